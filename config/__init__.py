@@ -1,0 +1,1 @@
+"""What files say, as frozen validated values. Internal: programs import from `tankloop`."""

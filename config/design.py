@@ -1,0 +1,166 @@
+"""A design: a decoupler and one PID loop per output. One form holds every method's result."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from config.errors import InputError
+from config.limits import MAX_SIGNALS
+from config.plant import Elements, OperatingPoint, Origin, require_bounded_delay, stretched
+from config.transfer import ONE, ZERO, Matrix, S, Transfer
+from config.value import (
+    SECONDS_IN,
+    Document,
+    Element,
+    NonNegative,
+    Number,
+    TimeUnit,
+    Value,
+    Whole,
+    tables,
+)
+
+
+class Loop(Value):
+    """v = filter · [kp (b r' - y') + (ki/s)(r' - y') + kd s/(tf s + 1) (c r' - y')],
+
+    with r' = setpoint_filter · r and y' = measurement_filter · y.
+    """
+
+    kp: Number
+    ki: Number = 0.0
+    kd: Number = 0.0
+    tf: NonNegative = 0.0
+    b: Number = 1.0
+    c: Number = 0.0
+    filter: Element = ONE
+    setpoint_filter: Element = ONE
+    measurement_filter: Element = ONE
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.filter * self.derivative).is_proper:
+            raise InputError(
+                f"kd = {self.kd:g} with tf = 0 is improper. Set tf to about a tenth of kd/kp, "
+                "or give a filter with more poles than zeros."
+            )
+        return self
+
+    @property
+    def derivative(self) -> Transfer:
+        return self.kd * S / (self.tf * S + 1)
+
+    @property
+    def feedback(self) -> Transfer:
+        """From -y to v."""
+        return self.filter * (self.kp + self.ki / S + self.derivative) * self.measurement_filter
+
+    @property
+    def feedforward(self) -> Transfer:
+        """From r to v."""
+        weighted = self.b * self.kp + self.ki / S + self.c * self.derivative
+        return self.filter * weighted * self.setpoint_filter
+
+    @property
+    def filters(self) -> dict[str, Transfer]:
+        return {
+            "filter": self.filter,
+            "setpoint_filter": self.setpoint_filter,
+            "measurement_filter": self.measurement_filter,
+        }
+
+    def stretched(self, factor: float) -> Self:
+        """The same loop with every time multiplied by `factor`."""
+        filters = {key: element.stretched(factor) for key, element in self.filters.items()}
+        return self.changed(
+            ki=self.ki / factor, kd=self.kd * factor, tf=self.tf * factor, **filters
+        )
+
+
+class Design(Document):
+    """Loop i reads output i, and row i of the decoupler drives plant input `pairing[i]`.
+
+    Forward: u = D v. Inverted: u_i = D_ii v_i + the sum over j ≠ i of D_ij u_j.
+    """
+
+    noun = "design"
+    marks = frozenset({"loop", "decoupler"})
+
+    structure: Literal["forward", "inverted"] = "forward"
+    pairing: tuple[Whole, ...] = ()
+    decoupler: Elements | None = None
+    loops: tuple[Loop, ...] = tables("loop", min_length=1, max_length=MAX_SIGNALS)
+    operating_point: OperatingPoint | None = None
+    origin: Origin = Field(default={})
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        n = self.size
+        if self.pairing and sorted(self.pairing) != list(range(1, n + 1)):
+            raise InputError(
+                f"pairing = {list(self.pairing)} should hold each input number from 1 to {n} "
+                "once, one for each [[loop]]."
+            )
+        rows, columns = len(self.matrix), len(self.matrix[0])
+        if (rows, columns) != (n, n):
+            raise InputError(
+                f"decoupler is {rows} × {columns}, but {n} [[loop]] tables need {n} × {n}."
+            )
+        for elements in (*self.matrix, *(loop.filters.values() for loop in self.loops)):
+            for element in elements:
+                require_bounded_delay(element, self.time_unit)
+        if self.structure == "inverted":
+            self._require_solvable()
+        if self.operating_point:
+            self.operating_point.require_size(n, n)
+        return self
+
+    def _require_solvable(self) -> None:
+        instant = np.array(
+            [
+                [-sum(t.feedthrough for t in element.terms if t.delay == 0) for element in row]
+                for row in self.matrix
+            ],
+            dtype=float,
+        )
+        np.fill_diagonal(instant, 1.0)
+        if abs(np.linalg.det(instant)) < 1e-9:
+            raise InputError(
+                "the inverted decoupler has no solution: its cross terms feed each other at once "
+                "with a gain of 1. Add a lag to one of them."
+            )
+
+    @property
+    def size(self) -> int:
+        return len(self.loops)
+
+    @property
+    def matrix(self) -> Matrix:
+        """The decoupler; the identity for a multiloop design."""
+        indices = range(self.size)
+        return self.decoupler or tuple(
+            tuple(ONE if i == j else ZERO for j in indices) for i in indices
+        )
+
+    @property
+    def driven_inputs(self) -> tuple[int, ...]:
+        """For each row, the plant input that it drives, counted from 0."""
+        return tuple(number - 1 for number in self.pairing) or tuple(range(self.size))
+
+    def require_fits(self, outputs: int, inputs: int, target: str) -> None:
+        if (outputs, inputs) != (self.size, self.size):
+            raise InputError(
+                f"the design is {self.size} × {self.size}, but {target} has {outputs} controlled "
+                f"outputs and {inputs} inputs. It needs one [[loop]] for each pair."
+            )
+
+    def in_unit(self, unit: TimeUnit) -> Self:
+        if unit == self.time_unit:
+            return self
+        factor = SECONDS_IN[self.time_unit] / SECONDS_IN[unit]
+        return self.changed(
+            time_unit=unit,
+            decoupler=self.decoupler and stretched(self.decoupler, factor),
+            loops=tuple(loop.stretched(factor) for loop in self.loops),
+        )

@@ -1,0 +1,70 @@
+"""An experiment: what happens when."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from config.errors import InputError
+from config.value import (
+    SECONDS_IN,
+    Document,
+    NonNegative,
+    Number,
+    Positive,
+    TimeUnit,
+    Value,
+    keyword,
+    tables,
+)
+
+
+def _mode(text: object) -> str:
+    return "manual" if keyword(text, ("auto", "automatic", "manual")) == "manual" else "auto"
+
+
+Mode = Annotated[Literal["auto", "manual"], BeforeValidator(_mode)]
+
+
+class Step(Value):
+    """Changes that happen together. What a step leaves out stays as it was."""
+
+    at: NonNegative = 0.0
+    setpoint: dict[str, Number] = Field(default={})  # by sensor
+    ramp: NonNegative = 0.0  # the time that the set points take to get there
+    mode: dict[str, Mode] = Field(default={})  # by sensor; manual holds the loop's actuator
+    manual: dict[str, Number] = Field(default={})  # by actuator; puts its loop in manual
+    load: dict[str, Number] = Field(default={})  # by actuator; added to it inside a simulated rig
+    leak: dict[str, NonNegative] = Field(default={})  # by tank; the area of a hole in its floor
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ramp and not self.setpoint:
+            raise InputError("ramp is the time that a set point takes, so it needs a setpoint.")
+        return self
+
+
+class Experiment(Document):
+    noun = "experiment"
+    marks = frozenset({"duration", "step"})
+
+    duration: Positive
+    steps: tuple[Step, ...] = tables("step", default=())
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for number, step in enumerate(self.steps, 1):
+            if "at" not in step.model_fields_set:
+                raise InputError(f'step {number}: the key "at" is missing.')
+            if step.at > self.duration:
+                raise InputError(
+                    f"step {number}: at = {step.at:g} lies after duration = {self.duration:g}, "
+                    "so it would never happen."
+                )
+        return self
+
+    def in_unit(self, unit: TimeUnit) -> Self:
+        if unit == self.time_unit:
+            return self
+        factor = SECONDS_IN[self.time_unit] / SECONDS_IN[unit]
+        steps = tuple(s.changed(at=s.at * factor, ramp=s.ramp * factor) for s in self.steps)
+        return self.changed(time_unit=unit, duration=self.duration * factor, steps=steps)

@@ -1,0 +1,11 @@
+"""Sizes beyond which input is refused. All lie well above real use."""
+
+MAX_TOML_BYTES = 1_000_000
+MAX_EXPRESSION_LENGTH = 20_000
+MAX_NESTING = 32
+MAX_ORDER = 60
+MAX_TERMS = 128
+MAX_SIGNALS = 16
+MAX_TANKS = 64
+MAX_DELAY_SECONDS = 30 * 86_400
+MAX_DELAY_PERIODS = 1_000_000

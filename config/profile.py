@@ -1,0 +1,109 @@
+"""A rig profile: the hardware and, optionally, its twin."""
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from config.errors import InputError, suggest
+from config.limits import MAX_DELAY_PERIODS, MAX_SIGNALS
+from config.link import Link, link_of_its_kind
+from config.plant import require_distinct_columns
+from config.signals import Actuator, Sensor
+from config.twin import Twin
+from config.value import SECONDS_IN, Document, NonNegative, Positive, Value, tables
+
+
+class Safety(Value):
+    grace: Positive = 2.0  # without a good exchange, before a trip
+    retry: NonNegative = 10.0  # spent on writing the safe values over a link that is down
+    guardian: bool = True
+
+
+class Profile(Document):
+    noun = "rig profile"
+    marks = frozenset({"sensor", "actuator", "link", "twin"})
+
+    period: Positive
+    link: Annotated[Link | None, BeforeValidator(link_of_its_kind)] = None
+    safety: Safety = Safety()
+    sensors: tuple[Sensor, ...] = tables("sensor", min_length=1, max_length=2 * MAX_SIGNALS)
+    actuators: tuple[Actuator, ...] = tables("actuator", min_length=1, max_length=MAX_SIGNALS)
+    twin: Twin | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_distinct_columns(self.sensor_names, self.actuator_names)
+        if not self.controlled:
+            raise InputError("every sensor has control = false, so there is nothing to control.")
+        if self.link:
+            self.link.check_signals(self.sensors, self.actuators)
+        if self.twin:
+            self._check_twin(self.twin)
+        return self
+
+    def _check_twin(self, twin: Twin) -> None:
+        for table, key, used, known in (
+            ("gauge", "sensor", [gauge.sensor for gauge in twin.gauges], self.sensor_names),
+            ("pump", "actuator", [pump.actuator for pump in twin.pumps], self.actuator_names),
+        ):
+            for name in used:
+                if name not in known:
+                    raise InputError(
+                        f'twin: {table}: there is no {key} "{name}". {suggest(name, known)}'
+                    )
+            for name in known:
+                if used.count(name) != 1:
+                    raise InputError(f'twin: {key} "{name}" needs exactly one [[twin.{table}]].')
+        if any(pump.delay > MAX_DELAY_PERIODS * self.period for pump in twin.pumps):
+            raise InputError(f"twin: a delay is above the limit of {MAX_DELAY_PERIODS} periods.")
+
+    @property
+    def sensor_names(self) -> tuple[str, ...]:
+        return tuple(sensor.name for sensor in self.sensors)
+
+    @property
+    def actuator_names(self) -> tuple[str, ...]:
+        return tuple(actuator.name for actuator in self.actuators)
+
+    @property
+    def controlled(self) -> tuple[Sensor, ...]:
+        """The sensors that loops read, in the order of the loops."""
+        return tuple(sensor for sensor in self.sensors if sensor.control)
+
+    @property
+    def safe_values(self) -> tuple[float, ...]:
+        return tuple(actuator.safe for actuator in self.actuators)
+
+    def require_twin(self) -> Twin:
+        if self.twin is None:
+            raise InputError(
+                "the rig profile has no [twin]. Copy one from `tankloop init` and adapt it, "
+                "or measure the rig with `tankloop autotune`."
+            )
+        return self.twin
+
+    def require_link(self) -> Link:
+        if self.link is None:
+            raise InputError("the rig profile has no [link]. Add one, or use its twin with --sim.")
+        return self.link
+
+    def in_seconds(self) -> Self:
+        """The link and the twin are in seconds whatever `time_unit` says; the rest follows it."""
+        if self.time_unit == "s":
+            return self
+        factor = SECONDS_IN[self.time_unit]
+
+        def scaled(value: Value, scale: float, *keys: str) -> Value:
+            given = [key for key in keys if key in value.model_fields_set and getattr(value, key)]
+            return value.changed(**{key: getattr(value, key) * scale for key in given})
+
+        return self.changed(
+            time_unit="s",
+            period=self.period * factor,
+            safety=scaled(self.safety, factor, "grace", "retry"),
+            sensors=[scaled(sensor, factor, "frozen_after") for sensor in self.sensors],
+            actuators=[
+                scaled(scaled(actuator, factor, "no_response_after"), 1 / factor, "rate_limit")
+                for actuator in self.actuators
+            ],
+        )

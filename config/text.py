@@ -1,0 +1,78 @@
+"""Text in and out of files: any ordinary encoding in, and nothing overwritten by accident."""
+
+import codecs
+import os
+from pathlib import Path
+
+from config.errors import InputError, warn
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB.")
+    return data
+
+
+def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
+    """The file's text with plain line ends, however it was saved."""
+    data = read_bytes(path, limit)
+    try:
+        text = data.decode(encoding or _detect(data))
+    except LookupError:
+        raise InputError(f'"{encoding}" is not the name of an encoding.') from None
+    except UnicodeError:
+        if encoding or _detect(data) != "utf-8":
+            raise InputError(f"{path}: is not valid {encoding or _detect(data)} text.") from None
+        text = data.decode("cp1252", errors="replace")
+        if "\0" not in text:
+            warn(f"{path} is not UTF-8, so it was read as Windows-1252. Check names and units.")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:4096]
+    for start, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
+        if head[start::2].count(0) > len(head) / 4:
+            return encoding
+    return "utf-8"
+
+
+def require_free(path: Path, *, overwrite: bool = False) -> None:
+    """Refuse, before any long work, a path that `write_text` would refuse after it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")
+
+
+def write_text(path: Path, text: str, *, overwrite: bool = False) -> None:
+    """Write the whole file or none of it."""
+    require_free(path, overwrite=overwrite)
+    target = path.resolve()
+    draft = target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(text, encoding="utf-8", newline="\n")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}.") from None

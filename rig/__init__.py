@@ -1,0 +1,1 @@
+"""Things with pumps and sensors. Internal: programs import from `tankloop`."""

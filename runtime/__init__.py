@@ -1,0 +1,1 @@
+"""The fixed-rate loop. Internal: programs import from `tankloop`."""

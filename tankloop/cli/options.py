@@ -1,0 +1,37 @@
+"""Options that several commands share."""
+
+import math
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+Sim = Annotated[bool, typer.Option("--sim", help="Use the rig's twin instead of its hardware.")]
+Gui = Annotated[bool, typer.Option("--gui", help="Watch and operate in a window.")]
+Speed = Annotated[
+    str | None,
+    typer.Option(metavar="N|max", help="Times real time, for a simulation. [default: max]"),
+]
+
+
+def numbers(text: str, option: str) -> tuple[float, ...]:
+    """The numbers of an option such as `--at 14,11`."""
+    try:
+        values = tuple(float(part) for part in text.replace("−", "-").split(","))
+    except ValueError:
+        values = (math.nan,)
+    if not all(map(math.isfinite, values)):
+        raise InputError(f'{option} takes numbers with commas between them, not "{text}".')
+    return values
+
+
+def speed_factor(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return math.inf if text.lower() == "max" else float(text)
+    except ValueError:
+        raise InputError(f'--speed takes a number or "max", not "{text}".') from None

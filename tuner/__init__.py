@@ -1,0 +1,1 @@
+"""Offline maths. Internal: programs import from `tankloop`."""
