@@ -1,0 +1,82 @@
+"""From a plant, or a rig and its levels, to the linear models that are tuned and analysed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+from config.errors import InputError
+from config.files import PathLike, load_target
+from config.plant import Plant
+from config.profile import Profile
+from config.signals import Sensor
+from tuner.methods.options import RigFacts
+
+Levels = Sequence[float] | Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Subject:
+    plant: Plant  # at the first operating point
+    others: tuple[Plant, ...] = ()  # at the further ones
+    rig: RigFacts | None = None
+
+
+def resolve(target: Profile | Plant | PathLike, at: Levels | None = None) -> Subject:
+    """`at` is one level per controlled sensor, or several such sets. Only a rig takes it."""
+    loaded = load_target(target)
+    points = _points(at)
+    if isinstance(loaded, Plant):
+        if points:
+            raise InputError(
+                "--at is for a rig profile. A plant is already linear, so leave it out."
+            )
+        return Subject(loaded)
+    from rig.trim import linearise
+
+    loaded.require_twin()
+    if not points:
+        names = ",".join(sensor.name for sensor in loaded.controlled)
+        raise InputError(f"a rig behaves differently at each level. Give --at {names} as numbers.")
+    first, *others = (linearise(loaded, point) for point in points)
+    return Subject(first, tuple(others), rig_facts(loaded))
+
+
+def rig_facts(profile: Profile, noise: Sequence[float] | None = None) -> RigFacts:
+    """The facts of a profile in seconds. The noise is the twin's unless it was measured."""
+    if noise is None:
+        gauges = {gauge.sensor: gauge for gauge in profile.require_twin().gauges}
+        read = [gauges[sensor.name] for sensor in profile.controlled]
+        noise = [math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)) for gauge in read]
+    return RigFacts(
+        period=profile.period,
+        noise=tuple(map(float, noise)),
+        ranges=tuple(actuator.range for actuator in profile.actuators),
+        spans=tuple(_span(sensor, profile) for sensor in profile.controlled),
+    )
+
+
+def _span(sensor: Sensor, profile: Profile) -> float:
+    if sensor.valid:
+        return sensor.valid[1] - sensor.valid[0]
+    if profile.twin:
+        gauge = next(gauge for gauge in profile.twin.gauges if gauge.sensor == sensor.name)
+        tank = next(tank for tank in profile.twin.tanks if tank.name == gauge.tank)
+        return abs(gauge.gain) * tank.height
+    if sensor.trip_high is not None and sensor.trip_high > (sensor.trip_low or 0.0):
+        return sensor.trip_high - (sensor.trip_low or 0.0)
+    return abs(sensor.calibration[-1][1] - sensor.calibration[0][1])
+
+
+def _points(at: object) -> list[tuple[float, ...]]:
+    if at is None:
+        return []
+    try:
+        entries = [at] if isinstance(at, Real) else list(at)  # type: ignore[call-overload]
+        if entries and isinstance(entries[0], Real):
+            entries = [entries]
+        if any(isinstance(entry, str) for entry in entries):
+            raise ValueError
+        return [tuple(map(float, entry)) for entry in entries]
+    except (TypeError, ValueError):
+        raise InputError(f"at takes levels such as (14, 11), not {at!r}.") from None

@@ -1,0 +1,75 @@
+"""The tuning methods. Each is a module whose `tune(plant, options)` returns a design."""
+
+from dataclasses import dataclass
+from importlib import import_module
+
+from config.design import Design
+from config.errors import InputError
+from config.plant import Plant
+from config.value import keyword
+from tuner.methods.options import Options, flag
+
+
+@dataclass(frozen=True)
+class Method:
+    module: str  # imported on first use
+    summary: str
+    options: tuple[str, ...]
+
+    def tune(self, plant: Plant, options: Options) -> Design:
+        design: Design = import_module(self.module).tune(plant, options)
+        return design
+
+
+_SHARED = ("ms", "pairing", "decoupler", "controller")
+DEFAULT = "optimal"
+METHODS = {
+    "optimal": Method(
+        "tuner.optimal",
+        "pairing, decoupler and PID optimised together",
+        (*_SHARED, "noise_gain", "improve", "travel_factor", "noise_factor", "weight", "others"),
+    ),
+    "simplified": Method(
+        "tuner.methods.simplified",
+        "simplified decoupler with IMC PI or PID (Vu and Lee)",
+        (*_SHARED, "lambdas"),
+    ),
+    "imc-filter": Method(
+        "tuner.methods.imc_filter",
+        "simplified decoupler with a filtered IMC PID (Linh, Vu and Giang)",
+        ("ms", "pairing", "decoupler", "lambdas", "reduced"),
+    ),
+    "reference-model": Method(
+        "tuner.methods.reference_model",
+        "adjugate decoupler with a second-order target (Shastri and Sankeshwari)",
+        (*_SHARED, "lambdas", "damping", "settling", "delays"),
+    ),
+    "sequential": Method(
+        "tuner.methods.sequential",
+        "relay tests, with the loops closed one by one (Shiu and Hwang)",
+        _SHARED,
+    ),
+    "blt": Method(
+        "tuner.methods.blt",
+        "detuned Ziegler-Nichols PI loops (Luyben)",
+        ("ms", "pairing", "decoupler"),
+    ),
+}
+
+
+def method_name(text: str) -> str:
+    try:
+        return keyword(text, METHODS)
+    except InputError as error:
+        raise InputError(f"--method {error}") from None
+
+
+def require_used(method: str, options: Options) -> None:
+    """Refuse an option that the method would ignore."""
+    for name in options.given:
+        if name not in METHODS[method].options:
+            users = [other for other, entry in METHODS.items() if name in entry.options]
+            raise InputError(
+                f"the method {method} does not take {flag(name)}. "
+                f"Leave it out, or choose --method {' or '.join(users)}."
+            )

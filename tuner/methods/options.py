@@ -1,0 +1,89 @@
+"""What every tuning method is given beside the plant. Times are in the plant's own unit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Literal
+
+from config.design import Design
+from config.errors import InputError
+from config.plant import Plant
+from config.transfer import Transfer
+
+DEFAULT_MS = 1.6
+DEFAULT_TRAVEL_FACTOR = 3.0
+DEFAULT_NOISE_FACTOR = 4.0
+
+DecouplerKind = Literal["forward", "inverted", "static", "none"]
+ControllerKind = Literal["pi", "pid"]
+DelayModel = Literal["lag", "exact"]
+
+_FLAGS = {"lambdas": "--lambda", "others": "more than one --at"}
+_CONTEXT = ("rig", "progress")
+_ABOVE = {
+    "lambdas": 0,
+    "ms": 1,
+    "noise_gain": 0,
+    "travel_factor": 0,
+    "noise_factor": 0,
+    "damping": 0,
+    "settling": 0,
+}
+
+
+def flag(name: str) -> str:
+    """How the command line spells an option."""
+    return _FLAGS.get(name, "--" + name.replace("_", "-"))
+
+
+@dataclass(frozen=True)
+class RigFacts:
+    """What a linear model does not say about a rig, in the order of its outputs and inputs."""
+
+    period: float
+    noise: tuple[float, ...]  # each sensor's standard deviation, its resolution included
+    ranges: tuple[tuple[float, float], ...]  # each actuator's lowest and highest command
+    spans: tuple[float, ...]  # the width of each sensor's range
+
+
+def _silent(message: str) -> None:
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """An option that is None or empty was not given, and the method chooses."""
+
+    lambdas: tuple[float, ...] = ()  # closed-loop time constants: one for all, or one per loop
+    ms: float | None = None  # the peak sensitivity to tune to, or to stay within
+    noise_gain: float | None = None  # a limit on the peak gain from sensors to actuators
+    improve: Design | None = None  # in the plant's time unit
+    travel_factor: float | None = None
+    noise_factor: float | None = None
+    weight: Transfer | None = None  # of the multiplicative uncertainty
+    pairing: tuple[int, ...] = ()  # for each loop, the input that it drives, counted from 1
+    decoupler: DecouplerKind | None = None
+    controller: ControllerKind | None = None
+    damping: tuple[float, ...] = ()
+    settling: tuple[float, ...] = ()
+    delays: DelayModel | None = None
+    reduced: tuple[Transfer, ...] = ()  # for each loop, a model of what it sees
+    others: tuple[Plant, ...] = ()  # the same rig at further operating points
+    rig: RigFacts | None = None
+    progress: Callable[[str], None] = _silent  # takes one short line about the work in hand
+
+    def __post_init__(self) -> None:
+        for name, bound in _ABOVE.items():
+            given = getattr(self, name)
+            for value in given if isinstance(given, tuple) else [given]:
+                if value is not None and not bound < value < math.inf:
+                    raise InputError(f"{flag(name)} must be above {bound}, not {value:g}.")
+        for name in "travel_factor", "noise_factor":
+            if getattr(self, name) is not None and self.improve is None:
+                raise InputError(f"{flag(name)} needs --improve, the design that it refers to.")
+
+    @property
+    def given(self) -> dict[str, object]:
+        """The choices that were made, by name."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _CONTEXT}
+        return {name: value for name, value in values.items() if value not in (None, ())}
