@@ -1,0 +1,1 @@
+"""The autotune plan: it asks for trials, and makes a model and a design of their records."""
