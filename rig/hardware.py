@@ -1,0 +1,26 @@
+"""From a profile to the rig that its link describes."""
+
+from config.link import SerialLink
+from config.profile import Profile
+from rig.lines.client import LineRig
+from rig.modbus.client import ModbusRig
+from rig.wired import HardwareRig
+
+
+def open_rig(profile: Profile) -> HardwareRig:
+    """A rig that touches nothing until it is used, and then connects by itself."""
+    profile = profile.in_seconds()
+    link = profile.require_link()
+    return LineRig(profile, link) if isinstance(link, SerialLink) else ModbusRig(profile, link)
+
+
+def connect(profile: Profile) -> HardwareRig:
+    """A rig that has answered, or a `RigError` that says what to check. No pump moves."""
+    profile.require_link().check_period(profile.in_seconds().period)
+    rig = open_rig(profile)
+    try:
+        rig.handshake()
+    except BaseException:
+        rig.close()
+        raise
+    return rig

@@ -1,0 +1,1 @@
+"""Lines of text over a serial port, polled or streamed."""

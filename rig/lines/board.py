@@ -1,0 +1,161 @@
+"""Samples from a board that answers requests, or from one that streams."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from time import monotonic
+
+from config.link import SerialLink
+from rig.failures import BadReply, NoReply
+from rig.lines.splitter import LineSplitter
+from rig.patience import LONGEST, Patience
+from rig.serial_channel import BUFFER_SIZE, SerialChannel
+
+Sample = dict[str, float]
+
+
+class Board(ABC):
+    def __init__(self, link: SerialLink) -> None:
+        self._link = link
+        self._reply = link.reply_template
+        self.channel = SerialChannel(link)
+        self._splitter = LineSplitter()
+        self._echoes: deque[str] = deque(maxlen=16)
+        self.skipped: deque[str] = deque(maxlen=5)  # the last lines that did not match
+
+    @abstractmethod
+    def sample(self) -> Sample:
+        """A sample that is recent enough for the loop. It may be the very one given last time."""
+
+    @abstractmethod
+    def next_sample(self) -> Sample:
+        """A sample that the board sends after this call."""
+
+    def send(self, text: str) -> None:
+        self.channel.send((text + self._link.line_ending).encode())
+        if self._link.echo:
+            self._echoes.extend(line.strip() for line in text.splitlines())
+
+    def _samples_in(self, data: bytes) -> list[Sample | None]:
+        """The samples that these bytes complete, with None for each line that noise has hit."""
+        samples: list[Sample | None] = []
+        for line in self._splitter.feed(data):
+            if line in self._echoes:
+                while self._echoes.popleft() != line:
+                    pass
+            elif (sample := self._reply.match(line)) is not None:
+                samples.append(sample)
+            else:
+                self.skipped.append(line)
+                if "\ufffd" in line:
+                    samples.append(None)
+        return samples
+
+
+class PolledBoard(Board):
+    """Lines carry no id, so replies are counted against requests."""
+
+    def __init__(self, link: SerialLink, request: str, wire_time: float) -> None:
+        super().__init__(link)
+        self._request = request
+        self._wire_time = wire_time
+        self._patience = Patience(link.timeout)
+        self._unanswered = 0
+
+    def sample(self) -> Sample:
+        return self.next_sample()
+
+    def next_sample(self) -> Sample:
+        sample = self._ask()
+        if self._unanswered:
+            # Either a request was lost or this reply is a late one. The line has since been quiet.
+            self._unanswered = 0
+            sample = self._ask()
+        return sample
+
+    def _ask(self) -> Sample:
+        self._clear_line()
+        self.send(self._request)
+        self._unanswered += 1
+        due = monotonic() + self._wire_time
+        deadline = due + self._patience.seconds
+        samples: list[Sample | None] = []
+        while data := self.channel.receive(deadline):
+            if found := self._credited(data):
+                if not samples:
+                    self._patience.answered(monotonic() - due)
+                    deadline = max(deadline, monotonic() + self._patience.seconds)
+                samples += found
+            if not self._unanswered or monotonic() > deadline:
+                break
+        if not samples:
+            raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
+        if samples[-1] is None:
+            raise BadReply(f"{self._link.port}: the reply is corrupt.")
+        return samples[-1]
+
+    def _clear_line(self) -> None:
+        """What has arrived before a request cannot be its reply."""
+        overdue = self._unanswered
+        data = self.channel.waiting()
+        if any(self._credited(data)) and overdue:
+            self._patience.answered_late()
+        if len(data) >= BUFFER_SIZE:
+            self.channel.discard()
+            self._splitter.lose_place()
+
+    def _credited(self, data: bytes) -> list[Sample | None]:
+        samples = self._samples_in(data)
+        self._unanswered = max(self._unanswered - len(samples), 0)
+        return samples
+
+
+class StreamingBoard(Board):
+    """Each read empties the port, so a sample is no older than the read before it."""
+
+    def __init__(self, link: SerialLink, max_age: float) -> None:
+        super().__init__(link)
+        self._max_age = max_age
+        self._wait = link.timeout or LONGEST
+        self._newest: Sample = {}
+        self._newest_from = -math.inf  # the earliest that it can have been sent
+        self._emptied = -math.inf
+
+    def sample(self) -> Sample:
+        if not self._catch_up():
+            return self._await_sample()
+        if monotonic() - self._newest_from > self._max_age:
+            raise NoReply(
+                f"{self._link.port}: no line has matched `reply` for {self._max_age:g} s (max_age)."
+            )
+        return self._newest
+
+    def next_sample(self) -> Sample:
+        self._catch_up()
+        return self._await_sample()
+
+    def _catch_up(self) -> bool:
+        """Take in what is waiting, or discard it if it may be old. Says whether it was kept."""
+        recent = self.channel.is_open and monotonic() - self._emptied <= self._max_age
+        data = self.channel.waiting()
+        if recent and len(data) < BUFFER_SIZE:
+            self._take(data)
+            return True
+        self.channel.discard()
+        self._splitter.lose_place()
+        self._emptied = monotonic()
+        return False
+
+    def _await_sample(self) -> Sample:
+        deadline = monotonic() + self._wait
+        while monotonic() < deadline:
+            if self._take(self.channel.receive(deadline)):
+                return self._newest
+        raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
+
+    def _take(self, data: bytes) -> bool:
+        samples = [sample for sample in self._samples_in(data) if sample]
+        if samples:
+            self._newest, self._newest_from = samples[-1], self._emptied
+        self._emptied = monotonic()
+        return bool(samples)

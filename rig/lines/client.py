@@ -1,0 +1,136 @@
+"""A rig whose board reads and prints lines of text.
+
+Such a board acknowledges nothing, so a command counts as delivered when the board is known to be
+running round about it. Inside the loop the read just before is the evidence, and costs no time.
+Any other write, such as the last one of a run, waits for a sample from after the command.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from enum import Enum, auto
+from time import monotonic
+
+from config.link import SerialLink
+from config.profile import Profile
+from rig.base import LinkError
+from rig.failures import BadReply, NoReply, PortError
+from rig.lines.board import Board, PolledBoard, Sample, StreamingBoard
+from rig.wired import HardwareRig
+
+_READ_BACK_TOLERANCE = 0.01  # of the actuator's range
+_SPARE_CHARACTERS = 6  # for each number in a line
+
+
+class _LastRead(Enum):
+    NONE = auto()  # since the last write
+    FAILED = auto()
+    REPEATED = auto()  # a stream had nothing new
+    FRESH = auto()
+
+
+class LineRig(HardwareRig):
+    def __init__(self, profile: Profile, link: SerialLink) -> None:
+        super().__init__(profile)
+        self._link = link
+        self._command = link.command_template
+        self._max_age = link.max_age or max(0.5, 3 * profile.period)
+        self._board: Board = (
+            PolledBoard(link, link.request, self.wire_time())
+            if link.request
+            else StreamingBoard(link, self._max_age)
+        )
+        self._safe = [actuator.to_raw(actuator.safe) for actuator in profile.actuators]
+        self._sample: Sample = {}
+        self._heard = -math.inf
+        self._last_read = _LastRead.NONE
+
+    @property
+    def skipped(self) -> deque[str]:
+        """The last lines that did not match `reply`."""
+        return self._board.skipped
+
+    def read_raw(self) -> list[float]:
+        self._last_read = _LastRead.FAILED
+        sample = self._board.sample()
+        self._last_read = _LastRead.REPEATED if sample is self._sample else _LastRead.FRESH
+        if sample is not self._sample:
+            self._note(sample)
+        return [sample[name] for name in self._profile.sensor_names]
+
+    def write_raw(self, raws: Sequence[float]) -> None:
+        line = self._command.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
+        last_read, self._last_read = self._last_read, _LastRead.NONE
+        running = self._board.channel.is_open and monotonic() - self._heard <= self._max_age
+        self._board.send(line)
+        if last_read is _LastRead.FAILED:
+            raise NoReply(f"{self._link.port}: the board is silent, so a command is unconfirmed.")
+        if running and last_read is _LastRead.FRESH:
+            return
+        if running and last_read is _LastRead.REPEATED and list(raws) != self._safe:
+            return
+        if not running:
+            self._note(self._board.next_sample())
+            self._board.send(line)  # the first may have met a board that was still booting
+        self._confirm(raws)
+
+    def wire_time(self) -> float:
+        link = self._link
+        numbers = len(link.reply_template.slots) + len(self._command.slots)
+        text = link.reply_template.render({}) + self._command.render({}) + (link.request or "")
+        return link.wire_time(len(text) + _SPARE_CHARACTERS * numbers)
+
+    def close(self) -> None:
+        self._board.channel.close()
+
+    def _open(self) -> None:
+        self._board.channel.open()
+
+    def _held_raw(self) -> list[float] | None:
+        names = self._profile.actuator_names
+        if not set(names) <= set(self._link.reply_template.names):
+            return None
+        try:
+            self._note(self._board.next_sample())
+        except LinkError:
+            return None
+        return [self._sample[name] for name in names]
+
+    def _greet(self) -> None:
+        self._note(self._board.next_sample())
+
+    def _mend(self, error: LinkError) -> str:
+        if isinstance(error, PortError):
+            return ""
+        if not self.skipped:
+            keys = (
+                "`request`, `line_ending`" if self._link.request else "whether it needs `request`"
+            )
+            return f"The board sent no line. Check `baud`, {keys}, and `boot_wait` if it is slow."
+        last = self.skipped[-1]
+        if "\ufffd" in last or not last.isprintable():
+            return f"It sent {last[:40]!a}, which is not text. Check `baud`."
+        return f"It sent {last[:100]!r}, but reply = {self._link.reply!r}. Make them agree."
+
+    def _note(self, sample: Sample) -> None:
+        self._sample, self._heard = sample, monotonic()
+
+    def _confirm(self, raws: Sequence[float]) -> None:
+        for _ in range(2):  # a streamed line may have been on its way before the command
+            self._note(self._board.next_sample())
+            if self._reports(raws):
+                return
+        raise BadReply(f"{self._link.port}: the board reports other outputs than it was sent.")
+
+    def _reports(self, raws: Sequence[float]) -> bool:
+        """Whether each actuator that `reply` names is at its command."""
+        for actuator, raw in zip(self._profile.actuators, raws, strict=True):
+            low, high = map(actuator.to_raw, actuator.range)
+            sent = self._command.render({actuator.name: raw})
+            reported = self._sample.get(actuator.name, raw)
+            close = abs(reported - raw) <= _READ_BACK_TOLERANCE * abs(high - low)
+            if not math.isfinite(reported) or not (
+                close or sent == self._command.render({actuator.name: reported})
+            ):
+                return False
+        return True

@@ -1,0 +1,146 @@
+"""A rig whose signals are Modbus registers."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.register_message import (
+    ReadHoldingRegistersRequest,
+    ReadInputRegistersRequest,
+    WriteMultipleRegistersRequest,
+    WriteSingleRegisterRequest,
+)
+
+from config.errors import RigError
+from config.link import ModbusLink, ModbusRtuLink
+from config.profile import Profile
+from rig.base import LinkError
+from rig.failures import BadReply, NoReply, PortError, Refused
+from rig.modbus.frames import EXCEPTION_BIT, REPLIES
+from rig.modbus.layout import Block, Layout, Register, merged, watchdog_register
+from rig.modbus.rtu import RtuMaster
+from rig.modbus.tcp import TcpMaster
+from rig.wired import HardwareRig
+
+_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
+
+
+class ModbusRig(HardwareRig):
+    def __init__(self, profile: Profile, link: ModbusLink) -> None:
+        super().__init__(profile)
+        self._link = link
+        self._master = RtuMaster(link) if isinstance(link, ModbusRtuLink) else TcpMaster(link)
+        self._sensors = Layout(link, profile.sensors)
+        self._actuators = Layout(link, profile.actuators)
+        self._watchdog = watchdog_register(link)
+        self._feeds = 0
+        written = [*self._actuators.registers, *filter(None, [self._watchdog])]
+        self._writes = merged(written)
+        if link.write_function == 6:
+            self._writes = [Block(*register, count=1) for register in written]
+        self._sensors_answer = False
+
+    @property
+    def echo_seen(self) -> bool:
+        """Whether the adapter has been heard to repeat a request."""
+        return self._master.echo_seen
+
+    def read_raw(self) -> list[float]:
+        return self._read(self._sensors)
+
+    def write_raw(self, raws: Sequence[float]) -> None:
+        words = self._actuators.encode(raws) | self._watchdog_food()
+        failures: list[LinkError] = []
+        for block in self._writes:
+            try:
+                self.write_registers(
+                    block.device, block.address, [words[register] for register in block.registers]
+                )
+            except LinkError as error:
+                failures.append(error)  # the other pumps must still get their values
+        if failures:
+            raise failures[0]
+
+    def read_registers(self, device_id: int, table: str, address: int, count: int) -> list[int]:
+        block = Block(device_id, table, address, count)
+        return list(REPLIES.decode(self._exchange(block, _read_request(block))).registers)
+
+    def write_registers(self, device_id: int, address: int, registers: Sequence[int]) -> None:
+        block = Block(device_id, "holding", address, len(registers))
+        self._exchange(block, self._write_request(block, registers))
+
+    def wire_time(self) -> float:
+        reads = [_read_request(block) for block in self._sensors.blocks]
+        writes = [self._write_request(block, [0] * block.count) for block in self._writes]
+        return sum(map(self._master.wire_time, reads + writes))
+
+    def close(self) -> None:
+        self._master.close()
+
+    def _open(self) -> None:
+        self._master.open()
+
+    def _held_raw(self) -> list[float] | None:
+        for _ in range(2 if self._link.read_back else 0):
+            with suppress(LinkError):
+                return self._read(self._actuators)
+        return None
+
+    def _greet(self) -> None:
+        try:
+            self.read_raw()
+            self._sensors_answer = True
+            if self._link.read_back:
+                self._read(self._actuators)
+        except Refused as error:
+            if self._sensors_answer and error.code == _ILLEGAL_FUNCTION:
+                return  # the outputs are there, and cannot be read
+            if error.code in (_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE):
+                raise RigError(f"{error}\n{self._mend(error)}") from None
+            raise
+
+    def _mend(self, error: LinkError) -> str:
+        if isinstance(error, PortError):
+            return ""
+        if isinstance(error, Refused) and error.code <= _ILLEGAL_VALUE:
+            mend = "Check `address` (from 0: a manual's 30001 or 40001 is 0), `table` and `type`."
+        elif isinstance(self._link, ModbusRtuLink):
+            mend = "Check `device_id`, `baud` and `parity`, the power, and the A and B wires."
+        else:
+            mend = "Check `device_id`, and that the device speaks Modbus TCP on this port."
+        if self._sensors_answer:
+            return f"{mend} If the outputs cannot be read, set read_back = false in [link]."
+        return f"{mend} `tankloop check` looks for the likely mistakes."
+
+    def _read(self, layout: Layout) -> list[float]:
+        words: dict[Register, int] = {}
+        for block in layout.blocks:
+            found = self.read_registers(block.device, block.table, block.address, block.count)
+            words.update(zip(block.registers, found, strict=True))
+        return layout.decode(words)
+
+    def _watchdog_food(self) -> dict[Register, int]:
+        if self._watchdog is None or self._link.watchdog is None:
+            return {}
+        self._feeds = self._feeds % 0x7FFF + 1  # never 0 or negative, which often mean "off"
+        value = self._link.watchdog.value
+        return {self._watchdog: self._feeds if value is None else value}
+
+    def _write_request(self, block: Block, registers: Sequence[int]) -> ModbusPDU:
+        single = self._link.write_function == 6 and block.count == 1
+        kind = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
+        return kind(address=block.address, registers=list(registers), dev_id=block.device)
+
+    def _exchange(self, block: Block, request: ModbusPDU) -> bytes:
+        try:
+            reply = self._master.exchange(request)
+        except (NoReply, BadReply) as error:
+            raise type(error)(f"{self._link.where}, {block}: {error}.") from None
+        if reply[0] & EXCEPTION_BIT:
+            raise Refused(f"{self._link.where}, {block}", reply[1])
+        return reply
+
+
+def _read_request(block: Block) -> ModbusPDU:
+    kind = ReadInputRegistersRequest if block.table == "input" else ReadHoldingRegistersRequest
+    return kind(address=block.address, count=block.count, dev_id=block.device)

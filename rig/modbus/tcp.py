@@ -1,0 +1,83 @@
+"""One request and its own reply over Modbus TCP."""
+
+from collections import deque
+from time import monotonic
+
+from pymodbus.pdu import ModbusPDU
+
+from config.link import ModbusTcpLink
+from rig.failures import BadReply, NoReply
+from rig.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits
+from rig.patience import Patience
+from rig.tcp_channel import TcpChannel
+
+_FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
+# A device that has restarted knows nothing of the connection, and may never say so.
+_SILENCES_BEFORE_RECONNECTING = 3
+
+
+class TcpMaster:
+    echo_seen = False
+
+    def __init__(self, link: ModbusTcpLink) -> None:
+        self._channel = TcpChannel(link)
+        self._patience = Patience(link.timeout)
+        self._transaction = 0
+        self._silences = 0
+        self._overdue: deque[bytes] = deque(
+            maxlen=8
+        )  # how the replies that did not come would begin
+
+    def open(self) -> None:
+        self._channel.open(_FIRST_CONNECTION)
+
+    def close(self) -> None:
+        self._channel.close(abort=self._silences > 0)
+
+    def wire_time(self, request: ModbusPDU) -> float:
+        return 0.0
+
+    def exchange(self, request: ModbusPDU) -> bytes:
+        self._notice_late(self._channel.waiting())
+        self._transaction = request.transaction_id = TCP.next_transaction_id(self._transaction)
+        frame = TCP.buildFrame(request)
+        self._channel.send(frame)
+        sent = monotonic()
+        reply = self._await_reply(frame, sent + self._patience.seconds)
+        self._patience.answered(monotonic() - sent)
+        self._silences = 0
+        if not fits(request, reply):
+            raise BadReply("the reply has the wrong function or length")
+        return reply
+
+    def _await_reply(self, frame: bytes, deadline: float) -> bytes:
+        """Search for the transaction id, so that no late or broken frame can hide the reply."""
+        buffer = b""
+        while data := self._channel.receive(deadline):
+            buffer = buffer[-LONGEST_FRAME:] + data
+            self._notice_late(buffer)
+            if (reply := _find_reply(buffer, frame)) is not None:
+                return reply
+            if monotonic() > deadline:
+                break
+        self._overdue.append(frame[:4])
+        self._silences += 1
+        if self._silences >= _SILENCES_BEFORE_RECONNECTING:
+            self.close()
+            self._silences = 0
+        raise BadReply("no reply fits the request") if buffer else NoReply("no reply")
+
+    def _notice_late(self, data: bytes) -> None:
+        for opening in [opening for opening in self._overdue if opening in data]:
+            self._overdue.remove(opening)
+            self._patience.answered_late()
+            self._silences = 0
+
+
+def _find_reply(buffer: bytes, request: bytes) -> bytes | None:
+    start = -1
+    while (start := buffer.find(request[:4], start + 1)) >= 0:
+        _, device, _, message = TCP.decode(buffer[start:])
+        if message and device == request[TCP_HEADER - 1]:
+            return message
+    return None

@@ -1,0 +1,28 @@
+"""How long to wait for a reply, beyond its time on the wire."""
+
+_SHORTEST = 0.05  # covers a USB adapter's 16 ms of latency each way
+_FIRST = 0.25
+LONGEST = 0.5
+_DECAY = 0.8
+
+
+class Patience:
+    """A fixed timeout, or one that follows the device, so that a lost frame costs little.
+
+    Only a reply that does come, late, lengthens the wait. Silence does not, as it would if this
+    were TCP's back-off, because the loop must stay quick while the link is down.
+    """
+
+    def __init__(self, timeout: float | None) -> None:
+        self._shortest = timeout or _SHORTEST
+        self._longest = timeout or LONGEST
+        self.seconds = timeout or _FIRST
+
+    def answered(self, after: float) -> None:
+        self._set(max(2 * after, _DECAY * self.seconds))
+
+    def answered_late(self) -> None:
+        self._set(2 * self.seconds)
+
+    def _set(self, seconds: float) -> None:
+        self.seconds = min(max(seconds, self._shortest), self._longest)

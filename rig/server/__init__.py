@@ -1,0 +1,1 @@
+"""A twin behind a real protocol, on loopback or a pty."""
