@@ -1,0 +1,96 @@
+"""A solved row as transfer functions, and as parameters with their standard errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.transfer import Floats, Transfer
+from tuner.identification.noise import error_factor
+from tuner.identification.projection import LONGEST_LAG, Solution
+from tuner.identification.structure import Path
+
+LOOSE = 0.2  # a standard error above this part of a value leaves it not fixed
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One number of the element from `input` to `output`. Times are in seconds."""
+
+    output: str
+    input: str
+    name: str
+    value: float
+    error: float  # one standard error
+    fixed: bool  # whether the data fix it
+
+
+@dataclass(frozen=True)
+class Estimate:
+    name: str
+    value: float
+    error: float
+    fixed: bool
+
+
+class Estimates:
+    """What one solution says about each of its paths."""
+
+    def __init__(self, solution: Solution, input_spans: Floats) -> None:
+        self._solution = solution
+        self._row = solution.row
+        self._factor = error_factor(solution.jacobian, solution.spectrum)
+        self._errors = np.linalg.norm(self._factor, axis=1).tolist()
+        self._firsts = np.cumsum([0, *(1 + path.lead for path in self._row.paths)]).tolist()
+        self.gains: Floats = solution.weights[self._firsts[:-1]]
+        self.offset = float(solution.weights[self._firsts[-1]])
+        # A gain near zero is well known if it is surely small beside the row's largest.
+        sure = np.abs(self.gains) - 2 * np.take(self._errors, self._firsts[:-1])
+        self._small = 0.1 * max(np.max(sure * input_spans), 0) / input_spans
+
+    def element(self, index: int) -> Transfer:
+        row, path = self._row, self._row.paths[index]
+        first = self._firsts[index]
+        numerator = self._solution.weights[first : self._firsts[index + 1]][::-1]
+        delay = row.delays[path.delay]
+        element = Transfer.rational(numerator, [1], delay if self._matters(delay) else 0.0)
+        for place in path.lags:
+            lag = row.lags[place]
+            pair = row.damping and place == 0
+            element /= Transfer.rational(
+                [lag**2, 2 * row.damping[0] * lag, 1] if pair else [lag, 1], [1]
+            )
+        return element.rounded()
+
+    def of_path(self, index: int) -> Iterator[Estimate]:
+        row, path = self._row, self._row.paths[index]
+        gain, error = float(self.gains[index]), self._errors[self._firsts[index]]
+        slowest = max(row.lags[place] for place in path.lags)
+        settles = slowest < 0.9 * LONGEST_LAG * self._solution.problem.duration
+        size = max(abs(gain), float(self._small[index]))
+        yield Estimate("gain", gain, error, settles and error <= LOOSE * size)
+        for name, value, error in self._times(index, path):
+            # A short time need only be known well beside the slowest lag.
+            fixed = error <= LOOSE * max(abs(value), 0.1 * slowest)
+            yield Estimate(name, value, error, fixed and (settles or value != slowest))
+        if row.damping and 0 in path.lags:
+            error = self._errors[-1]
+            yield Estimate("damping", row.damping[0], error, error <= LOOSE * row.damping[0])
+
+    def _times(self, index: int, path: Path) -> Iterator[tuple[str, float, float]]:
+        row, weights = self._row, self._solution.weights
+        packed = self._errors[len(weights) :]
+        for number, place in enumerate(sorted(path.lags, key=lambda k: -row.lags[k]), 1):
+            yield f"lag {number}", row.lags[place], row.lags[place] * packed[place]
+        first = self._firsts[index]
+        if path.lead and weights[first]:
+            lead = float(weights[first + 1] / weights[first])
+            sensitivity = (self._factor[first + 1] - lead * self._factor[first]) / weights[first]
+            yield "lead", lead, float(np.linalg.norm(sensitivity))
+        delay = row.delays[path.delay]
+        error = packed[len(row.lags) + path.delay] * self._solution.problem.delay_unit
+        yield "delay", delay if self._matters(delay) else 0.0, error
+
+    def _matters(self, delay: float) -> bool:
+        """The search only nears its bound of zero."""
+        return delay > 0.01 * self._solution.problem.period

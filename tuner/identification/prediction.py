@@ -1,0 +1,69 @@
+"""A fitted plant run on another record, and figures for how well any model follows one."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from config.plant import Plant
+from config.transfer import Floats
+from tuner.identification.data import Data
+from tuner.identification.readings import noise_level, without_spikes
+from tuner.identification.response import HeldInput, apart, free_motions
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How well a model follows one output."""
+
+    output: str
+    rmse: float
+    noise: float  # the part of the RMSE that changes from reading to reading
+    fit_percent: float  # 100 (1 - RMSE / standard deviation): 0 is no better than the mean
+    spikes: int  # readings left out
+
+
+def judge(data: Data, predicted: Floats) -> tuple[Figures, ...]:
+    figures = []
+    for name, raw, model in zip(data.output_names, data.outputs.T, predicted.T, strict=True):
+        kept = np.isfinite(without_spikes(raw, model))
+        residual = (raw - model)[kept]
+        rmse = float(np.sqrt(np.mean(residual**2))) if kept.any() else np.nan
+        spread = float(np.std(raw[kept])) if kept.any() else 0.0
+        percent = 100 * (1 - rmse / spread) if spread else np.nan
+        spikes = int(np.isfinite(raw).sum() - kept.sum())
+        figures.append(Figures(name, rmse, noise_level(residual), percent, spikes))
+    return tuple(figures)
+
+
+def predict(
+    plant: Plant, data: Data, *, start: Literal["free", "rest"] = "free", offset: bool = False
+) -> Floats:
+    """The outputs of a stable, strictly proper plant under the record's inputs.
+
+    The record's outputs decide only the initial state, unless `start` is "rest", and with
+    `offset` a constant for each output.
+    """
+    plant = plant.in_unit("s")
+    point = plant.operating_point
+    steady = plant.dc_gain @ (data.earlier_inputs - (point.inputs if point else 0))
+    predicted = np.tile(steady + (point.outputs if point else 0), (len(data.time), 1))
+    inputs = [
+        HeldInput(data.time, values, earlier, data.time)
+        for values, earlier in zip(data.inputs.T, data.earlier_inputs, strict=True)
+    ]
+    for elements, model, raw in zip(plant.g, predicted.T, data.outputs.T, strict=True):
+        poles: dict[complex, None] = {}
+        for element, held in zip(elements, inputs, strict=True):
+            for term in element.terms:
+                lags = apart((-1 / term.poles).tolist())
+                poles |= dict.fromkeys(lags)
+                for power, coefficient in enumerate(term.num[::-1] / term.den[-1]):
+                    model += coefficient * held.through(lags, term.delay, power)
+        unknown = free_motions(data.time - data.time[0], list(poles)) if start == "free" else []
+        unknown += [np.ones(len(model))] if offset else []
+        kept = np.isfinite(without_spikes(raw, model))
+        if unknown and kept.any():
+            columns = np.column_stack(unknown)
+            model += columns @ np.linalg.lstsq(columns[kept], (raw - model)[kept])[0]
+    return predicted

@@ -1,0 +1,179 @@
+"""Least squares for one output and one form of model, by variable projection.
+
+Gains, leads, offset and initial state enter the output linearly and are solved for directly, so
+only lags and delays are searched (Golub and Pereyra 1973, with the Jacobian of Kaufman 1975).
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from config.transfer import Floats
+from tuner.identification import noise
+from tuner.identification.data import Data
+from tuner.identification.readings import Blocks
+from tuner.identification.response import HeldInput, free_motions
+from tuner.identification.structure import Row
+
+LONGEST_LAG = 10.0  # records
+_SHORTEST_LAG = 0.1  # periods
+_LONGEST_DELAY = 0.5  # records
+_DAMPING = (0.02, 0.999)
+_STEP = 1e-5
+_COLLINEAR = 1e-13
+
+
+class Regressors:
+    """The signals whose weighted sum is the output, at given times."""
+
+    def __init__(self, data: Data, times: Floats, *, at_rest: bool) -> None:
+        self._elapsed = times - data.time[0]
+        self._at_rest = at_rest
+        self._inputs = [
+            HeldInput(data.time, values, earlier, times)
+            for values, earlier in zip(data.inputs.T, data.earlier_inputs, strict=True)
+        ]
+
+    def __call__(self, row: Row) -> Floats:
+        """One signal a line: each path's gain and gain · lead, the offset, the initial state."""
+        signals = [
+            held.through(row.poles(path), row.delays[path.delay], power)
+            for held, path in zip(self._inputs, row.paths, strict=True)
+            for power in range(1 + path.lead)
+        ]
+        signals.append(np.ones(len(self._elapsed)))
+        if not self._at_rest:
+            signals += free_motions(self._elapsed, row.all_poles)
+        return np.array(signals)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    problem: "Problem"
+    row: Row
+    weights: Floats  # of the regressors
+    residual: Floats
+    basis: Floats  # orthonormal lines that span the regressors
+
+    @cached_property
+    def cost(self) -> float:
+        return float(self.residual @ self.residual)
+
+    @property
+    def size(self) -> int:
+        """The number of parameters that were fitted."""
+        return len(self.weights) + len(self.problem.pack(self.row))
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """A column for each weight, then one for each packed value."""
+        return np.vstack([self.problem.regressors(self.row), self.problem.slopes(self)]).T
+
+    @cached_property
+    def spectrum(self) -> Floats:
+        return noise.spectrum(self.residual, self.jacobian)
+
+
+class Problem:
+    """One output's readings, and the best values for any form of row."""
+
+    def __init__(self, data: Data, blocks: Blocks, *, at_rest: bool) -> None:
+        self.at_rest = at_rest
+        self.inputs = len(data.input_names)
+        self.count = len(blocks.time)
+        self.duration = data.duration
+        self.period = data.period
+        self._scale = blocks.weights
+        self._target = blocks.values * blocks.weights
+        self._regressors = Regressors(data, blocks.time, at_rest=at_rest)
+        centred = (blocks.values - blocks.values.mean()) * blocks.weights
+        self.variation = float(centred @ centred)
+        # Delays are searched in this unit, to be about as large as the logarithm of a lag.
+        self.delay_unit = max(self.period, self.duration / 200)
+
+    def regressors(self, row: Row) -> Floats:
+        return self._regressors(row) * self._scale
+
+    def solve(self, row: Row) -> Solution:
+        """The best linear weights for these lags and delays."""
+        signals = self.regressors(row)
+        norms = np.maximum(np.sqrt(np.einsum("ij,ij->i", signals, signals)), 1e-100)
+        signals /= norms[:, None]
+        # The Gram matrix is several times quicker than a QR factorisation. One more pass
+        # over the residual wins back the accuracy that it loses.
+        strengths, directions = np.linalg.eigh(signals @ signals.T)
+        seen = strengths > _COLLINEAR * strengths[-1]
+        whitening = directions[:, seen] / np.sqrt(strengths[seen])
+        basis = whitening.T @ signals
+        along = basis @ self._target
+        along += basis @ (self._target - along @ basis)
+        return Solution(self, row, whitening @ along / norms, self._target - along @ basis, basis)
+
+    def refine(self, row: Row, *, tolerance: float = 1e-4, steps: int = 25) -> Solution:
+        """The nearest minimum over the lags and delays."""
+        low, high = self.bounds(row)
+        start = np.clip(self.pack(row), low + 1e-2, high - 1e-2)
+        latest = self.solve(self.unpack(row, start))
+        size = np.sqrt(latest.cost) + 1e-9 * np.sqrt(self.variation)
+
+        def at(move: Floats) -> Solution:
+            nonlocal latest
+            moved = self.unpack(row, start + move)
+            if moved != latest.row:
+                latest = self.solve(moved)
+            return latest
+
+        def jacobian(move: Floats) -> Floats:
+            solution = at(move)
+            slopes = self.slopes(solution)
+            return np.asarray((slopes @ solution.basis.T @ solution.basis - slopes).T / size)
+
+        result = least_squares(
+            lambda move: at(move).residual / size,
+            np.zeros(len(start)),
+            jacobian,
+            bounds=(low - start, high - start),
+            ftol=tolerance,
+            xtol=1e-6,
+            gtol=1e-10,
+            max_nfev=steps,
+        )
+        return at(result.x)
+
+    def slopes(self, solution: Solution) -> Floats:
+        """How the output moves with each packed value while the weights stay."""
+        values = self.pack(solution.row)
+        here = solution.weights @ self.regressors(solution.row)
+        lines = []
+        for step in _STEP * np.eye(len(values)):
+            signals = self.regressors(self.unpack(solution.row, values + step))
+            # Lags that meet or part change the number of free motions.
+            same = len(signals) == len(solution.weights)
+            lines.append((solution.weights @ signals - here) / _STEP if same else 0 * here)
+        return np.array(lines)
+
+    def pack(self, row: Row) -> Floats:
+        return np.array([*np.log(row.lags), *np.divide(row.delays, self.delay_unit), *row.damping])
+
+    def unpack(self, row: Row, values: Floats) -> Row:
+        lags, delays = len(row.lags), len(row.lags) + len(row.delays)
+        return replace(
+            row,
+            lags=tuple(np.exp(values[:lags]).tolist()),
+            delays=tuple((values[lags:delays] * self.delay_unit).tolist()),
+            damping=tuple(values[delays:].tolist()),
+        )
+
+    def bounds(self, row: Row) -> tuple[Floats, Floats]:
+        lags = (_SHORTEST_LAG * self.period, LONGEST_LAG * self.duration)
+        low, high = (
+            self.pack(
+                Row((), (lag,) * len(row.lags), (delay,) * len(row.delays), (z,) * len(row.damping))
+            )
+            for lag, delay, z in zip(
+                lags, (0, _LONGEST_DELAY * self.duration), _DAMPING, strict=True
+            )
+        )
+        return low, high

@@ -1,0 +1,67 @@
+"""An output's readings made ready for fitting: spikes out, long records averaged in blocks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter
+
+from config.transfer import Floats
+
+_WINDOW = 11  # readings; a spike is at most 5 long
+_SPIKE = 6.0  # standard deviations
+_MAD_TO_DEVIATION = 1.4826
+
+
+def _deviation(values: Floats) -> float:
+    return _MAD_TO_DEVIATION * float(np.median(np.abs(values - np.median(values))))
+
+
+def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
+    """The readings with NaN for each that leaves the running median by far.
+
+    Hampel's rule (Pearson 2002, "Outliers in process modeling and identification"). With
+    `expected` it is applied to a model's residual, where a fast true move is no longer suspect.
+    """
+    known = np.flatnonzero(np.isfinite(readings))
+    cleaned = np.where(np.isfinite(readings), readings, np.nan)
+    if len(known) < _WINDOW:
+        return cleaned
+    residual = (readings - expected)[known]
+    distance = np.abs(residual - median_filter(residual, _WINDOW, mode="mirror"))
+    # The floors spare the corners of a noise-free record and the steps of a coarse sensor.
+    span = np.ptp(median_filter(readings[known], _WINDOW, mode="mirror"))
+    usual = max(_SPIKE * _deviation(np.diff(residual)), 3 * np.quantile(distance, 0.85))
+    cleaned[known[distance > max(usual, 0.03 * span)]] = np.nan
+    return cleaned
+
+
+def noise_level(residual: Floats) -> float:
+    """The standard deviation of the part that changes from one reading to the next."""
+    return float(np.sqrt(np.mean(np.diff(residual) ** 2) / 2)) if len(residual) > 1 else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """Means over runs of neighbouring readings. No block reaches across a gap."""
+
+    time: Floats
+    values: Floats
+    weights: Floats  # the root of each block's count, so that sums of squares are kept
+    rows: NDArray[np.intp]  # the record's rows that were read
+    starts: NDArray[np.intp]  # where among those each block begins
+
+    @classmethod
+    def of(cls, time: Floats, readings: Floats, count: int) -> "Blocks":
+        rows = np.flatnonzero(np.isfinite(readings))
+        size = -(-len(rows) // count)
+        steps = np.diff(time[rows])
+        gaps = np.flatnonzero(steps > max(size, 2) * np.median(steps)) + 1
+        starts = np.union1d(np.arange(0, len(rows), size), gaps[:count])
+        counts = np.diff(starts, append=len(rows))
+        means = (np.add.reduceat(column[rows], starts) / counts for column in (time, readings))
+        return cls(next(means), next(means), np.sqrt(counts), rows, starts)
+
+    def means(self, column: Floats) -> Floats:
+        """Another column of the record, averaged in the same way."""
+        return np.asarray(np.add.reduceat(column[self.rows], self.starts) / self.weights**2)

@@ -1,0 +1,121 @@
+"""Choosing the form of one output's model: the simplest that the data do not reject."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from tuner.identification.noise import power_along
+from tuner.identification.projection import Problem, Solution
+from tuner.identification.structure import MAX_LAGS, Path, Row, richer, simpler
+
+_PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
+_NEGLIGIBLE = 3e-4  # a change in the output that is this small a part of its movement
+_READINGS_PER_PARAMETER = 3
+_COST = attrgetter("cost")
+
+
+def evidence(challenger: Solution, holder: Solution) -> float:
+    """How much better the challenger fits, in variances of the noise that could mimic that."""
+    best = min(challenger, holder, key=_COST)
+    power = power_along(challenger.residual - holder.residual, best.spectrum)
+    floor = _NEGLIGIBLE**2 * holder.problem.variation / _PRICE
+    return (holder.cost - challenger.cost) / max(power, floor)
+
+
+def advantage(challenger: Solution, holder: Solution) -> float:
+    """Positive when the challenger is worth its parameters."""
+    return evidence(challenger, holder) - _PRICE * (challenger.size - holder.size)
+
+
+class Search:
+    """Climbs a ladder of whole-row forms, then changes one path at a time."""
+
+    def __init__(self, problem: Problem, order: int | None) -> None:
+        self._problem = problem
+        self._order = order
+        self.tried: list[Solution] = []
+
+    def run(self) -> Solution:
+        self._climb()
+        allowed = [solution for solution in self.tried if self._allowed(solution.row)]
+        closest = min(allowed or self.tried, key=_COST)
+        best = max(allowed or self.tried, key=lambda solution: advantage(solution, closest))
+        seen = {solution.row.form for solution in self.tried}
+        while True:
+            for row in (*simpler(best.row), *richer(best.row)):
+                if row.form in seen or not self._allowed(row):
+                    continue
+                seen.add(row.form)
+                challenger = self._best_of([row])
+                if advantage(challenger, best) > 0:
+                    best = challenger
+                    break
+            else:
+                return best
+
+    def _allowed(self, row: Row) -> bool:
+        if self._order:
+            return all(row.order(path) == self._order for path in row.paths)
+        size = row.size + 1 + (0 if self._problem.at_rest else len(row.all_poles))
+        return size * _READINGS_PER_PARAMETER <= self._problem.count
+
+    def _climb(self) -> None:
+        problem, top = self._problem, self._order or MAX_LAGS
+        paths = tuple(Path((0,), index) for index in range(problem.inputs))
+        lags = np.geomspace(problem.period, problem.duration, 12).tolist()
+        one = self._scanned(Row(paths, (lag,), (0.0,) * len(paths)) for lag in lags).row
+        if len(paths) > 1:
+            self._scanned([one.unshared()])
+        if top == 1:
+            return
+        seconds = [one.lags[0] * factor for factor in (0.01, 0.03, 0.1, 0.3, 0.8, 3, 10)]
+        plain = self._best_of(one.with_shared_lag(lag, lead=False) for lag in seconds[:5])
+        led = self._scanned(one.with_shared_lag(lag, lead=True) for lag in seconds)
+        if min(plain.row.lags) > max(plain.row.lags) / 2 or _rings(one, led.row):
+            self._scanned(replace(one, lags=(lag,), damping=(0.4,)) for lag in _finer(lags))
+        if top == 2:
+            return
+        for solution in plain, led:
+            row = solution.row
+            thirds = [min(row.lags) * factor for factor in (0.02, 0.06, 0.2, 0.6)]
+            thirds.append(max(min(row.delays) / 2, problem.period / 2))
+            self._best_of(row.with_shared_lag(lag, lead=False) for lag in thirds)
+
+    def _best_of(self, starts: Iterable[Row]) -> Solution:
+        """Refine the most promising of some rows of one form."""
+        start = min(map(self._problem.solve, starts), key=_COST)
+        self.tried.append(self._problem.refine(start.row))
+        return self.tried[-1]
+
+    def _scanned(self, starts: Iterable[Row]) -> Solution:
+        """As `_best_of`, with a scan of the delays: a periodic input gives them false minima."""
+        solve, rows = self._problem.solve, list(starts)
+        best = min(map(solve, rows), key=_COST)
+        for _ in range(2):
+            before = best
+            for place in range(len(best.row.delays)):
+                best = min(best, *map(solve, self._delayed(best.row, place)), key=_COST)
+            if best is before:
+                break
+            retimed = (replace(row, delays=best.row.delays) for row in rows)
+            best = min(best, *map(solve, retimed), key=_COST)
+        return self._best_of([best.row])
+
+    def _delayed(self, row: Row, place: int) -> Iterator[Row]:
+        shortest = self._problem.duration / self._problem.count
+        longest = max(self._problem.duration / 4, shortest)
+        count = 2 + int(2.5 * math.log(longest / shortest))
+        for delay in 0.0, *np.geomspace(shortest, longest, count).tolist():
+            yield replace(row, delays=(*row.delays[:place], delay, *row.delays[place + 1 :]))
+
+
+def _rings(one: Row, led: Row) -> bool:
+    """Whether real lags are straining to mimic an overshoot."""
+    return min(one.delays) > one.lags[0] / 2 or min(led.lags) > max(led.lags) / 2
+
+
+def _finer(lags: list[float]) -> list[float]:
+    return list(np.geomspace(lags[0], lags[-1] / 4, 3 * len(lags)).tolist())
