@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused. All lie well above real use."""
 
 MAX_TOML_BYTES = 1_000_000
+MAX_RECORD_BYTES = 2_000_000_000
 MAX_EXPRESSION_LENGTH = 20_000
 MAX_NESTING = 32
 MAX_ORDER = 60

@@ -1,5 +1,6 @@
 """A rig profile: the hardware and, optionally, its twin."""
 
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -10,7 +11,7 @@ from config.link import Link, link_of_its_kind
 from config.plant import require_distinct_columns
 from config.signals import Actuator, Sensor
 from config.twin import Twin
-from config.value import SECONDS_IN, Document, NonNegative, Positive, Value, tables
+from config.value import SECONDS_IN, Document, NonNegative, Positive, Value, interval_text, tables
 
 
 class Safety(Value):
@@ -73,6 +74,22 @@ class Profile(Document):
     @property
     def safe_values(self) -> tuple[float, ...]:
         return tuple(actuator.safe for actuator in self.actuators)
+
+    def require_within_trips(self, levels: Mapping[str, float], source: str) -> None:
+        """Refuse wanted levels, by sensor name, that could only end in a trip."""
+        for sensor in self.sensors:
+            level = levels.get(sensor.name)
+            if level is None:
+                continue
+            if sensor.trip_high is not None and level >= sensor.trip_high:
+                limit = f"is not below its trip_high = {sensor.trip_high:g}"
+            elif sensor.trip_low is not None and level <= sensor.trip_low:
+                limit = f"is not above its trip_low = {sensor.trip_low:g}"
+            elif sensor.valid and not sensor.valid[0] <= level <= sensor.valid[1]:
+                limit = f"lies outside its valid = {interval_text(sensor.valid)}"
+            else:
+                continue
+            raise InputError(f"{source}: {sensor.name} = {level:g} {limit}.")
 
     def require_twin(self) -> Twin:
         if self.twin is None:

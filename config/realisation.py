@@ -1,10 +1,14 @@
-"""State-space forms of a term, built from small sections so that high orders stay accurate."""
+"""State-space and sampled forms of a term, built from small sections to keep them accurate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import expm
 
-from config.transfer import Floats, Term, real_factors
+from config.errors import InputError
+from config.limits import MAX_DELAY_PERIODS
+from config.transfer import ZERO, Floats, Term, Transfer, real_factors
 
 
 class StateSpace(NamedTuple):
@@ -18,8 +22,8 @@ class StateSpace(NamedTuple):
 
 def sections(term: Term) -> list[StateSpace]:
     """Proper sections of order one or two whose product is the term without its gain or delay."""
-    zeros = sorted(map(_unit_gain, real_factors(term.zeros)), key=len, reverse=True)
-    poles = sorted(map(_unit_gain, real_factors(term.poles)), key=len, reverse=True)
+    zeros = sorted(map(_unit_gain, real_factors(term.zeros)), key=_slowness, reverse=True)
+    poles = sorted(map(_unit_gain, real_factors(term.poles)), key=_slowness, reverse=True)
     found = []
     while poles:
         den = poles.pop(0)
@@ -44,6 +48,48 @@ def state_space(term: Term) -> StateSpace:
             part.d * whole.d,
         )
     return whole
+
+
+def transfer_of(model: StateSpace) -> Transfer:
+    """The transfer function of a model, without the states that play no part in it."""
+    linked = np.linalg.matrix_power((model.a != 0) | np.eye(len(model.b), dtype=bool), len(model.b))
+    used = (linked @ (model.b != 0)) & ((model.c != 0) @ linked)
+    if not used.any():
+        return ZERO + model.d
+    a, b, c = model.a[np.ix_(used, used)], model.b[used], model.c[used]
+    poles = np.linalg.eigvals(a)
+    poles[abs(poles) < 1e-12 * np.max(abs(poles))] = 0
+    # Markov parameters keep the numerator's leading zeros exact, where a subtraction would not.
+    markov = [c @ np.linalg.matrix_power(a, k) @ b for k in range(len(b))]
+    num = np.trim_zeros(np.convolve(np.poly(poles).real, markov)[: len(b)], "f")
+    if not len(num):
+        return ZERO + model.d
+    return Transfer.from_roots(np.roots(num), poles, num[0]) + model.d
+
+
+def hold_integrals(model: StateSpace, duration: float) -> tuple[Floats, Floats, Floats]:
+    """Over `duration`: the transition matrix, and the state left by a unit step and a unit ramp."""
+    n = len(model.b)
+    augmented = np.zeros((n + 2, n + 2))
+    augmented[:n, : n + 1] = np.column_stack([model.a, model.b]) * duration
+    augmented[n, n + 1] = 1.0
+    exponential = expm(augmented)
+    return exponential[:n, :n], exponential[:n, n], exponential[:n, n + 1]
+
+
+def split_delay(delay: float, period: float) -> tuple[int, float]:
+    """A delay as whole periods and a fraction of one."""
+    periods = round(delay / period, 9)
+    if periods > MAX_DELAY_PERIODS:
+        raise InputError(
+            f"a delay of {delay:g} s is above the limit of {MAX_DELAY_PERIODS} periods. "
+            "Use a longer period."
+        )
+    return math.floor(periods), periods % 1
+
+
+def _slowness(factor: Floats) -> tuple[int, float]:
+    return len(factor), abs(factor[0])
 
 
 def _unit_gain(factor: tuple[float, ...]) -> Floats:

@@ -70,6 +70,19 @@ class Sensor(Signal):
             raise InputError("trip_low must lie below trip_high.")
         return self
 
+    @property
+    def extent(self) -> tuple[float, float] | None:
+        """The lowest and highest readings to expect, where the profile gives them away."""
+        if self.valid:
+            return self.valid
+        (first_raw, first), *_, (last_raw, last) = self.calibration
+        # Points only a few counts apart state a slope, not the ends of a scale.
+        return (min(first, last), max(first, last)) if last_raw - first_raw >= 100 else None
+
+    @property
+    def span(self) -> float | None:
+        return self.extent[1] - self.extent[0] if self.extent else None
+
 
 class Actuator(Signal):
     range: Interval

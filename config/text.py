@@ -2,10 +2,12 @@
 
 import codecs
 import os
+from itertools import islice
 from pathlib import Path
 
 from config.errors import InputError, warn
 
+_PIECE = 1 << 20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,10 +19,13 @@ _MARKS = (
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            too_large = os.fstat(file.fileno()).st_size > limit
+            # In pieces, because a pipe or a device has no size and may have no end.
+            pieces = iter(lambda: file.read(_PIECE), b"")
+            data = b"" if too_large else b"".join(islice(pieces, limit // _PIECE + 1))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}.") from None
-    if len(data) > limit:
+    if too_large or len(data) > limit:
         raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB.")
     return data
 

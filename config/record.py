@@ -1,0 +1,143 @@
+"""The run folder: its layout, and reading it back, also when the run was cut short."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from config.errors import InputError
+from config.files import PathLike
+from config.limits import MAX_RECORD_BYTES
+from config.profile import Profile
+from config.text import read_text
+from config.transfer import Floats
+from config.value import FORMAT
+
+SAMPLES = "samples.csv"
+EVENTS = "events.jsonl"
+SUMMARY = "summary.json"
+
+Row = tuple[float, ...]  # t, every sensor, every set point, every actuator
+Event = dict[str, Any]  # "t", "kind" and details
+
+# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Lateness is in seconds of wall time."""
+
+    ticks: int
+    overruns: int
+    skipped: int
+    lateness_median: float
+    lateness_p99: float
+    lateness_max: float
+
+
+@dataclass(frozen=True)
+class Record:
+    """A run as it was recorded. `columns` go by their headers, with NaN for a missing reading."""
+
+    columns: dict[str, Floats] = field(repr=False)
+    events: tuple[Event, ...] = field(repr=False)
+    summary: dict[str, Any]
+    folder: Path | None = None
+
+    @property
+    def time(self) -> Floats:
+        return self.columns["t"]
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.columns[name]
+
+
+def column_names(profile: Profile) -> list[str]:
+    setpoints = (f"{sensor.name}_sp" for sensor in profile.controlled)
+    return ["t", *profile.sensor_names, *setpoints, *profile.actuator_names]
+
+
+def as_columns(names: Sequence[str], rows: Sequence[Sequence[float]] | Floats) -> dict[str, Floats]:
+    table = np.asarray(rows, dtype=float).reshape(-1, len(names))
+    return dict(zip(names, table.T, strict=True))
+
+
+def spreadsheet_text(text: str) -> str:
+    """Text that stays text in a CSV cell."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def header_line(names: Sequence[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(spreadsheet_text, names))
+    return line.getvalue()
+
+
+def require_empty(folder: Path) -> None:
+    try:
+        holds_data = folder.exists() and any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be a run folder: {error.strerror}.") from None
+    if holds_data:
+        raise InputError(
+            f"{folder} already holds files, and data is never overwritten. "
+            "Name a new or empty folder."
+        )
+
+
+def read_record(folder: PathLike) -> Record:
+    """Read a run folder. A line that a killed run left unfinished is passed over."""
+    folder = Path(folder)
+    if not (folder / SAMPLES).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {SAMPLES}.")
+    summary = read_summary(folder)
+    events = []
+    if (folder / EVENTS).is_file():
+        lines = (folder / EVENTS).read_bytes().splitlines()
+        events = [event for line in lines if "kind" in (event := _json_object(line))]
+    return Record(_read_samples(folder / SAMPLES), tuple(events), summary, folder)
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    summary = _json_object(path.read_bytes()) if path.is_file() else {}
+    if summary.get("format", FORMAT) != FORMAT:
+        raise InputError(f"{folder} has format {summary['format']}. Upgrade Tankloop to read it.")
+    return {"ending": "unfinished"} | summary
+
+
+def _json_object(data: bytes) -> dict[str, Any]:
+    try:
+        parsed = json.loads(data)
+    except ValueError:
+        return {}
+    return parsed if isinstance(parsed, dict) else {}
+
+
+def _read_samples(path: Path) -> dict[str, Floats]:
+    text = read_text(path, MAX_RECORD_BYTES)
+    whole_lines = text[: text.rfind("\n") + 1]
+    # A spreadsheet that uses decimal commas saves the file again with semicolons.
+    delimiter = ";" if text.startswith(("t;", '"t";')) else ","
+    rows = csv.reader(io.StringIO(whole_lines), delimiter=delimiter)
+    names = [name.removeprefix("'") for name in next(rows, [])]
+    if names[:1] != ["t"]:
+        raise InputError(f'{path}: its first column should be "t".')
+
+    def numbers(row: list[str]) -> list[float]:
+        if len(row) != len(names):
+            raise ValueError
+        return [float(cell.replace(",", ".")) if cell else math.nan for cell in row]
+
+    try:
+        values = np.fromiter((x for row in rows if any(row) for x in numbers(row)), dtype=float)
+    except (ValueError, csv.Error):
+        raise InputError(f"{path}: line {rows.line_num} is not {len(names)} numbers.") from None
+    return as_columns(names, values)

@@ -1,0 +1,72 @@
+"""Time for the loop: the wall's, on absolute deadlines, or a simulation's."""
+
+import itertools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
+
+_LONGEST_NAP = 0.05  # s; how long a stop request or a heartbeat may have to wait
+_SPIN = 0.0005  # s; sleep wakes a quarter of a millisecond late, so the last part is spun
+
+Attend = Callable[[], None]
+
+
+class Tick(NamedTuple):
+    time: float  # s since the start; always a whole number of periods
+    lateness: float = 0.0
+    skipped: int = 0  # ticks lost just before this one
+
+
+class Clock(Protocol):
+    def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
+        """Ticks without end. `attend` is called before each, and often while waiting."""
+
+
+def _wait(deadline: float, attend: Attend) -> float:
+    """Return at the deadline, with the time."""
+    attend()
+    while (left := deadline - _SPIN - time.perf_counter()) > _LONGEST_NAP:
+        time.sleep(min(_LONGEST_NAP, left - _LONGEST_NAP / 2))
+        attend()
+    if left > 0:
+        time.sleep(left)
+    while (now := time.perf_counter()) < deadline:
+        pass
+    return now
+
+
+class WallClock:
+    """Tick k is due k periods after the first. One that cannot be on time is skipped."""
+
+    def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
+        start = time.perf_counter()
+        yield Tick(0.0)
+        last = 0
+        while True:
+            index = max(last + 1, math.ceil((time.perf_counter() - start) / period))
+            deadline = start + index * period
+            lateness = _wait(deadline, attend) - deadline
+            if lateness < period / 2:
+                yield Tick(index * period, lateness, index - last - 1)
+                last = index
+
+
+class VirtualClock:
+    """Every tick happens, at up to `speed` times real time, so results do not depend on pace."""
+
+    def __init__(self, speed: float = math.inf) -> None:
+        self.speed = speed
+
+    def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
+        deadline = time.perf_counter()
+        for index in itertools.count():
+            if self.speed == math.inf:
+                attend()
+                yield Tick(index * period)
+                continue
+            lateness = _wait(deadline, attend) - deadline
+            if lateness > max(period / self.speed, _LONGEST_NAP):
+                deadline, lateness = deadline + lateness, 0.0
+            yield Tick(index * period, lateness)
+            deadline += period / self.speed

@@ -1,0 +1,138 @@
+"""The safety layer between the rig and every policy. No I/O: time and readings are arguments."""
+
+import math
+from collections.abc import Sequence
+
+from config.profile import Profile
+from runtime.journal import Journal
+from runtime.screen import CONFIRMING_READINGS, Screen
+from runtime.trips import FrozenRule, LevelRule, NoResponseRule, Trip
+
+_NO_RESPONSE_SECONDS = 60.0
+_NO_RESPONSE_PERIODS = 100
+
+
+class Safety:
+    """Screens readings, rides out short faults, and raises `Trip` for anything else.
+
+    `drives[i]` is the actuator of the i-th controlled sensor.
+    """
+
+    def __init__(self, profile: Profile, journal: Journal, drives: Sequence[int] = ()) -> None:
+        self._profile, self._journal = profile, journal
+        self._screens = [Screen(sensor, profile.period) for sensor in profile.sensors]
+        self._failing: dict[str, tuple[float, int]] = {}  # by source: since when, and how often
+        self._rules: list[tuple[int, int | None, LevelRule | FrozenRule | NoResponseRule]] = []
+
+        actuators = dict(enumerate(profile.actuators))
+        for index, sensor in enumerate(profile.sensors):
+            loop = profile.controlled.index(sensor) if sensor.control else None
+            own = None if loop is None else drives[loop] if drives else loop
+            self._rules.append((index, loop, LevelRule(sensor)))
+            if sensor.frozen_after:
+                movers = {own: actuators[own]} if own in actuators else actuators
+                self._rules.append((index, loop, FrozenRule(sensor, sensor.frozen_after, movers)))
+            if own in actuators and (sensor.span or actuators[own].no_response_after):
+                patience = actuators[own].no_response_after or max(
+                    _NO_RESPONSE_SECONDS, _NO_RESPONSE_PERIODS * profile.period
+                )
+                rule = NoResponseRule(sensor, own, actuators[own], patience)
+                self._rules.append((index, loop, rule))
+
+    @property
+    def healthy(self) -> bool:
+        """Whether this tick's readings are all good, and the last write arrived."""
+        return not self._failing
+
+    def prime(self, samples: Sequence[Sequence[float]]) -> list[float]:
+        """The levels to start from, out of a few readings taken before the first tick."""
+        levels = []
+        for index, (name, screen) in enumerate(
+            zip(self._profile.sensor_names, self._screens, strict=True)
+        ):
+            levels.append(screen.prime([sample[index] for sample in samples]))
+            if math.isnan(levels[-1]):
+                raise Trip(
+                    f"{name} {screen.complaint}, so the run cannot start. "
+                    "`tankloop check` shows what the rig sends."
+                )
+        return levels
+
+    def admit(self, time: float, raw: Sequence[float] | str) -> list[float]:
+        """The readings, NaN for each false one. Text in their place says why the read failed."""
+        if isinstance(raw, str):
+            self._fail(time, "link (read)", raw)
+            return [math.nan] * len(self._screens)
+        readings = [screen.admit(time, x) for screen, x in zip(self._screens, raw, strict=True)]
+        if self._failing or math.isnan(sum(readings)):
+            self._recover("link (read)")
+            for name, screen, level in zip(
+                self._profile.sensor_names, self._screens, readings, strict=True
+            ):
+                if math.isnan(level):
+                    self._fail(time, f"sensor {name}", screen.complaint)
+                else:
+                    self._recover(f"sensor {name}")
+        return readings
+
+    def check(
+        self,
+        time: float,
+        readings: Sequence[float],
+        setpoints: Sequence[float],
+        applied: Sequence[float],
+    ) -> None:
+        for sensor, loop, rule in self._rules:
+            level = readings[sensor]
+            if level == level:
+                rule.check(time, level, math.nan if loop is None else setpoints[loop], applied)
+
+    def wrote(self, time: float, failure: str | None) -> None:
+        if failure is not None:
+            self._fail(time, "link (write)", failure)
+        elif self._failing:
+            self._recover("link (write)")
+
+    def _fail(self, time: float, source: str, problem: str) -> None:
+        since, count = self._failing.get(source, (time, 0))
+        self._failing[source] = since, count + 1
+        if not count:
+            self._journal.note("fault", source=source, problem=problem)
+        # However slow the period, a real jump gets the readings that it needs to be believed.
+        undecided = problem.startswith("jumps") and count < 2 * CONFIRMING_READINGS
+        grace = self._profile.safety.grace
+        if time - since >= grace - 1e-9 and not undecided:
+            raise Trip(f"{source} has failed for longer than grace = {grace:g} s: {problem}")
+
+    def _recover(self, source: str) -> None:
+        if failed := self._failing.pop(source, None):
+            self._journal.note("recovered", source=source, ticks=failed[1])
+
+
+class Limits:
+    """Range and rate limits. `applied` is what the actuators were last given."""
+
+    def __init__(self, profile: Profile, held: Sequence[float]) -> None:
+        self._names = profile.actuator_names
+        self._bounds = [
+            (*actuator.range, (actuator.rate_limit or math.inf) * profile.period)
+            for actuator in profile.actuators
+        ]
+        self.applied = [
+            min(max(value, low), high)
+            for value, (low, high, _) in zip(held, self._bounds, strict=True)
+        ]
+
+    def apply(self, commands: Sequence[float]) -> list[float]:
+        applied = []
+        for value, last, (low, high, stride) in zip(
+            commands, self.applied, self._bounds, strict=True
+        ):
+            if not (low <= value <= high and -stride <= value - last <= stride):
+                if not math.isfinite(value):
+                    name = self._names[len(applied)]
+                    raise Trip(f"the controller asked {name} for {value}: the design diverges.")
+                value = min(max(value, low, last - stride), high, last + stride)
+            applied.append(value)
+        self.applied = applied
+        return applied
