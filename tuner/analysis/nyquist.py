@@ -1,0 +1,201 @@
+"""Closed-loop stability with exact delays, by the generalised Nyquist criterion.
+
+Z = P - (turns of det(I + E(s))), with E the gain once round the loop (MacFarlane and
+Postlethwaite 1977). The path runs just left of the imaginary axis, so integrators need no detour
+and a closed-loop pole on the axis counts as unstable. It ends where a bound shows that E can turn
+no more. A loop whose gain does not fall off is of neutral type, and is held to strong stability:
+small changes of its delays must not upset it (Hale and Verduyn Lunel 2002).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.design import Design
+from config.plant import Plant
+from config.transfer import Complexes, Floats, Transfer
+from tuner.analysis.elements import decays, flat, grows, lasting_poles, roots, terms
+from tuner.analysis.frequency import crossovers, log_grid, resonances
+from tuner.analysis.loop import Blocks, ClosedLoop
+from tuner.analysis.stacks import determinant, product, spectral_radius
+from tuner.analysis.winding import MAX_POINTS, turning
+
+_SHIFT = 1e-8  # of the path, relative to the loop's lowest frequency
+_PHASE_DRAWS = 512
+_RoundTrip = Callable[[Blocks], Complexes]
+
+
+@dataclass(frozen=True)
+class Stability:
+    """`stable` is the whole loop's. `controller_stable` is the controller's alone, integrators
+    aside: without it the outputs run away once an actuator saturates or a loop is opened.
+    `reason` is empty when both hold. `unstable_poles` is None when they cannot be counted.
+    """
+
+    stable: bool
+    controller_stable: bool
+    unstable_poles: int | None
+    reason: str
+
+    @property
+    def sound(self) -> bool:
+        return self.stable and self.controller_stable
+
+
+class _UncountableError(Exception):
+    """The loop is not stable, for a reason other than a finite number of poles."""
+
+
+@np.errstate(all="ignore")
+def stability(plant: Plant, design: Design) -> Stability:
+    loop = ClosedLoop(plant, design)
+    fault = _controller_fault(loop)
+    count: int | None
+    try:
+        count = _unstable_poles(loop)
+        reason = _explain(loop, count)
+    except _UncountableError as error:
+        count, reason = None, f"the loop {error}"
+    return Stability(count == 0, not fault, count, "; ".join(filter(None, [reason, fault])))
+
+
+def is_stable(plant: Plant, design: Design) -> bool:
+    """Whether both the closed loop and the controller alone are stable."""
+    return stability(plant, design).sound
+
+
+def _poles(elements: list[Transfer]) -> list[complex]:
+    # The runtime gives every term its own states, so none of these is shared or cancelled.
+    return [pole for term in terms(elements) for pole in roots(term.denominator)]
+
+
+def _lasting(elements: list[Transfer]) -> int:
+    return sum(not decays(pole) for pole in _poles(elements))
+
+
+def _unstable_poles(loop: ClosedLoop) -> int:
+    loops = loop.design.loops
+    open_loop = (
+        len(lasting_poles(loop.plant.g))
+        + _lasting([*flat(loop.decoupler), *loop.filters])
+        + sum(each.ki != 0 for each in loops)
+    )
+    outside = _lasting([each.setpoint_filter for each in loops])
+    return _count(loop, lambda blocks: blocks.round_trip, open_loop) + outside
+
+
+def _controller_fault(loop: ClosedLoop) -> str:
+    named = {
+        f"decoupler element ({i}, {j})": element
+        for i, row in enumerate(loop.decoupler, 1)
+        for j, element in enumerate(row, 1)
+    } | {
+        f"the {key} of loop {i}": element
+        for i, each in enumerate(loop.design.loops, 1)
+        for key, element in each.filters.items()
+    }
+    for name, element in named.items():
+        if any(map(grows, _poles([element]))):
+            return f"{name} has a pole in the right half-plane"
+    if loop.design.structure != "inverted":
+        return ""
+    cross = [e for i, row in enumerate(loop.decoupler) for j, e in enumerate(row) if i != j]
+    try:
+        count = _count(loop, lambda blocks: -blocks.cross, _lasting(cross))
+    except _UncountableError as error:
+        return f"the inner loop of the inverted decoupler {error}"
+    return "the inner loop of the inverted decoupler is unstable" if count else ""
+
+
+def _explain(loop: ClosedLoop, count: int) -> str:
+    if count == 0:
+        return ""
+    text = f"the closed loop has {count} unstable pole{'s' * (count > 1)}"
+    if count % 2 and not lasting_poles(loop.plant.g):
+        return f"{text}, so it drifts away (check the signs of the gains, and the pairing)"
+    return text
+
+
+def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
+    """The zeros of det(I + E) that do not decay, given how many such poles the blocks have."""
+    marks = [*loop.corners, *(crossovers(loop) or ())]
+    shift = _SHIFT * min(marks)
+    sharp = resonances([*flat(loop.plant.g), *flat(loop.decoupler), *loop.filters], shift)
+    w = np.union1d(log_grid(shift / 10, max(marks) * 1e7, 12), sharp)
+    identity = np.eye(loop.size)
+    instant = identity + round_trip(loop.blocks(lambda e: np.array([_instant(e) + 0j])))[0].real
+    if not abs(np.linalg.det(instant)) > 1e-12:
+        raise _UncountableError("has no solution: it feeds back at once with a gain of 1")
+    top = _last_turn(loop, round_trip, np.linalg.inv(instant), w)
+    even = min(math.ceil(top * loop.delay * loop.size / 0.7), MAX_POINTS // loop.size)
+    path = 1j * np.union1d(w[w < top], np.linspace(0, top, even + 2)) - shift
+    angle = turning(lambda s: determinant(identity + round_trip(loop.at(s))), path)
+    if angle is None:
+        raise _UncountableError("is on the edge of stability, or its gain is far too high")
+    # From here on every eigenvalue stays in the right half-plane, and returns to 1.
+    rest = np.linalg.solve(instant, identity + round_trip(loop.at(path[-1]))[0])
+    return open_loop - round((angle - np.angle(np.linalg.eigvals(rest)).sum()) / math.pi)
+
+
+def _instant(element: Transfer) -> float:
+    """The part of an element that passes at once."""
+    return sum(term.feedthrough for term in element.terms if not term.delay)
+
+
+def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats) -> float:
+    """A frequency above which E stays too near its instant part to turn det(I + E) again."""
+    bound = spectral_radius(product(abs(undo) + 0j, _departure(loop, round_trip, w)))
+    limit = (1 + bound[-1]) / 2
+    if bound[-1] >= 1:
+        gain = _neutral_gain(loop, round_trip, undo)
+        if gain >= 1 - 1e-9:
+            raise _UncountableError(
+                f"is unstable at high frequency: its gain through a delay stays at {gain:.3g}, "
+                "and must fall below 1"
+            )
+        limit = bound[-1] + (1 - gain) / 4
+    above = np.flatnonzero(bound >= limit)
+    return float(w[min(above[-1] + 1, len(w) - 1)] if len(above) else min(loop.corners))
+
+
+def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes:
+    """An entrywise bound on |E(jw) - instant part of E| that holds whatever the delays' phases."""
+    s = np.append(1j * w, 1j)
+    # The last point stands for the instant parts alone.
+    moving = np.append(np.ones(len(w)), 0.0)
+
+    def size(element: Transfer) -> Complexes:
+        instant = _instant(element)
+        rest = sum(abs(term(s) - (0 if term.delay else instant)) for term in element.terms)
+        return np.asarray(abs(instant) + rest * moving, dtype=complex)
+
+    loops = [
+        each.changed(kp=abs(each.kp), ki=abs(each.ki)) if min(each.kp, each.ki) < 0 else each
+        for each in loop.design.loops
+    ]
+    blocks = ClosedLoop(loop.plant, loop.design.model_copy(update={"loops": loops})).blocks(size)
+    total = abs(
+        round_trip(
+            Blocks(blocks.plant, blocks.direct, -blocks.cross, blocks.feedback, blocks.feedforward)
+        )
+    )
+    return np.asarray(total[:-1] - total[-1], dtype=complex)
+
+
+def _neutral_gain(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats) -> float:
+    """The largest loop gain at infinite frequency, over seeded draws of the delays' phases."""
+    random = np.random.default_rng(0)
+
+    def drawn(element: Transfer) -> Complexes:
+        value = np.full(_PHASE_DRAWS, _instant(element), dtype=complex)
+        for term in element.terms:
+            if term.delay:
+                value += term.feedthrough * np.exp(2j * np.pi * random.random(_PHASE_DRAWS))
+        return value
+
+    identity = np.eye(loop.size)
+    return float(
+        spectral_radius(undo @ (identity + round_trip(loop.blocks(drawn))) - identity).max()
+    )

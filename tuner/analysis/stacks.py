@@ -1,0 +1,57 @@
+"""Algebra on stacks of small matrices, one for each frequency. The matrix axes come last."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.transfer import Complexes, Floats, Transfer
+
+# Gives an element's value at every point of a grid: in s, in z, or as a bound.
+Evaluator = Callable[[Transfer], Complexes]
+
+
+def evaluated(matrix: Sequence[Sequence[Transfer]], evaluate: Evaluator) -> Complexes:
+    # Each element stays contiguous in memory, which makes `product` several times faster.
+    return np.array([[evaluate(element) for element in row] for row in matrix]).transpose(2, 0, 1)
+
+
+def product(left: Complexes, right: Complexes) -> Complexes:
+    if left.shape[-1] > 4:
+        return left @ right
+    total = left[..., :, :1] * right[..., :1, :]
+    for k in range(1, left.shape[-1]):
+        total += left[..., :, k : k + 1] * right[..., k : k + 1, :]
+    return total
+
+
+def determinant(stack: Complexes) -> Complexes:
+    return np.asarray(np.linalg.det(stack), dtype=complex)
+
+
+def inverse(stack: Complexes) -> Complexes:
+    """The inverse of each matrix; not finite where there is none."""
+    if stack.shape[-1] == 2:
+        a, b, c, d = (stack[:, i, j] for i in (0, 1) for j in (0, 1))
+        return np.asarray(np.array([[d, -b], [-c, a]]) * (1 / (a * d - b * c))).transpose(2, 0, 1)
+    regular = abs(determinant(stack)) > 0
+    found = np.full_like(stack, np.nan)
+    found[regular] = np.linalg.inv(stack[regular])
+    return found
+
+
+def largest_gain(stack: Complexes) -> Floats:
+    """The largest singular value, σ̄."""
+    return _where_finite(stack, lambda m: np.linalg.svd(m, compute_uv=False)[:, 0])
+
+
+def spectral_radius(stack: Complexes) -> Floats:
+    """The largest magnitude of an eigenvalue, ρ."""
+    return _where_finite(stack, lambda m: abs(np.linalg.eigvals(m)).max(axis=-1))
+
+
+def _where_finite(stack: Complexes, measure: Callable[[Complexes], Floats]) -> Floats:
+    finite: NDArray[np.bool_] = np.asarray(np.isfinite(stack).all(axis=(-2, -1)))
+    found = np.full(len(stack), np.inf)
+    found[finite] = measure(stack[finite])
+    return found
