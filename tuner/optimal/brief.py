@@ -1,0 +1,117 @@
+"""From a plant and the user's options to a problem, and the controllers that set out on it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from config.errors import InputError
+from config.plant import Plant
+from config.transfer import Floats
+from tuner.methods.options import DEFAULT_MS, Options
+from tuner.optimal import scales
+from tuner.optimal.calm import calm_limits
+from tuner.optimal.descent import Candidate, descend
+from tuner.optimal.goal import UNLIMITED, Errors, Goal
+from tuner.optimal.inversion import inversion
+from tuner.optimal.problem import Problem
+from tuner.optimal.race import effort
+from tuner.optimal.space import Shape
+from tuner.optimal.starts import likely_pairings, released, start
+
+_PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, overshoot=0.0)
+_RIG_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.1, overshoot=0.2)
+SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, overshoot=0.0)
+
+# The default limit on the noise gain, in multiples of the least that integral action needs.
+_LEAST_NOISE_LIMIT = 10.0
+_MOST_WITHOUT_DELAY = 20.0
+_MOST_WITH_DELAY = 200.0
+_OVER_BEST_PI = 5.0
+
+_MOST_PAIRINGS = 2
+_DYNAMIC_UP_TO = 6  # loops; a larger plant gets a static decoupler unless asked otherwise
+_HORIZON = 10.0  # times the slowest response; what comes later is still counted, in one sum
+
+
+@dataclass(frozen=True)
+class Brief:
+    problem: Problem
+    shape: Shape
+    pairings: list[tuple[int, ...]]
+    seeds: tuple[Candidate, ...] = ()  # entrants that are ready made
+
+
+def default_brief(plants: list[Plant], options: Options) -> Brief:
+    ms, shape = options.ms or DEFAULT_MS, shape_for(plants[0], options)
+    if options.rig:
+        calm = calm_limits(plants, options.rig)
+        noise_gain = options.noise_gain or math.inf
+        goal = Goal(weights=_RIG_WEIGHTS, ms=ms, noise_gain=noise_gain, calm=calm)
+        # A pump at its stop cannot deliver a kick, so set points get none.
+        return pose(plants, options, goal, replace(shape, b=(0, 1), c=(0, 0), filtered=True))
+    delayed = all(any(g.delay for g in row) for row in plants[0].g)
+    most = (_MOST_WITH_DELAY if delayed else _MOST_WITHOUT_DELAY) * least_noise_gain(plants)
+    goal = Goal(weights=_PLANT_WEIGHTS, ms=ms, noise_gain=options.noise_gain or most)
+    return _against_best_pi(pose(plants, options, goal, shape), options)
+
+
+def _against_best_pi(brief: Brief, options: Options) -> Brief:
+    """The best PI with a static decoupler is the mark to beat, and sets the scale of the gains."""
+    options.progress("finding the best PI design to start from")
+    problem, goal = brief.problem, brief.problem.goal
+    tracking = problem.with_goal(replace(goal, weights=SETPOINT_ONLY))
+    inverted = options.decoupler == "inverted"
+    plain = start(tracking, brief.pairings[0], brief.shape.plain(), inverted=inverted)
+    if plain is None:
+        return brief
+    plain = descend(tracking, plain, effort(problem, 80))
+    if options.noise_gain is None:
+        least = _LEAST_NOISE_LIMIT * least_noise_gain(list(problem.plants))
+        limit = max(least, _OVER_BEST_PI * problem.noise_gain(plain.controller))
+        goal = replace(goal, noise_gain=min(goal.noise_gain, float(f"{limit:.2g}")))
+    if plain.result.violation < 1e-3:
+        setpoint, load, *_ = plain.result.errors
+        goal = replace(goal, most=UNLIMITED._replace(setpoint=setpoint, load=load))
+    problem = problem.with_goal(goal)
+    return replace(brief, problem=problem, seeds=(released(problem, plain, brief.shape),))
+
+
+def shape_for(plant: Plant, options: Options) -> Shape:
+    small = plant.shape[0] <= _DYNAMIC_UP_TO
+    return Shape(
+        decoupler=options.decoupler != "none",
+        dynamic=options.decoupler in ("forward", "inverted") or (not options.decoupler and small),
+        derivative=options.controller != "pi",
+    )
+
+
+def least_noise_gain(plants: list[Plant]) -> float:
+    """With integral action KS tends to the plant's inverse at steady state."""
+    return max(float(np.linalg.norm(np.linalg.inv(plant.dc_gain), 2)) for plant in plants)
+
+
+def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Brief:
+    least = least_noise_gain(plants)
+    if goal.noise_gain <= least:
+        raise InputError(
+            f"a noise gain of {goal.noise_gain:.3g} is out of reach: holding this plant's set "
+            f"points takes {least:.3g} at steady state alone. Allow more than that."
+        )
+    chosen = tuple(number - 1 for number in options.pairing)
+    pairings = [chosen] if chosen else likely_pairings(plants[0], _MOST_PAIRINGS)
+    found = scales.measure(plants, pairings, _gain_limits(goal, len(pairings[0])))
+    finest, horizon = 0.15 / found.bandwidths.max(), _HORIZON * found.slowest
+    if goal.most.travel < math.inf:
+        # Travel adds up every kick, and delays bring sharp ones long after the step.
+        times = inversion(finest / 3, horizon, 48, fine_until=1.5 * found.longest_delay)
+    else:
+        times = inversion(finest, horizon, 32)
+    return Brief(Problem(plants, goal, found, times, found.frequencies()), shape, pairings)
+
+
+def _gain_limits(goal: Goal, size: int) -> Floats:
+    limits = np.full((size, size), goal.noise_gain)
+    if goal.calm:
+        return np.minimum(limits, np.outer(goal.calm.ranges, 1 / goal.calm.steps))
+    return limits

@@ -1,0 +1,133 @@
+"""The family of controllers that is searched, with its responses and their derivatives."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from config.design import Design, Loop
+from config.transfer import ONE, Complexes, Floats, Transfer
+from config.value import TimeUnit
+
+# Rows of `Controller.loops`. The derivative gain is kp · td, and tm filters the measurement.
+KP, KI, TD, TF, B, C, TM = range(7)
+# Planes of `Controller.cross`: (gain + boost · lag s / (lag s + 1)) · exp(-delay s).
+GAIN, BOOST, LAG, DELAY = range(4)
+
+
+@dataclass(frozen=True)
+class Controller:
+    """A PID for each output, and a decoupler with ones on its diagonal."""
+
+    pairing: tuple[int, ...]  # the input that each loop drives, counted from 0
+    inverted: bool
+    loops: Floats  # (7, n)
+    cross: Floats  # (4, n, n)
+
+    @property
+    def size(self) -> int:
+        return len(self.pairing)
+
+    @property
+    def values(self) -> Floats:
+        return np.concatenate([self.loops.ravel(), self.cross.ravel()])
+
+    def with_values(self, values: Floats) -> Self:
+        loops, cross = np.split(values, [self.loops.size])
+        return replace(
+            self, loops=loops.reshape(self.loops.shape), cross=cross.reshape(self.cross.shape)
+        )
+
+    def detuned(self, factor: float) -> Self:
+        loops = self.loops.copy()
+        loops[[KP, KI]] *= factor
+        return replace(self, loops=loops)
+
+    def design(self, unit: TimeUnit, digits: int) -> Design:
+        """As a design whose numbers have this many significant digits."""
+        indices = range(self.size)
+        decoupler = tuple(
+            tuple(
+                ONE if i == j else _element(*self.cross[:, i, j]).rounded(digits) for j in indices
+            )
+            for i in indices
+        )
+        coupled = bool(self.cross[[GAIN, BOOST]].any())
+        return Design(
+            time_unit=unit,
+            structure="inverted" if self.inverted and coupled else "forward",
+            pairing=tuple(index + 1 for index in self.pairing),
+            decoupler=decoupler if coupled else None,
+            loops=tuple(_loop(values, digits) for values in self.loops.T),
+        )
+
+
+def _element(gain: float, boost: float, lag: float, delay: float) -> Transfer:
+    if boost == 0:
+        return Transfer.lags(gain, delay=delay)
+    return Transfer.rational([(gain + boost) * lag, gain], [lag, 1], delay)
+
+
+def _loop(values: Floats, digits: int) -> Loop:
+    def cut(number: float) -> float:
+        return float(f"{number:.{digits}g}") + 0.0
+
+    kp, ki, td, tf, b, c, tm = values
+    return Loop(
+        kp=cut(kp),
+        ki=cut(ki),
+        kd=cut(kp * td),
+        tf=cut(tf) if td else 0.0,
+        b=cut(b),
+        c=cut(c) if td else 0.0,
+        measurement_filter=Transfer.lags(1.0, [cut(tm)]),
+    )
+
+
+class Responses:
+    """A controller's elements at the points `s`, which lie along the last axis."""
+
+    def __init__(self, controller: Controller, s: Complexes) -> None:
+        kp, ki, td, tf, b, c, tm = controller.loops[..., None]
+        gain, boost, lag, delay = controller.cross[..., None]
+        slope = s / (tf * s + 1)
+        smooth = 1 / (tm * s + 1)
+        late = np.exp(-delay * s)
+        settled = 1 / (lag * s + 1)
+        self.inverted = controller.inverted
+        self.feedback = smooth * (kp * (1 + td * slope) + ki / s)
+        self.feedforward = kp * (b + c * td * slope) + ki / s
+        self.cross = (gain + boost * (1 - settled)) * late
+
+        # Derivatives by each parameter, in the order of the rows and planes.
+        zero = np.zeros_like(slope)
+        one, by_ki, by_td, by_tf = zero + 1, zero + 1 / s, kp * slope, -kp * td * slope**2
+        self._by_feedback = smooth * np.array(
+            [1 + td * slope, by_ki, by_td, by_tf, zero, zero, -s * self.feedback]
+        )
+        self._by_feedforward = np.array(
+            [b + c * td * slope, by_ki, c * by_td, c * by_tf, kp * one, td * by_td, zero]
+        )
+        self._by_cross = np.array(
+            [late, (1 - settled) * late, boost * s * settled**2 * late, -s * self.cross]
+        )
+
+    def chain(
+        self,
+        at: slice | np.ndarray,
+        feedback: Complexes,
+        feedforward: Complexes,
+        cross: Complexes,
+        *,
+        summed: bool,
+    ) -> Floats:
+        """Turn derivatives by the elements at some points into derivatives by the parameters.
+
+        There is a row for each point, or one row for their sum.
+        """
+        point = "" if summed else "k"
+        loops = np.einsum(f"pik,ik->{point}pi", self._by_feedback[..., at], feedback)
+        loops += np.einsum(f"pik,ik->{point}pi", self._by_feedforward[..., at], feedforward)
+        decoupler = np.einsum(f"pijk,ijk->{point}pij", self._by_cross[..., at], cross)
+        rows = 1 if summed else len(loops)
+        return np.hstack([loops.real.reshape(rows, -1), decoupler.real.reshape(rows, -1)])

@@ -1,0 +1,60 @@
+"""What the search minimises, and within which limits."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from config.transfer import Floats, Transfer
+
+MARGIN = 0.002
+
+
+class Errors(NamedTuple):
+    """Sums over a unit step at each set point, or for `load` at each input."""
+
+    setpoint: float  # IAE
+    load: float  # IAE
+    travel: float  # of the inputs, after the set-point steps
+    overshoot: float  # the part of the set-point IAE that lies beyond the set point
+
+
+UNLIMITED = Errors(math.inf, math.inf, math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Calm:
+    """Limits in the units of a rig's signals."""
+
+    period: float
+    noise: Floats  # each sensor's standard deviation
+    jitter: Floats  # the standard deviation that this may cause in each actuator
+    steps: Floats  # for each sensor, an error that the actuators must answer within their range
+    ranges: Floats  # the width of each actuator's range
+
+
+@dataclass(frozen=True, kw_only=True)
+class Goal:
+    """The cost is the sum of `weights` times the logarithms of the errors, so units drop out."""
+
+    weights: Errors
+    ms: float  # the peak of σ̄(S)
+    noise_gain: float = math.inf  # the peak of σ̄(KS)
+    most: Errors = UNLIMITED
+    uncertainty: Transfer | None = None  # W; without one, σ̄(T) is held to a falling envelope
+    robustness: float = math.inf  # the peak of σ̄(WT)
+    calm: Calm | None = None
+
+    def with_margin(self) -> "Goal":
+        """Slightly tighter, so that rounding the numbers of a design does not break a limit."""
+        # S tends to I at high frequencies and T to I at low ones, whatever the controller.
+        steady = abs(self.uncertainty.dc_gain) if self.uncertainty else 0.0
+        return replace(
+            self,
+            ms=_towards(self.ms, 1.0),
+            noise_gain=_towards(self.noise_gain, 0.0),
+            robustness=_towards(self.robustness, steady),
+        )
+
+
+def _towards(limit: float, floor: float) -> float:
+    return max(limit * (1 - MARGIN), (limit + floor) / 2)

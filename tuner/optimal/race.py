@@ -1,0 +1,72 @@
+"""Several pairings and structures are improved side by side, and the slower ones drop out."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from tuner.methods.options import DecouplerKind
+from tuner.optimal.descent import Candidate, descend
+from tuner.optimal.problem import Problem
+from tuner.optimal.space import Shape
+from tuner.optimal.starts import released, start
+
+# How many go on, and the evaluations that each may use for a 2 × 2 plant.
+_ROUNDS = ((None, 50), (3, 110), (1, 300))
+_HOPELESS = 0.5  # a merit this far behind the leader's is not made up
+_FULL_EFFORT_UP_TO = 5
+
+
+def entrants(
+    problem: Problem, pairings: Sequence[Sequence[int]], shape: Shape, kind: DecouplerKind | None
+) -> Iterator[Candidate]:
+    structures = [False, True]
+    if kind is not None or len(pairings[0]) == 1:
+        structures = [kind == "inverted"]
+    for pairing in pairings:
+        for inverted in structures:
+            found = start(problem, pairing, shape, inverted=inverted)
+            found = found or start(
+                problem, pairing, replace(shape, dynamic=False), inverted=inverted
+            )
+            if found:
+                yield found if found.shape == shape else released(problem, found, shape)
+    # Where decoupling does more harm than good, the optimum lies nearer to no decoupler at all.
+    if len(pairings[0]) > 1 and shape.decoupler:
+        alone = start(
+            problem, pairings[0], replace(shape, decoupler=False), inverted=structures[-1]
+        )
+        if alone:
+            yield released(problem, alone, shape)
+
+
+def race(
+    problem: Problem, field: Sequence[Candidate], progress: Callable[[str], None]
+) -> list[Candidate]:
+    """The candidates, improved and with the best first."""
+    field = list(field)
+    for number, (going_on, budget) in enumerate(_ROUNDS, 1):
+        leader = field[0].merit
+        for place, candidate in enumerate(field[:going_on]):
+            if going_on is None or candidate.merit < leader + _HOPELESS:
+                progress(f"round {number} of {len(_ROUNDS)}: {_describe(candidate)}")
+                field[place] = descend(problem, candidate, effort(problem, budget))
+        field.sort(key=lambda candidate: candidate.merit)
+    return field
+
+
+def effort(problem: Problem, budget: int) -> int:
+    """Counted in evaluations and not in seconds, so that every machine does the same work.
+
+    More loops need more steps, until the cost of each step forbids it.
+    """
+    n = problem.plants[0].shape[0]
+    factor = max(1, n / 2) if n <= _FULL_EFFORT_UP_TO else (_FULL_EFFORT_UP_TO / n)
+    return round(budget * factor)
+
+
+def _describe(candidate: Candidate) -> str:
+    controller = candidate.controller
+    if controller.size == 1:
+        return "one loop"
+    pairing = "-".join(str(index + 1) for index in controller.pairing)
+    structure = "inverted" if controller.inverted else "forward"
+    return f"pairing {pairing}, {structure if candidate.shape.decoupler else 'no'} decoupler"

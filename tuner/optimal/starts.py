@@ -1,0 +1,161 @@
+"""Where the search begins: likely pairings, fitted decouplers and cautious PI loops."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from config.plant import Plant
+from config.transfer import Complexes, Floats
+from tuner.optimal.controller import (
+    BOOST,
+    GAIN,
+    KI,
+    KP,
+    LAG,
+    TD,
+    TF,
+    TM,
+    B,
+    C,
+    Controller,
+    Responses,
+)
+from tuner.optimal.descent import Candidate, assess
+from tuner.optimal.problem import Problem
+from tuner.optimal.scales import time_scales
+from tuner.optimal.space import Shape, shortest_lags
+
+_ALL_PAIRINGS_UP_TO = 5
+_NEGATIVE_RGA = 1e3
+_NO_GAIN = 1e6
+_CAUTIOUS_MS = 1.4
+_DETUNINGS = 30
+_INNER_GAIN = 0.6
+
+
+def likely_pairings(plant: Plant, most: int) -> list[tuple[int, ...]]:
+    """Best first, by the relative gains (Bristol, 1966) from steady state to the plant's corners.
+
+    A negative steady relative gain loses stability when a loop is opened, so it is a last resort.
+    """
+    w = np.concatenate([[0.0], np.array([1.0, 3.0]) / np.median(time_scales([plant]))])
+    g = np.concatenate([plant.dc_gain[None], plant.response(1j * w[1:])])
+    relative = g * np.linalg.pinv(g).swapaxes(1, 2)
+    steady = relative[0].real
+    distance = np.mean(abs(np.log(abs(relative) + 1e-9)), axis=0)
+    cost = distance + _NEGATIVE_RGA * (steady <= 0) + _NO_GAIN * (abs(steady) < 1e-9)
+    n = len(cost)
+    if n > _ALL_PAIRINGS_UP_TO:
+        return [tuple(map(int, linear_sum_assignment(cost)[1]))]
+    totals = {pairing: cost[range(n), pairing].sum() for pairing in permutations(range(n))}
+    ranked = sorted(totals, key=totals.__getitem__)
+    return [p for p in ranked[:most] if totals[p] < totals[ranked[0]] + _NEGATIVE_RGA / 2]
+
+
+def start(
+    problem: Problem, pairing: Sequence[int], shape: Shape, *, inverted: bool = False
+) -> Candidate | None:
+    """A stable controller within the limits on its gains, or the nearest to them."""
+    n = len(pairing)
+    g = problem.plants[0].response(1j * problem.w)[..., list(pairing)]
+    controller = Controller(tuple(pairing), inverted, np.zeros((7, n)), np.zeros((4, n, n)))
+    controller.cross[LAG] = problem.scales.slowest
+    if shape.decoupler:
+        _fit_decoupler(problem, controller, g, dynamic=shape.dynamic)
+    _tune_loops(problem, controller, g, shape)
+    if not np.isfinite(controller.values).all():
+        return None
+    return within_limits(problem, controller, shape)
+
+
+def within_limits(problem: Problem, controller: Controller, shape: Shape) -> Candidate | None:
+    """The controller with its gains lowered for as long as that brings it nearer its limits."""
+    best = None
+    for _ in range(_DETUNINGS):
+        found = assess(problem, controller, shape)
+        if best and found and found.result.violation > 0.9 * best.result.violation:
+            break
+        best = found or best
+        if best and best.result.violation == 0:
+            break
+        controller = controller.detuned(0.7)
+    return best
+
+
+def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynamic: bool) -> None:
+    """Fit each element to the ideal one: exactly at steady state, and closely within the band."""
+    if controller.inverted:
+        ideal = -g / np.einsum("kii->ki", g)[:, :, None]
+    else:
+        undone = np.linalg.pinv(g)
+        ideal = undone / np.einsum("kii->ki", undone)[:, None, :]
+    shortest = shortest_lags(problem)
+    for i, j in permutations(range(controller.size), 2):
+        gain = ideal[0, i, j].real
+        controller.cross[GAIN, i, j] = gain
+        if dynamic:
+            bandwidth = min(problem.scales.bandwidths[[i, j]])
+            lags = np.geomspace(min(shortest[[i, j]]), 2 * problem.scales.slowest, 16)
+            delays = np.linspace(0, problem.scales.longest_delay, 12)
+            fitted = _fit_element(problem.w, ideal[:, i, j], bandwidth, lags, delays)
+            controller.cross[BOOST:, i, j] = fitted
+    if controller.inverted and dynamic:
+        # A fit to an element that would have to predict ends up with a large lead.
+        instant = controller.cross[GAIN] + controller.cross[BOOST]
+        circling = abs(np.linalg.eigvals(abs(instant))).max()
+        controller.cross[BOOST] -= instant * (1 - _INNER_GAIN / max(circling, _INNER_GAIN))
+
+
+def _fit_element(
+    w: Floats, ideal: Complexes, bandwidth: float, lags: Floats, delays: Floats
+) -> tuple[float, float, float]:
+    """The boost, lag and delay of least weighted error. Given the other two, the boost is linear."""
+    weight = np.gradient(np.log(w)) / ((1 + (4 * w / bandwidth) ** 2) ** 2 * (1 + abs(ideal) ** 2))
+    rest = ideal * np.exp(1j * np.outer(delays, w)) - ideal[0].real
+    basis = 1 - 1 / (1 + 1j * np.outer(lags, w))
+    overlap = ((rest * weight) @ basis.conj().T).real
+    boosts = overlap / (abs(basis) ** 2 @ weight)
+    errors = (abs(rest) ** 2 @ weight)[:, None] - boosts * overlap
+    d, k = np.unravel_index(errors.argmin(), errors.shape)
+    return boosts[d, k], lags[k], delays[d]
+
+
+def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: Shape) -> None:
+    """Tune each loop for what it sees through the decoupler, as if it were alone."""
+    loops, shortest, s = controller.loops, shortest_lags(problem), 1j * problem.w
+    loops[TF], loops[B], loops[C] = 2 * shortest, np.clip(0.8, *shape.b), np.mean(shape.c) / 2
+    if shape.filtered:
+        loops[TM] = 2 * shortest
+    cross = Responses(controller, s).cross.transpose(2, 0, 1)
+    identity = np.eye(controller.size)
+    seen = g @ (np.linalg.pinv(identity - cross) if controller.inverted else identity + cross)
+    for i, bandwidth in enumerate(problem.scales.bandwidths):
+        alone = seen[:, i, i] / (loops[TM, i] * s + 1)
+        loops[[KP, KI], i] = _cautious_pi(problem.w, alone, bandwidth, problem.scales.slowest)
+    if shape.derivative:
+        loops[TD] = shortest
+
+
+def _cautious_pi(w: Floats, g: Complexes, bandwidth: float, slowest: float) -> tuple[float, float]:
+    """The PI with most integral gain at a low Ms (Åström, Panagopoulos and Hägglund, 1998)."""
+    resets = np.geomspace(1 / bandwidth, 2 * slowest, 12)
+    rates = np.geomspace(0.01 / slowest, 100 * bandwidth, 60)  # ki times the steady gain
+    gain = g[0].real
+    unit = g / gain * (resets[:, None] + 1 / (1j * w))
+    loop = rates[:, None, None] * unit
+    calm = (abs(1 + loop).min(axis=-1) > 1 / _CAUTIOUS_MS) & (abs(loop / (1 + loop)).max(-1) < 1.1)
+    calm &= abs(loop[..., w >= bandwidth]).max(axis=-1) < 0.7
+    reached = np.cumprod(calm, axis=0).sum(axis=0)
+    ki = rates[max(reached.max() - 1, 0)] / gain
+    return ki * resets[reached.argmax()], ki
+
+
+def released(problem: Problem, candidate: Candidate, shape: Shape) -> Candidate:
+    """The same controller with more freedom, and its unused lags where they will be of use."""
+    controller = candidate.controller.with_values(candidate.controller.values)
+    quick = 1 / problem.scales.bandwidths
+    controller.cross[LAG] = np.sqrt(np.sqrt(np.outer(quick, quick)) * problem.scales.slowest)
+    return assess(problem, controller, shape) or replace(candidate, shape=shape)
