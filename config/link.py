@@ -19,7 +19,7 @@ _LINE_ENDINGS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "none": ""}
 
 def _template(text: str) -> str:
     parse_template(text)
-    return text.rstrip("\r\n")
+    return text
 
 
 def _line_ending(text: Any) -> Any:
@@ -174,7 +174,7 @@ class ModbusTcpLink(Modbus):
 
 class SerialLink(SerialPort):
     kind: Literal["serial"]
-    request: Annotated[str, Field(min_length=1)] | None = None
+    request: str | None = None
     reply: TemplateText
     command: TemplateText
     line_ending: Annotated[str, BeforeValidator(_line_ending)] = "\n"
@@ -184,13 +184,15 @@ class SerialLink(SerialPort):
     def _check(self) -> Self:
         if self.line_ending.strip("\r\n"):
             raise InputError(f"line_ending should be one of: {', '.join(_LINE_ENDINGS)}.")
-        if re.search(r"[\r\n]", self.reply):
+        if self.request is not None and len(self.request.strip().splitlines()) != 1:
+            raise InputError("request must be one line. Leave it out for a board that streams.")
+        if re.search(r"[\r\n]", self.reply.strip()):
             raise InputError("reply must be one line, with every sensor in it.")
         return self
 
     @property
     def reply_template(self) -> Template:
-        return parse_template(self.reply)
+        return parse_template(self.reply.strip())
 
     @property
     def command_template(self) -> Template:

@@ -32,7 +32,8 @@ class Board(ABC):
         """A sample that the board sends after this call."""
 
     def send(self, text: str) -> None:
-        self.channel.send((text + self._link.line_ending).encode())
+        ending = "" if text.endswith(("\r", "\n")) else self._link.line_ending
+        self.channel.send((text + ending).encode())
         if self._link.echo:
             self._echoes.extend(line.strip() for line in text.splitlines())
 

@@ -24,9 +24,7 @@ class TcpMaster:
         self._patience = Patience(link.timeout)
         self._transaction = 0
         self._silences = 0
-        self._overdue: deque[bytes] = deque(
-            maxlen=8
-        )  # how the replies that did not come would begin
+        self._overdue: deque[bytes] = deque(maxlen=8)  # how the missing replies would begin
 
     def open(self) -> None:
         self._channel.open(_FIRST_CONNECTION)
