@@ -1,0 +1,29 @@
+"""A plan's trials on a simulated rig, in virtual time and with no run folder."""
+
+from typing import cast
+
+from config.plant import Plant
+from config.profile import Profile
+from config.trial import Plan, Result
+from rig.base import Rig
+from rig.linear import LinearRig, profile_of
+from runtime.clock import VirtualClock
+from runtime.journal import Journal
+from runtime.loop import run_loop
+from runtime.safety import Limits, Safety
+from runtime.trials import TrialPolicy
+from tankloop.jobs.planners import InlinePlanner
+
+
+def rehearse(plan: Plan[Result], plant: Plant, period: float) -> Result:
+    """Carry out a plan on a linear plant that starts at rest. `period` is in seconds."""
+    return carry_out(plan, profile_of(plant, period), LinearRig(plant, period))
+
+
+def carry_out(plan: Plan[Result], profile: Profile, rig: Rig) -> Result:
+    journal, planner = Journal(), InlinePlanner(lambda notify: plan)
+    safety, limits = Safety(profile, journal), Limits(profile, profile.safe_values)
+    safety.prime([rig.read(0.0) for _ in range(3)])
+    policy = TrialPolicy(profile, planner, journal.note)
+    run_loop(profile, rig, VirtualClock(), policy, safety, limits, journal, lambda: None)
+    return cast(Result, planner.result)

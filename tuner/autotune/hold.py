@@ -1,0 +1,47 @@
+"""Keeps the levels at the operating point while a model is fitted or a design is computed."""
+
+import numpy as np
+
+from config.design import Design, Loop
+from config.transfer import Floats
+from config.trial import Trial
+from tuner.autotune.sketch import Sketch
+from tuner.autotune.task import Task, as_tuple
+
+_GAINS = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
+_MS = 1.4
+
+
+def hold(task: Task, sketch: Sketch, phase: str) -> Trial:
+    """A trial that ends at once, and so goes on for just as long as the plan thinks."""
+    inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
+    return Trial(
+        phase,
+        as_tuple(inputs),
+        task.period,
+        design=_cautious_design(task, sketch),
+        closed=tuple(range(task.size)),
+        setpoints=task.levels,
+        fence=task.fence,
+        retreat=task.rest,
+        progress=(0.0, 0.0),
+    )
+
+
+def _cautious_design(task: Task, sketch: Sketch) -> Design:
+    """PI behind the inverse of the gains, which is stable at low enough gain (Davison 1976)."""
+    inverse = np.linalg.pinv(sketch.gains[: task.size])
+    gain = _GAINS[0]
+    for higher in _GAINS[1:]:
+        if _peak_sensitivity(task, sketch, higher * inverse) > _MS:
+            break
+        gain = higher
+    loop = Loop(kp=gain, ki=gain / sketch.time_scale, b=0.0)
+    return Design.from_data({"decoupler": inverse.tolist(), "loops": [loop] * task.size})
+
+
+def _peak_sensitivity(task: Task, sketch: Sketch, gains: Floats) -> float:
+    s = 1j * np.geomspace(0.01 / sketch.time_scale, 1 / task.period, 200)
+    integral = (1 + 1 / (sketch.time_scale * s))[:, None, None]
+    loop = sketch.response(s)[:, : task.size] @ gains * integral
+    return float(1 / np.linalg.svd(np.eye(task.size) + loop, compute_uv=False).min())

@@ -1,0 +1,94 @@
+"""The plan's memory: every record so far, and a line to whoever is watching."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from config.errors import UntrustworthyError
+from config.transfer import Floats
+from config.trial import Plan, Record, Trial, joined
+from tuner.autotune.task import Task
+from tuner.identification import Data
+
+Notify = Callable[[str, dict[str, Any]], None]
+
+_CUBIC_SAMPLES = 12  # fewer leave too little freedom to tell noise from the curve
+_RECENT_TRIALS = 8
+
+
+class Journal:
+    def __init__(self, task: Task, notify: Notify) -> None:
+        self.keeps_band = False  # from when the levels have come inside it
+        self.dips: list[float] = []  # when a pump was stopped to find its dead zone
+        self._task, self._notify = task, notify
+        self._records: list[Record] = []
+
+    def run(self, trial: Trial) -> Plan[Record]:
+        record = yield trial
+        self._records.append(record)
+        if self.keeps_band:
+            self._require_band(record)
+        return record
+
+    def _require_band(self, record: Record) -> None:
+        smooth = median_filter(record.levels, (5, 1), mode="nearest")
+        for name, (low, high), levels in zip(
+            self._task.sensors, self._task.band, smooth.T, strict=True
+        ):
+            if not low <= levels.min() <= levels.max() <= high:
+                raise UntrustworthyError(
+                    f"{name} left its band of {low:.4g} to {high:.4g}, so the tests were stopped. "
+                    "Look for a disturbance, or widen --band."
+                )
+
+    def note(self, kind: str, **data: Any) -> None:
+        self._notify(kind, data)
+
+    @property
+    def record(self) -> Record:
+        return joined(self._records)
+
+    def data(self, start: float, end: float = np.inf) -> Data:
+        """A stretch of the record, ready for fitting."""
+        task, record = self._task, self.record.between(start, end)
+        levels, names = record.levels[:, : task.size], task.sensors[: task.size]
+        return Data(record.time, record.inputs, levels, task.actuators, names)
+
+    @property
+    def time_in_trials(self) -> float:
+        """The time so far, less what a slow computer spent on thinking."""
+        return float(sum(record.time[-1] - record.start for record in self._records))
+
+    @property
+    def now(self) -> float:
+        return float(self._records[-1].time[-1])
+
+    @property
+    def levels(self) -> Floats:
+        """The latest readings."""
+        return np.array(np.median(self._records[-1].levels[-3:], axis=0))
+
+    @property
+    def inputs(self) -> Floats:
+        return np.array(self._records[-1].inputs[-1])
+
+    def noise(self) -> Floats:
+        """Each sensor's standard deviation during the latest trials, which held their inputs.
+
+        Second differences see white noise on any smooth trend. Ripples and filtered sensors hide
+        from them, and show in the scatter about a cubic.
+        """
+        recent = self._records[-_RECENT_TRIALS:]
+        bends = abs(np.diff(joined(recent).levels, 2, axis=0))
+        typical = np.minimum(bends, 2 * np.quantile(bends, 0.9, axis=0))
+        white = np.sqrt(np.mean(typical**2, axis=0) / 6)
+        scatters = [_scatter(record) for record in recent if len(record.time) >= _CUBIC_SAMPLES]
+        return np.array(np.maximum(white, np.median(scatters, axis=0)) if scatters else white)
+
+
+def _scatter(record: Record) -> Floats:
+    basis = np.vander(np.interp(record.time, record.time[[0, -1]], [-1, 1]), 4)
+    left = record.levels - basis @ np.linalg.lstsq(basis, record.levels)[0]
+    return np.array(np.sqrt(np.sum(left**2, axis=0) / (len(left) - 4)))

@@ -1,0 +1,77 @@
+"""First contact: ever longer and stronger pulses, until every actuator has moved some level.
+
+Doubling the length finds any time scale in a few rounds, and each pulse stops as soon as a level
+has moved a little. A level that is draining anyway does not count: the sketch must need the
+actuator to explain the record.
+"""
+
+import numpy as np
+
+from config.errors import UntrustworthyError
+from config.transfer import Floats
+from config.trial import Plan, Trial
+from tuner.autotune.journal import Journal
+from tuner.autotune.sketch import Sketch, fit_sketch
+from tuner.autotune.task import Task, as_tuple
+
+PHASE = "finding the signs"
+_LISTENING_PERIODS = 16
+_FIRST_PERIODS = 4
+_PATIENCE = 16  # times the pulse length that another actuator needed
+_ROUNDS = 16
+_EVIDENCE = 3.0
+
+
+def nudge(task: Task, journal: Journal) -> Plan[tuple[Sketch, float]]:
+    """The first sketch, and the length of pulse that it took."""
+    yield from journal.run(
+        Trial("measuring the noise", task.rest, _LISTENING_PERIODS * task.period)
+    )
+    length, longest = _FIRST_PERIODS * task.period, task.longest_pulse
+    silent = list(range(task.size))
+    for attempt in range(_ROUNDS):
+        noise = journal.noise()
+        cut_short = yield from _round(task, journal, silent, attempt, length)
+        sketch = fit_sketch(task, journal.record, noise, None)
+        moves = abs(sketch.step(np.array([2 * length]))[0] * _pulses(task, attempt))[: task.size]
+        clear = moves > np.maximum(task.swing(noise) / 3, 3 * noise[: task.size])[:, None]
+        silent = [j for j in silent if not any(clear[:, j] & (sketch.evidence(j) > _EVIDENCE))]
+        if not silent:
+            return sketch, length
+        if len(silent) < task.size:
+            longest = min(longest, _PATIENCE * length)
+        if length >= longest and _share(attempt) == 1:
+            break
+        length = length if cut_short else min(2 * length, longest)
+    names = " or ".join(task.actuators[j] for j in silent)
+    raise UntrustworthyError(
+        f"no level answered to {names}, even at full drive for up to {length:.3g} s. Check its "
+        "power, wiring and tubing, and the sensors. For a very slow rig, raise no_response_after."
+    )
+
+
+def _round(
+    task: Task, journal: Journal, actuators: list[int], attempt: int, length: float
+) -> Plan[bool]:
+    """Pulse each actuator in turn, then rest. Says whether a moving level cut a pulse short."""
+    cut_short = False
+    progress = (attempt / _ROUNDS, (attempt + 1) / _ROUNDS)
+    for pulse in (*np.diag(_pulses(task, attempt))[actuators], 0.0):
+        room = 0.06 * np.array(task.spans) + 5 * journal.noise()
+        fence = task.fence_within(journal.levels, room)
+        inputs = as_tuple(np.clip(np.add(task.rest, pulse), *np.transpose(task.ranges)))
+        trial = Trial(PHASE, inputs, length, fence=fence, retreat=task.rest, progress=progress)
+        record = yield from journal.run(trial)
+        cut_short |= record.ending == "fence" and bool(np.any(pulse))
+    return cut_short
+
+
+def _share(attempt: int) -> float:
+    return min(0.25 + 0.11 * attempt, 1.0)
+
+
+def _pulses(task: Task, attempt: int) -> Floats:
+    """A pump must get past its dead zone. What rests mid-range starts small and goes both ways."""
+    both_ways = (-1) ** attempt * min(1.6**attempt / 128, 0.5)
+    shares = np.where(task.directions, task.directions * _share(attempt), both_ways)
+    return np.array(shares * task.widths)

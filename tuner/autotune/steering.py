@@ -1,0 +1,67 @@
+"""The next move towards the operating point: one step of predictive control on the sketch.
+
+It needs no pairing and no signs, and it knows the pumps' limits and the band. That is what lets
+one rule fill tanks side by side, in cascade or crosswise (Maciejowski 2002, blocked inputs).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from config.transfer import Floats
+from tuner.autotune.sketch import Sketch
+from tuner.autotune.task import Task
+
+_POINTS = 14
+_HORIZON = 4.0  # time scales
+_EFFORT = 0.4  # about 2.5 times as fast as the open loop, which keeps unseen tanks low
+_STAGE = 0.15  # of a span; the goal is never further ahead than the sketch can see
+_CAUTION = 0.05
+_FENCE_WEIGHT = 10.0
+_LARGEST_MOVE = 0.3  # of an actuator's range
+
+
+@dataclass(frozen=True)
+class Course:
+    inputs: Floats  # to apply now
+    final_levels: Floats  # where the course ends: the operating point, if that is in reach
+
+
+def steer(task: Task, sketch: Sketch, length: float) -> Course:
+    """Choose inputs for the next `length` seconds, for a while after, and for good."""
+    n, scale = task.size, sketch.time_scale
+    starts = np.array([0, length, 2 * length + scale / 2])
+    times = np.geomspace(length / 2, starts[-1] + _HORIZON * scale, _POINTS)
+    steps = [sketch.step(times - start) for start in starts]
+    effects = np.concatenate([steps[0] - steps[1], steps[1] - steps[2], steps[2]], axis=2)
+    effects = effects / np.array(task.spans)[:, None]
+    coast = sketch.coast(times)
+
+    way = task.levels - sketch.window.origin[:n]
+    goal = task.levels - way * (1 - 1 / max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1))
+
+    shares = np.sqrt(np.gradient(times) / scale)[:, None]
+    tracking = (shares[..., None] * effects[:, :n]).reshape(-1, 3 * n)
+    errors = (shares * (goal - coast[:, :n]) / task.spans[:n]).ravel()
+    strength = np.diag(np.linalg.norm(effects[-1, :n, 2 * n :], axis=0) + 1e-6 / task.widths)
+    first, second = _EFFORT * np.sqrt(np.diff(starts) / scale)
+    effort = np.kron([[first, 0, -first], [0, second, -second], [0, 0, _CAUTION]], strength)
+
+    # The fence is soft: each predicted level is tied to a variable that must stay inside it.
+    fence = (task.fence_around(sketch.window.origin, 0.0).T[:, None] - coast) / task.spans
+    slacks = coast.size
+    rows = np.block(
+        [
+            [tracking, np.zeros((len(tracking), slacks))],
+            [effort, np.zeros((len(effort), slacks))],
+            [_FENCE_WEIGHT * effects.reshape(slacks, -1), -_FENCE_WEIGHT * np.eye(slacks)],
+        ]
+    )
+    room = np.tile(sketch.ranges.T - sketch.inputs, 3)
+    room[:, :n] = np.clip(room[:, :n], -_LARGEST_MOVE * task.widths, _LARGEST_MOVE * task.widths)
+    wanted = np.concatenate([errors, np.zeros(len(rows) - len(errors))])
+    bounds = np.concatenate([room, fence.reshape(2, slacks)], axis=1)
+    moves = lsq_linear(rows, wanted, tuple(bounds), method="bvls").x[: 3 * n]
+    final_levels = coast[-1] + effects[-1] @ moves * task.spans
+    return Course(sketch.inputs + moves[:n], final_levels[:n])

@@ -1,0 +1,90 @@
+"""All that the plan is told: names, limits and the levels to reach, but nothing of the dynamics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.transfer import Floats
+from config.trial import Limits
+
+_SWING_OF_SPAN = 0.04  # square-root flows are linear to about 1% over this much of a tank
+_SWING_OF_MARGIN = 0.35
+_SWING_IN_NOISE = 8.0
+_FENCE_OF_MARGIN = 0.8  # the rest of the way to the band's edge is for stopping
+
+
+@dataclass(frozen=True)
+class Task:
+    """Sensors are listed with the controlled ones first. Times are in seconds."""
+
+    period: float
+    sensors: tuple[str, ...]
+    actuators: tuple[str, ...]
+    levels: tuple[float, ...]  # the operating point, by controlled sensor
+    band: Limits  # permitted, by sensor
+    spans: tuple[float, ...]  # the size of each sensor's working range
+    ranges: Limits  # by actuator
+    rest: tuple[float, ...]  # the inputs to start from and to fall back on
+    dead_zones: tuple[float, ...]  # as far as they are known, counted from `rest`
+    longest_pulse: float  # how long an actuator may work flat out with no level answering
+
+    @property
+    def size(self) -> int:
+        return len(self.levels)
+
+    @property
+    def widths(self) -> Floats:
+        """The size of each actuator's range."""
+        return np.diff(self.ranges)[:, 0]
+
+    @property
+    def directions(self) -> Floats:
+        """+1 or -1 for an actuator that rests at an end of its range, like a pump; else 0."""
+        low, high = np.transpose(self.ranges)
+        return np.array(1.0 * np.equal(self.rest, low) - np.equal(self.rest, high))
+
+    @property
+    def fence(self) -> Limits:
+        """The band, drawn in far enough for a trial that is stopped there to stay inside it."""
+        controlled = [
+            (level + _FENCE_OF_MARGIN * (low - level), level + _FENCE_OF_MARGIN * (high - level))
+            for level, (low, high) in zip(self.levels, self.band, strict=False)
+        ]
+        return (*controlled, *self.band[self.size :])
+
+    def fence_around(self, levels: Floats, room: Floats | float) -> Floats:
+        """The fence, moved out to leave some room round levels that are still outside it."""
+        low, high = np.transpose(self.fence)
+        low = np.where(levels < low + room / 4, levels - room, low)
+        high = np.where(levels > high - room / 4, levels + room, high)
+        return np.stack([low, high], axis=1)
+
+    def fence_within(self, levels: Floats, room: Floats) -> Limits:
+        """Stops a trial once a controlled level has moved by `room`, or any meets the fence."""
+        fence = self.fence_around(levels, room / 4)
+        near = np.clip(fence, (levels - room)[:, None], (levels + room)[:, None])
+        return as_limits(np.concatenate([near[: self.size], fence[self.size :]]))
+
+    def live_ranges(self, dead_zones: Floats) -> Floats:
+        """Each actuator's lowest and highest value, less its dead zone."""
+        ends = np.stack([self.directions > 0, self.directions < 0], axis=1)
+        return np.array(self.ranges + ends * (self.directions * dead_zones)[:, None])
+
+    @property
+    def margins(self) -> Floats:
+        """From each level to the nearer edge of its band."""
+        edges = np.array(self.band[: self.size])
+        return np.array(abs(edges - np.array(self.levels)[:, None]).min(axis=1))
+
+    def swing(self, noise: Floats) -> Floats:
+        """How far a test moves each level either way: clear of the noise, inside the band."""
+        wanted = np.maximum(_SWING_OF_SPAN * np.array(self.spans), _SWING_IN_NOISE * noise)
+        return np.array(np.minimum(wanted[: self.size], _SWING_OF_MARGIN * self.margins))
+
+
+def as_tuple(values: Floats) -> tuple[float, ...]:
+    return tuple(values.tolist())
+
+
+def as_limits(pairs: Floats) -> Limits:
+    return tuple((low, high) for low, high in pairs.tolist())

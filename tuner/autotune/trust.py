@@ -1,0 +1,61 @@
+"""Whether a fitted model may be believed. These limits are far stricter than the fit's own."""
+
+import numpy as np
+
+from config.transfer import Floats
+from tuner.autotune.doubt import Doubt
+from tuner.autotune.task import Task
+from tuner.identification import Data, Fit
+
+_MISFIT = 0.08  # of a level's movement
+_GAIN_ERROR = 0.035  # one standard error, so that 10% is nearly three
+_SMALL_GAIN = 0.15  # of a level's strongest; a smaller gain need only be known beside that
+_DETERMINANT_ERROR = 0.3
+
+
+def misfit(measured: Floats, predicted: Floats, noise: Floats) -> Floats:
+    """For each level, the RMS error that noise does not explain."""
+    error = measured - predicted
+    return np.array(np.sqrt(np.maximum(np.mean(error**2, axis=0) - noise**2, 0)))
+
+
+def require_trust(task: Task, data: Data, model: Fit, noise: Floats) -> None:
+    if model.objections:
+        raise Doubt(model.objections[0])
+    _require_close_fit(task, data, model, noise)
+    _require_known_gains(task, data, model)
+
+
+def _require_close_fit(task: Task, data: Data, model: Fit, noise: Floats) -> None:
+    white = np.array([figures.noise for figures in model.figures])
+    errors = misfit(data.outputs, model.predicted, np.maximum(noise, white))
+    shares = errors / model.predicted.std(axis=0)
+    worst = int(np.argmax(shares))
+    if shares[worst] > _MISFIT:
+        raise Doubt(
+            f"the fit is poor: the model misses {shares[worst]:.0%} of the movement of "
+            f"{task.sensors[worst]}, and {_MISFIT:.0%} is allowed. Something disturbed the rig, "
+            "or it is far from linear here, as two joined tanks are at nearly equal levels."
+        )
+
+
+def _require_known_gains(task: Task, data: Data, model: Fit) -> None:
+    gains, errors = model.plant.dc_gain, model.gain_errors
+    effects = abs(gains) * data.input_spans
+    sizes = np.maximum(effects, _SMALL_GAIN * effects.max(axis=1, keepdims=True))
+    shares = errors * data.input_spans / sizes
+    i, j = np.unravel_index(np.argmax(shares), shares.shape)
+    if not shares[i, j] <= _GAIN_ERROR:
+        raise Doubt(
+            f"the gain from {task.actuators[j]} to {task.sensors[i]} is too uncertain: "
+            f"{gains[i, j]:.3g} ± {errors[i, j]:.2g}. Look for a disturbance or a noisy sensor, "
+            f"and choose levels that leave {task.actuators[j]} room to move.",
+            keep_data=True,
+        )
+    singular = np.linalg.cond(gains * data.input_spans / sizes.max(axis=1, keepdims=True)) > 1e6
+    if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
+        raise Doubt(
+            "the actuators move the levels so much alike that the tests cannot tell how to hold "
+            "them apart. Control fewer levels, or weaken the coupling between the tanks.",
+            keep_data=True,
+        )
