@@ -12,7 +12,7 @@ from tuner.methods.options import DEFAULT_MS, Options
 from tuner.optimal import scales
 from tuner.optimal.calm import calm_limits
 from tuner.optimal.descent import Candidate, descend
-from tuner.optimal.goal import UNLIMITED, Errors, Goal
+from tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
 from tuner.optimal.inversion import inversion
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
@@ -21,7 +21,7 @@ from tuner.optimal.starts import likely_pairings, released, start
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, overshoot=0.0)
 _RIG_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.1, overshoot=0.2)
-SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, overshoot=0.0)
+_SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, overshoot=0.0)
 
 # The default limit on the noise gain, in multiples of the least that integral action needs.
 _LEAST_NOISE_LIMIT = 10.0
@@ -36,6 +36,7 @@ _HORIZON = 10.0  # times the slowest response; what comes later is still counted
 
 @dataclass(frozen=True)
 class Brief:
+    promise: Goal  # what the design must meet; the problem's own goal may ask for more
     problem: Problem
     shape: Shape
     pairings: list[tuple[int, ...]]
@@ -43,24 +44,33 @@ class Brief:
 
 
 def default_brief(plants: list[Plant], options: Options) -> Brief:
-    ms, shape = options.ms or DEFAULT_MS, shape_for(plants[0], options)
+    if options.weight and abs(options.weight.dc_gain) >= 1:
+        raise InputError(
+            f"--weight is {abs(options.weight.dc_gain):g} at steady state. No loop with integral "
+            "action bears an uncertainty of 100% there, so it must be below 1."
+        )
+    shape = shape_for(plants[0], options)
+    goal = Goal(
+        weights=_RIG_WEIGHTS if options.rig else _PLANT_WEIGHTS,
+        ms=options.ms or DEFAULT_MS,
+        noise_gain=options.noise_gain or math.inf,
+        uncertainty=options.weight,
+        robustness=1.0 if options.weight else math.inf,
+    )
     if options.rig:
-        calm = calm_limits(plants, options.rig)
-        noise_gain = options.noise_gain or math.inf
-        goal = Goal(weights=_RIG_WEIGHTS, ms=ms, noise_gain=noise_gain, calm=calm)
-        # A pump at its stop cannot deliver a kick, so set points get none.
-        return pose(plants, options, goal, replace(shape, b=(0, 1), c=(0, 0), filtered=True))
-    delayed = all(any(g.delay for g in row) for row in plants[0].g)
-    most = (_MOST_WITH_DELAY if delayed else _MOST_WITHOUT_DELAY) * least_noise_gain(plants)
-    goal = Goal(weights=_PLANT_WEIGHTS, ms=ms, noise_gain=options.noise_gain or most)
+        return pose(plants, options, replace(goal, calm=calm_limits(plants, options.rig)), shape)
+    if options.noise_gain is None:
+        delayed = all(any(g.delay for g in row) for row in plants[0].g)
+        most = (_MOST_WITH_DELAY if delayed else _MOST_WITHOUT_DELAY) * least_noise_gain(plants)
+        goal = replace(goal, noise_gain=_round(most))
     return _against_best_pi(pose(plants, options, goal, shape), options)
 
 
 def _against_best_pi(brief: Brief, options: Options) -> Brief:
     """The best PI with a static decoupler is the mark to beat, and sets the scale of the gains."""
     options.progress("finding the best PI design to start from")
-    problem, goal = brief.problem, brief.problem.goal
-    tracking = problem.with_goal(replace(goal, weights=SETPOINT_ONLY))
+    problem, promise = brief.problem, brief.promise
+    tracking = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY))
     inverted = options.decoupler == "inverted"
     plain = start(tracking, brief.pairings[0], brief.shape.plain(), inverted=inverted)
     if plain is None:
@@ -69,21 +79,29 @@ def _against_best_pi(brief: Brief, options: Options) -> Brief:
     if options.noise_gain is None:
         least = _LEAST_NOISE_LIMIT * least_noise_gain(list(problem.plants))
         limit = max(least, _OVER_BEST_PI * problem.noise_gain(plain.controller))
-        goal = replace(goal, noise_gain=min(goal.noise_gain, float(f"{limit:.2g}")))
-    if plain.result.violation < 1e-3:
+        promise = replace(promise, noise_gain=min(promise.noise_gain, _round(limit)))
+    goal = promise.with_margin()
+    if plain.result.violation < MARGIN:
         setpoint, load, *_ = plain.result.errors
         goal = replace(goal, most=UNLIMITED._replace(setpoint=setpoint, load=load))
     problem = problem.with_goal(goal)
-    return replace(brief, problem=problem, seeds=(released(problem, plain, brief.shape),))
+    seed = released(problem, plain, brief.shape)
+    return replace(brief, promise=promise, problem=problem, seeds=(seed,))
+
+
+def _round(limit: float) -> float:
+    return float(f"{limit:.2g}")
 
 
 def shape_for(plant: Plant, options: Options) -> Shape:
     small = plant.shape[0] <= _DYNAMIC_UP_TO
-    return Shape(
+    shape = Shape(
         decoupler=options.decoupler != "none",
         dynamic=options.decoupler in ("forward", "inverted") or (not options.decoupler and small),
         derivative=options.controller != "pi",
     )
+    # A pump at its stop cannot deliver a kick, so on a rig a set point gets none.
+    return replace(shape, b=(0, 1), c=(0, 0), filtered=True) if options.rig else shape
 
 
 def least_noise_gain(plants: list[Plant]) -> float:
@@ -107,7 +125,9 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Bri
         times = inversion(finest / 3, horizon, 48, fine_until=1.5 * found.longest_delay)
     else:
         times = inversion(finest, horizon, 32)
-    return Brief(Problem(plants, goal, found, times, found.frequencies()), shape, pairings)
+    goal = replace(goal, period=options.rig.period if options.rig else 0.0)
+    problem = Problem(plants, goal.with_margin(), found, times, found.frequencies())
+    return Brief(goal, problem, shape, pairings)
 
 
 def _gain_limits(goal: Goal, size: int) -> Floats:

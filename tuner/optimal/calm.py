@@ -34,4 +34,4 @@ def calm_limits(plants: list[Plant], rig: RigFacts) -> Calm:
         # No controller can use less of the range than the steady state asks for.
         needed = np.linalg.norm(np.linalg.inv(plant.dc_gain) * np.outer(1 / ranges, steps), 2)
         steps = steps / max(1.0, _GAIN_OVER_STEADY * float(needed))
-    return Calm(rig.period, np.maximum(rig.noise, _LEAST_NOISE * spans), jitter, steps, ranges)
+    return Calm(np.maximum(rig.noise, _LEAST_NOISE * spans), jitter, steps, ranges)

@@ -1,4 +1,4 @@
-"""From the winner of the search to a controller worth reading that meets its limits everywhere."""
+"""From the winner of the search to a design worth reading that meets its limits everywhere."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,10 +7,12 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
+from config.design import Design
 from config.transfer import Floats
 from tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, TD, TF, TM, B, C, Controller
 from tuner.optimal.descent import Candidate, assess, descend
-from tuner.optimal.goal import MARGIN, Errors
+from tuner.optimal.figures import Figures, exact_figures
+from tuner.optimal.goal import MARGIN, Errors, Goal
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
 from tuner.optimal.starts import within_limits
@@ -20,11 +22,88 @@ Mask = NDArray[np.bool_]
 _NEGLIGIBLE = 0.002  # of the cost, for each part that is dropped
 _REPAIRABLE = 0.005  # of the limits, for all of them together
 _DENSITY = 12
-_EXCHANGES = 8
-_TOLERANCE = MARGIN / 3
+_POLISHES = 2
+_ROUNDS = 10
+_DIGITS = (4, 6)
 
 
-def simplified(problem: Problem, candidate: Candidate) -> tuple[Candidate, Mask]:
+def finished(problem: Problem, promise: Goal, candidate: Candidate) -> Design | None:
+    """The design, once the analysis, which shares no grid with the search, finds the promise kept.
+
+    Peaks that lie between the frequencies of the search are added to them, round by round, in the
+    manner of an exchange method (Hettich and Kortanek, 1993).
+    """
+    candidate, held = _simplified(problem, candidate)
+    fine = problem.scales.frequencies(_DENSITY)
+    for number in range(_ROUNDS):
+        if number == _POLISHES:
+            problem = problem.with_goal(_limits_alone(problem.goal, promise))
+        problem = _with_missed_peaks(problem, fine, candidate.controller)
+        found = assess(problem, candidate.controller, candidate.shape)
+        found = found or within_limits(problem, candidate.controller, candidate.shape)
+        if found is None:
+            return None
+        if number >= _POLISHES and found.result.violation > MARGIN / 2:
+            candidate = descend(problem, found, effort(problem, 30), held)
+            continue
+        design, figures = _rounded(problem, promise, found.controller)
+        if number >= _POLISHES and figures and figures.keep(promise):
+            return design
+        if figures:
+            problem = problem.with_goal(_corrected(problem, found, figures, promise))
+        found = assess(problem, found.controller, found.shape) or found
+        candidate = descend(problem, found, effort(problem, 40), held)
+    return None
+
+
+def _limits_alone(goal: Goal, promise: Goal) -> Goal:
+    """Without a cost, each step of the solver is the shortest one towards the limits."""
+    most = np.where(np.isfinite(promise.most), goal.most, np.inf)
+    return replace(goal, weights=Errors(0, 0, 0, 0), most=Errors(*most))
+
+
+def _with_missed_peaks(problem: Problem, fine: Floats, controller: Controller) -> Problem:
+    gains = np.pad(problem.with_frequencies(fine).gains(controller), [(0, 0), (1, 1)])
+    middle = gains[:, 1:-1]
+    peaks = (middle > 1) & (middle >= gains[:, :-2]) & (middle > gains[:, 2:])
+    return problem.with_frequencies(np.concatenate([problem.w, fine[peaks.any(axis=0)]]))
+
+
+def _rounded(
+    problem: Problem, promise: Goal, controller: Controller
+) -> tuple[Design, Figures | None]:
+    """With the fewest digits that keep the promise, or with the most if none do."""
+    for digits in _DIGITS:
+        design = controller.design(problem.plants[0].time_unit, digits)
+        figures = exact_figures(problem.plants, design, promise)
+        if figures and figures.keep(promise):
+            break
+    return design, figures
+
+
+def _corrected(problem: Problem, candidate: Candidate, figures: Figures, promise: Goal) -> Goal:
+    """Move the limits of the search by as much as its own estimates were out."""
+    goal, estimate = problem.goal, candidate.result.errors
+    if np.isfinite(promise.most).any():
+        most = promise.with_margin().most
+        goal = replace(
+            goal,
+            most=most._replace(
+                load=most.load * estimate.load / figures.load,
+                travel=most.travel * estimate.travel / figures.travel,
+            ),
+        )
+    if candidate.result.violation > MARGIN / 2:
+        return goal
+    return replace(
+        goal,
+        ms=goal.ms * min(1, promise.ms / figures.ms),
+        noise_gain=goal.noise_gain * min(1, promise.noise_gain / figures.noise_gain),
+        robustness=goal.robustness * min(1, promise.robustness / figures.robustness),
+    )
+
+
+def _simplified(problem: Problem, candidate: Candidate) -> tuple[Candidate, Mask]:
     """Drop each part that does next to nothing. The mask marks what must now stay as it is."""
     held = np.zeros(len(candidate.controller.values), dtype=bool)
     allowed = candidate.result.violation + _REPAIRABLE
@@ -54,40 +133,3 @@ def _parts(controller: Controller) -> Iterator[tuple[list[int], list[int]]]:
         yield [loop[TD]], [loop[TF], loop[C]]
         for row in B, C, TM:
             yield [loop[row]], []
-
-
-def secured(problem: Problem, candidate: Candidate, held: Mask) -> tuple[Problem, Candidate | None]:
-    """Meet the limits between the frequencies of the search too.
-
-    Peaks that a much finer grid finds are added to the search's own, in the manner of an exchange
-    method (Hettich and Kortanek, 1993).
-    """
-    fine = problem.with_frequencies(problem.scales.frequencies(_DENSITY))
-    found: Candidate | None = candidate
-    for exchange in range(_EXCHANGES):
-        controller = candidate.controller
-        peaks = _peaks_over_limit(fine, controller)
-        problem = problem.with_frequencies(np.concatenate([problem.w, peaks]))
-        found = assess(problem, controller, candidate.shape)
-        found = found or within_limits(problem, controller, candidate.shape)
-        if found is None or (exchange and found.result.violation < _TOLERANCE):
-            break
-        if exchange < 2:
-            found = descend(problem, found, effort(problem, 40), held)
-        candidate = _restored(problem, found, held)
-    return problem, found
-
-
-def _peaks_over_limit(fine: Problem, controller: Controller) -> Floats:
-    gains = np.pad(fine.gains(controller), [(0, 0), (1, 1)])
-    middle = gains[:, 1:-1]
-    peaks = (middle > 1) & (middle >= gains[:, :-2]) & (middle > gains[:, 2:])
-    return np.asarray(fine.w[peaks.any(axis=0)])
-
-
-def _restored(problem: Problem, candidate: Candidate, held: Mask) -> Candidate:
-    """Without a cost, each step of the solver is the shortest one towards the limits."""
-    if candidate.result.violation < _TOLERANCE / 2:
-        return candidate
-    costless = problem.with_goal(replace(problem.goal, weights=Errors(0, 0, 0, 0)))
-    return descend(costless, replace(candidate, result=replace(candidate.result, cost=0)), 30, held)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from config.transfer import Floats, Transfer
 
 MARGIN = 0.002
+_ERROR_MARGIN = 0.015  # a sampled loop, or a test of finite length, scores a little differently
 
 
 class Errors(NamedTuple):
@@ -25,7 +26,6 @@ UNLIMITED = Errors(math.inf, math.inf, math.inf, math.inf)
 class Calm:
     """Limits in the units of a rig's signals."""
 
-    period: float
     noise: Floats  # each sensor's standard deviation
     jitter: Floats  # the standard deviation that this may cause in each actuator
     steps: Floats  # for each sensor, an error that the actuators must answer within their range
@@ -40,8 +40,10 @@ class Goal:
     ms: float  # the peak of σ̄(S)
     noise_gain: float = math.inf  # the peak of σ̄(KS)
     most: Errors = UNLIMITED
-    uncertainty: Transfer | None = None  # W; without one, σ̄(T) is held to a falling envelope
+    uncertainty: Transfer | None = None  # W
     robustness: float = math.inf  # the peak of σ̄(WT)
+    roll_off: bool = True  # σ̄(T) is held below Ms, and below a half beyond the bandwidth
+    period: float = 0.0  # of sampling
     calm: Calm | None = None
 
     def with_margin(self) -> "Goal":
@@ -52,6 +54,7 @@ class Goal:
             self,
             ms=_towards(self.ms, 1.0),
             noise_gain=_towards(self.noise_gain, 0.0),
+            most=Errors(*(limit * (1 - _ERROR_MARGIN) for limit in self.most)),
             robustness=_towards(self.robustness, steady),
         )
 

@@ -33,7 +33,7 @@ class Inversion:
         return (flat.view(float) @ self.weights.view(float).T).reshape(*samples.shape[:-1], -1)
 
     def adjoint(self, slopes: Floats) -> Complexes:
-        """The z for which the sum of slopes · increments is the real part of that of z · samples."""
+        """The z for which Σ slopes · increments equals Re Σ z · samples."""
         flat = slopes.reshape(-1, len(self.weights)) @ self.weights.view(float)
         return flat.view(complex).conj().reshape(*slopes.shape[:-1], -1)
 

@@ -1,31 +1,100 @@
 """The steps of the method: pose the problem, race the structures, finish and check the winner."""
 
+import math
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from config.design import Design
-from config.errors import UntrustworthyError
+from config.errors import UntrustworthyError, warn
 from config.plant import Plant
+from tuner.analysis import require_tunable
 from tuner.methods.options import Options
-from tuner.optimal.brief import default_brief
+from tuner.optimal.brief import Brief, default_brief
 from tuner.optimal.calm import sampled
-from tuner.optimal.descent import assess
-from tuner.optimal.finish import secured, simplified
+from tuner.optimal.figures import exact_figures
+from tuner.optimal.finish import finished
+from tuner.optimal.goal import Goal
+from tuner.optimal.improve import improving_brief, is_shape_given, reference_figures
 from tuner.optimal.race import entrants, race
+
+_FINALISTS = 3
 
 
 def tune(plant: Plant, options: Options) -> Design:
-    plants = [plant, *options.others]
+    """The design of least error within the limits. The same input always gives the same design."""
+    plants = [plant, *(other.in_unit(plant.time_unit) for other in options.others)]
+    for each in plants:
+        require_tunable(each)
+    _require_one_direction(plants)
     if options.rig:
         plants = [sampled(each, options.rig) for each in plants]
     # Threads only slow such small matrices, and their number would change the rounding.
     with threadpool_limits(1), np.errstate(all="ignore"):
+        if options.improve:
+            return _improved(plants, options.improve, options)
         brief = default_brief(plants, options)
-        problem = brief.problem.with_goal(brief.problem.goal.with_margin())
-        seeds = [assess(problem, seed.controller, seed.shape) for seed in brief.seeds]
-        field = [*entrants(problem, brief.pairings, brief.shape, options.decoupler), *seeds]
-        for candidate in race(problem, [c for c in field if c], options.progress):
-            _, found = secured(problem, *simplified(problem, candidate))
-            if found and found.result.violation < 1e-3:
-                return found.controller.design(plant.time_unit, 4)
-    raise UntrustworthyError("no stable design within the limits was found.")
+        design = _search(brief, options)
+    if design is None:
+        raise _out_of_reach(brief.promise, options)
+    return design.changed(origin=_limits(brief.promise))
+
+
+def _search(brief: Brief, options: Options) -> Design | None:
+    problem = brief.problem
+    field = [*brief.seeds, *entrants(problem, brief.pairings, brief.shape, options.decoupler)]
+    for candidate in race(problem, field, options.progress)[:_FINALISTS]:
+        options.progress("rounding the design and checking its limits")
+        if design := finished(problem, brief.promise, candidate):
+            return design
+    return None
+
+
+def _improved(plants: list[Plant], reference: Design, options: Options) -> Design:
+    had = reference_figures(plants, reference, options.weight)
+    brief = improving_brief(plants, reference, had, options)
+    design = _search(brief, options)
+    figures = design and exact_figures(plants, design, brief.promise)
+    ratio = figures.setpoint / had.setpoint if figures else math.inf
+    if ratio >= 1 and had.keep(brief.promise) and not is_shape_given(options):
+        warn("no better design was found within these limits, so the given one is kept.")
+        design, ratio = reference, 1.0
+    elif design is None:
+        raise _out_of_reach(brief.promise, options)
+    elif ratio >= 1:
+        warn(f"within these limits the best design has {ratio:.3g} times the given one's IAE.")
+    return design.changed(origin=_limits(brief.promise) | {"iae_ratio": round(ratio, 3)})
+
+
+def _require_one_direction(plants: list[Plant]) -> None:
+    """Integral action is stable for one sign of det G(0) alone (Grosdidier et al., 1985)."""
+    if len({np.linalg.slogdet(plant.dc_gain)[0] for plant in plants}) > 1:
+        raise UntrustworthyError(
+            "det G(0) changes sign between the operating points, so no one design with integral "
+            "action is stable at all of them. Tune for each apart."
+        )
+
+
+def _limits(promise: Goal) -> dict[str, float]:
+    limits = {
+        "ms_limit": promise.ms,
+        "noise_gain_limit": promise.noise_gain,
+        "sigma_wt_limit": promise.robustness,
+        "load_iae_limit": promise.most.load,
+        "travel_limit": promise.most.travel,
+    }
+    return {key: float(f"{limit:.4g}") for key, limit in limits.items() if limit < math.inf}
+
+
+def _out_of_reach(promise: Goal, options: Options) -> UntrustworthyError:
+    mends = ["raise --travel-factor or --noise-factor" if options.improve else "raise --ms"]
+    if options.noise_gain:
+        mends.append("raise --noise-gain")
+    if is_shape_given(options):
+        mends.append("leave the pairing, decoupler and controller to the method")
+    if options.others:
+        mends.append("give fewer --at")
+    limits = ", ".join(f"{key} = {limit:g}" for key, limit in _limits(promise).items())
+    return UntrustworthyError(
+        f"no stable design was found within {limits}. You could {', or '.join(mends)}."
+    )

@@ -151,10 +151,10 @@ class Problem:
         goal, w = self.goal, self.w
         flat = np.ones((1, 1, len(w)))
         yield Peak("S", flat / goal.ms)
-        if goal.uncertainty is None:
+        if goal.roll_off:
             falling = _ROLL_OFF_FROM * self.scales.bandwidths.max() / w
             yield Peak("T", flat / np.clip(falling, _ROLLED_OFF, goal.ms))
-        else:
+        if goal.uncertainty:
             yield Peak("T", flat * abs(goal.uncertainty(1j * w)) / goal.robustness)
         if goal.noise_gain < math.inf:
             yield Peak("KS", flat / goal.noise_gain)
@@ -191,7 +191,7 @@ class Problem:
         calm = self.goal.calm
         if calm is None:
             return
-        nyquist = math.pi / calm.period
+        nyquist = math.pi / self.goal.period
         edges = np.minimum([0, *(self.w[1:] + self.w[:-1]) / 2, nyquist], nyquist)
         power = calm.noise[:, None] ** 2 * np.diff(edges) / nyquist
         noise = loop.noise[..., self._axis]

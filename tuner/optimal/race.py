@@ -43,6 +43,8 @@ def race(
 ) -> list[Candidate]:
     """The candidates, improved and with the best first."""
     field = list(field)
+    if not field:
+        return []
     for number, (going_on, budget) in enumerate(_ROUNDS, 1):
         leader = field[0].merit
         for place, candidate in enumerate(field[:going_on]):

@@ -31,8 +31,7 @@ class Shape:
 
 
 def shortest_lags(problem: Problem) -> Floats:
-    calm = problem.goal.calm
-    return np.maximum(_SHORTEST_LAG / problem.scales.bandwidths, calm.period if calm else 0.0)
+    return np.maximum(_SHORTEST_LAG / problem.scales.bandwidths, problem.goal.period)
 
 
 class Space:

@@ -92,16 +92,10 @@ def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynam
     else:
         undone = np.linalg.pinv(g)
         ideal = undone / np.einsum("kii->ki", undone)[:, None, :]
-    shortest = shortest_lags(problem)
     for i, j in permutations(range(controller.size), 2):
-        gain = ideal[0, i, j].real
-        controller.cross[GAIN, i, j] = gain
+        controller.cross[GAIN, i, j] = ideal[0, i, j].real
         if dynamic:
-            bandwidth = min(problem.scales.bandwidths[[i, j]])
-            lags = np.geomspace(min(shortest[[i, j]]), 2 * problem.scales.slowest, 16)
-            delays = np.linspace(0, problem.scales.longest_delay, 12)
-            fitted = _fit_element(problem.w, ideal[:, i, j], bandwidth, lags, delays)
-            controller.cross[BOOST:, i, j] = fitted
+            controller.cross[BOOST:, i, j] = fit_element(problem, ideal[:, i, j], [i, j])
     if controller.inverted and dynamic:
         # A fit to an element that would have to predict ends up with a large lead.
         instant = controller.cross[GAIN] + controller.cross[BOOST]
@@ -109,10 +103,12 @@ def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynam
         controller.cross[BOOST] -= instant * (1 - _INNER_GAIN / max(circling, _INNER_GAIN))
 
 
-def _fit_element(
-    w: Floats, ideal: Complexes, bandwidth: float, lags: Floats, delays: Floats
-) -> tuple[float, float, float]:
-    """The boost, lag and delay of least weighted error. Given the other two, the boost is linear."""
+def fit_element(problem: Problem, ideal: Complexes, loops: list[int]) -> tuple[float, float, float]:
+    """The boost, lag and delay of least weighted error, which is quadratic in the boost."""
+    w, scales = problem.w, problem.scales
+    bandwidth = scales.bandwidths[loops].min()
+    lags = np.geomspace(shortest_lags(problem)[loops].min(), 2 * scales.slowest, 16)
+    delays = np.linspace(0, scales.longest_delay, 12)
     weight = np.gradient(np.log(w)) / ((1 + (4 * w / bandwidth) ** 2) ** 2 * (1 + abs(ideal) ** 2))
     rest = ideal * np.exp(1j * np.outer(delays, w)) - ideal[0].real
     basis = 1 - 1 / (1 + 1j * np.outer(lags, w))

@@ -1,0 +1,94 @@
+"""`--improve`: the least set-point error that gives up nothing of what a given design has."""
+
+import math
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from config.design import Design
+from config.errors import InputError
+from config.plant import Plant
+from config.transfer import ONE, Transfer, response
+from tuner.analysis import DEFAULT_WEIGHT, stability
+from tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
+from tuner.optimal.brief import Brief, pose, shape_for
+from tuner.optimal.controller import GAIN, LAG, Controller
+from tuner.optimal.descent import assess
+from tuner.optimal.figures import Figures, measured
+from tuner.optimal.goal import UNLIMITED, Errors, Goal
+from tuner.optimal.problem import Problem
+from tuner.optimal.space import shortest_lags
+from tuner.optimal.starts import fit_element
+
+# The small weight on load error only settles ties.
+_WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, overshoot=0.0)
+_SETPOINT_WEIGHTS = (0.0, 4.0)  # the limit on travel is what holds them back
+
+
+def reference_figures(plants: list[Plant], design: Design, weight: Transfer | None) -> Figures:
+    for plant in plants:
+        verdict = stability(plant, design)
+        if not verdict.sound:
+            raise InputError(
+                f"the design to improve is unstable on this plant: {verdict.reason}. "
+                "It has no scores to beat, so tune without --improve."
+            )
+    for number, loop in enumerate(design.loops, 1):
+        if math.isfinite(loop.feedback.dc_gain):
+            raise InputError(
+                f"loop {number} of the design to improve has no integral action, so its errors "
+                "never end and have no IAE to beat. Give it a ki, or tune without --improve."
+            )
+    return measured(plants, design, weight or DEFAULT_WEIGHT, errors=True)
+
+
+def improving_brief(plants: list[Plant], design: Design, had: Figures, options: Options) -> Brief:
+    noise_gain = had.noise_gain * (options.noise_factor or DEFAULT_NOISE_FACTOR)
+    travel = had.travel * (options.travel_factor or DEFAULT_TRAVEL_FACTOR)
+    goal = Goal(
+        weights=_WEIGHTS,
+        ms=min(had.ms, options.ms or math.inf),
+        noise_gain=min(noise_gain, options.noise_gain or math.inf),
+        most=UNLIMITED._replace(load=had.load, travel=travel),
+        uncertainty=options.weight or DEFAULT_WEIGHT,
+        robustness=had.robustness,
+        roll_off=False,
+    )
+    shape = shape_for(plants[0], options)
+    if not options.rig:
+        shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS)
+    brief = pose(plants, options, goal, shape)
+    if is_shape_given(options):
+        return brief
+    seed = assess(brief.problem, _nearest(brief.problem, design), shape)
+    return replace(brief, seeds=(seed,) if seed else ())
+
+
+def is_shape_given(options: Options) -> bool:
+    """If so, the design to improve may not be of that shape, and cannot take part itself."""
+    return bool(options.pairing or options.decoupler or options.controller)
+
+
+def _nearest(problem: Problem, design: Design) -> Controller:
+    """The design as a member of the family that is searched: without filters, and refitted."""
+    n, inverted, matrix = design.size, design.structure == "inverted", design.matrix
+    loops, cross = np.zeros((7, n)), np.zeros((4, n, n))
+    for i, (loop, shortest) in enumerate(zip(design.loops, shortest_lags(problem), strict=True)):
+        gain = (matrix[i][i] * loop.filter).dc_gain
+        kp = loop.kp or loop.ki * shortest
+        lag = max(0.0, -sum(1 / loop.measurement_filter.poles).real)
+        td, tf = max(0.0, loop.kd / kp), max(loop.tf, shortest)
+        loops[:, i] = gain * kp, gain * loop.ki, td, tf, loop.b, loop.c, lag
+    cross[LAG] = problem.scales.slowest
+    values = response(matrix, 1j * problem.w)
+    for i, j in permutations(range(n), 2):
+        element = matrix[i][j]
+        if len(element.terms) == 1 and element.terms[0].order <= 1 and matrix[j][j] == ONE:
+            (term,) = element.terms
+            lag = term.den[0] if term.order else problem.scales.slowest
+            cross[:, i, j] = element.dc_gain, term.feedthrough - element.dc_gain, lag, term.delay
+        elif element:
+            ideal = values[:, i, j] / (1 if inverted else values[:, j, j])
+            cross[GAIN:, i, j] = ideal[0].real, *fit_element(problem, ideal, [i, j])
+    return Controller(design.driven_inputs, inverted, loops, cross)
