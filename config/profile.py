@@ -1,6 +1,6 @@
 """A rig profile: the hardware and, optionally, its twin."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -74,6 +74,13 @@ class Profile(Document):
     @property
     def safe_values(self) -> tuple[float, ...]:
         return tuple(actuator.safe for actuator in self.actuators)
+
+    def is_at_rest(self, held: Sequence[float]) -> bool:
+        """Whether the actuators hold their safe values, to within a register's rounding."""
+        return all(
+            abs(value - actuator.safe) <= min(0.005 * (actuator.range[1] - actuator.range[0]), 0.5)
+            for value, actuator in zip(held, self.actuators, strict=True)
+        )
 
     def require_within_trips(self, levels: Mapping[str, float], source: str) -> None:
         """Refuse wanted levels, by sensor name, that could only end in a trip."""

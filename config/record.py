@@ -113,6 +113,14 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return {"ending": "unfinished"} | summary
 
 
+def last_time(folder: Path) -> float:
+    """The time of the last whole sample, without reading the rest."""
+    with (folder / SAMPLES).open("rb") as file:
+        file.seek(max(file.seek(0, io.SEEK_END) - 4096, 0))
+        lines = file.read().split(b"\n")[1:-1]
+    return float(lines[-1].partition(b",")[0]) if lines else 0.0
+
+
 def _json_object(data: bytes) -> dict[str, Any]:
     try:
         parsed = json.loads(data)

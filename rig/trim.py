@@ -56,7 +56,7 @@ class _Balance:
             state[free] = values
             inflows = self.feed @ (state[self.tanks :] - self._dead_zones)
             net = self.network.net_flows(state[: self.tanks].tolist(), inflows.tolist(), step)
-            return np.array(net) / flow_scale
+            return np.array([flow / flow_scale for flow in net])
 
         best = least_squares(imbalance, state[free], xtol=1e-13, ftol=1e-13, gtol=1e-13)
         balanced = np.max(abs(imbalance(best.x))) < _TOLERANCE

@@ -21,6 +21,7 @@ class Journal:
     def __init__(self, watchers: Sequence[Watcher] = ()) -> None:
         self.watchers = list(watchers)
         self.tick = Tick(0.0)
+        self.last_time = 0.0  # of the last sample
         self.ticks = self.overruns = self.skipped = 0
         self.counts: Counter[str] = Counter()  # of events, by kind
         # Lateness to two digits, so that a run of any length needs little memory.
@@ -37,6 +38,7 @@ class Journal:
     ) -> None:
         time, lateness, skipped = self.tick
         self.ticks += 1
+        self.last_time = time
         if lateness:
             self._lateness[float(f"{lateness:.2g}")] += 1
         if skipped:

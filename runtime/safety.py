@@ -124,7 +124,7 @@ class Limits:
         ]
 
     def apply(self, commands: Sequence[float]) -> list[float]:
-        applied = []
+        applied: list[float] = []
         for value, last, (low, high, stride) in zip(
             commands, self.applied, self._bounds, strict=True
         ):

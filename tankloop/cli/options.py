@@ -11,6 +11,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 Sim = Annotated[bool, typer.Option("--sim", help="Use the rig's twin instead of its hardware.")]
 Gui = Annotated[bool, typer.Option("--gui", help="Watch and operate in a window.")]
+Port = Annotated[
+    str | None, typer.Option(help="Use this serial port, or TCP port or host:port, instead.")
+]
 Speed = Annotated[
     str | None,
     typer.Option(metavar="N|max", help="Times real time, for a simulation. [default: max]"),

@@ -1,0 +1,21 @@
+"""Starting one of our own modules as a separate process."""
+
+import os
+import subprocess
+import sys
+
+
+def start_child(module: str, *arguments: str) -> subprocess.Popen[bytes]:
+    """Run `python -m module` with unbuffered pipes, out of reach of the terminal's Ctrl-C.
+
+    -P keeps a user's own config.py or rig.py from being imported in place of ours.
+    """
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", module, *arguments],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        bufsize=0,
+        env={"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", **os.environ},
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )

@@ -1,0 +1,186 @@
+"""How well a run went, step by step, worked out as it goes in a fixed amount of memory."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.profile import Profile
+from config.record import Event, Record, Row, column_names
+from config.transfer import Floats
+from config.value import SECONDS_IN, TimeUnit
+
+_BATCH = 256
+_SETTLED = 0.05  # of the step
+_NOISE_BAND = 4.5  # standard deviations, so that noise alone does not unsettle a level
+_FINAL_READINGS = 10
+
+
+@dataclass(frozen=True)
+class StepScore:
+    """One level from one step to the next. For a level that was not stepped, `change` is 0 and
+    `peak_error` is the cross-coupling."""
+
+    at: float
+    sensor: str
+    setpoint: float
+    change: float
+    iae: float
+    peak_error: float
+    overshoot: float | None  # in per cent of the change
+    settling: float | None  # to within 5% of the change; None if it did not
+    final_error: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Times and integrals are in `time_unit`."""
+
+    time_unit: TimeUnit
+    iae: float
+    ise: float
+    travel: float
+    sensors: dict[str, dict[str, float]]  # iae, ise
+    actuators: dict[str, dict[str, float]]  # travel, and the share of time `saturated`
+    steps: tuple[StepScore, ...]
+
+
+class _Stretch:
+    """The running figures of one level between two steps."""
+
+    def __init__(self, start: float, target: float | None, before: float) -> None:
+        self.start = self.unsettled_until = self.end = start
+        self.target, self.setpoint = target, math.nan
+        self.change = 0.0 if target is None or math.isnan(before) else target - before
+        self.iae = self.peak = self.beyond = 0.0
+        self.last_errors: deque[float] = deque(maxlen=_FINAL_READINGS)
+
+    def add(self, time: Floats, level: Floats, setpoint: Floats) -> None:
+        error = setpoint - level
+        self.end, self.setpoint = float(time[-1]), float(setpoint[-1])
+        self.peak = max(self.peak, float(np.max(abs(error))))
+        self.last_errors.extend(error[-_FINAL_READINGS:].tolist())
+        if self.change and self.target is not None:
+            past = (level - self.target) * math.copysign(1, self.change)
+            self.beyond = max(self.beyond, float(np.max(past)))
+            # For white noise, the mean size of a second difference is 1.95 standard deviations.
+            noise = np.mean(abs(np.diff(level, 2))) / 1.95 if len(level) > 2 else 0.0
+            outside = time[abs(past) > max(_SETTLED * abs(self.change), _NOISE_BAND * noise)]
+            if len(outside):
+                self.unsettled_until = float(outside[-1])
+
+    def score(self, sensor: str, unit: float) -> StepScore:
+        settled = self.change and self.unsettled_until < self.end
+        return StepScore(
+            at=self.start / unit,
+            sensor=sensor,
+            setpoint=self.setpoint,
+            change=self.change,
+            iae=self.iae / unit,
+            peak_error=self.peak,
+            overshoot=100 * self.beyond / abs(self.change) if self.change else None,
+            settling=(self.unsettled_until - self.start) / unit if settled else None,
+            final_error=sum(self.last_errors) / len(self.last_errors),
+        )
+
+
+class Scorer:
+    """A `Watcher`. Integrals use the trapezoid rule, with each set point held until the next."""
+
+    def __init__(self, profile: Profile, time_unit: TimeUnit = "s") -> None:
+        self._profile, self._time_unit = profile, time_unit
+        self._level_columns = [1 + i for i, s in enumerate(profile.sensors) if s.control]
+        self._first_setpoint = 1 + len(profile.sensors)
+        self._first_actuator = self._first_setpoint + len(self._level_columns)
+        self._ranges = np.array([actuator.range for actuator in profile.actuators])
+        self._rows: list[Row] = []
+        self._count = 0
+        self._errors = np.zeros((2, len(self._level_columns)))
+        self._travel, self._saturated = np.zeros((2, len(profile.actuators)))
+        self._applied = np.array(profile.safe_values)
+        self._last_good = [np.full((1, 3), math.nan) for _ in self._level_columns]
+        self._stretches = [[_Stretch(0.0, None, math.nan) for _ in self._level_columns]]
+
+    def sample(self, row: Row) -> None:
+        self._rows.append(row)
+        if len(self._rows) == _BATCH:
+            self._digest()
+
+    def event(self, event: Event) -> None:
+        if event["kind"] == "start":
+            self._applied = np.array(event["held"])
+            for last, column in zip(self._last_good, self._level_columns, strict=True):
+                last[0, 2] = event["levels"][column - 1]
+        elif event["kind"] == "step":
+            self._digest()
+            targets = event.get("setpoint", {})
+            if self._stretches[-1][0].start != event["t"]:
+                self._stretches.append([_Stretch(event["t"], None, 0.0) for _ in self._last_good])
+            for loop, sensor in enumerate(self._profile.controlled):
+                if sensor.name in targets:
+                    before = float(self._last_good[loop][0, 2])
+                    self._stretches[-1][loop] = _Stretch(event["t"], targets[sensor.name], before)
+
+    def _digest(self) -> None:
+        if not self._rows:
+            return
+        table = np.array(self._rows)
+        self._count += len(table)
+        self._rows.clear()
+        applied = table[:, self._first_actuator :]
+        self._travel += abs(np.diff(applied, axis=0, prepend=[self._applied])).sum(axis=0)
+        self._saturated += ((applied <= self._ranges[:, 0]) | (applied >= self._ranges[:, 1])).sum(
+            0
+        )
+        self._applied = applied[-1]
+        for loop, column in enumerate(self._level_columns):
+            good = table[:, [0, column, self._first_setpoint + loop]]
+            good = good[~np.isnan(good).any(axis=1)]
+            if len(good):
+                self._integrate(loop, good)
+
+    def _integrate(self, loop: int, good: Floats) -> None:
+        time, level, setpoint = np.vstack([self._last_good[loop], good]).T
+        self._last_good[loop] = good[-1:]
+        ends = abs(setpoint[:-1] - [level[:-1], level[1:]])
+        iae, ise = (float(np.nansum(e * np.diff(time))) / 2 for e in (ends, ends**2))
+        self._errors[:, loop] += iae, ise
+        stretch = self._stretches[-1][loop]
+        stretch.iae += iae
+        stretch.add(time[1:], level[1:], setpoint[1:])
+
+    def scores(self) -> Scores:
+        self._digest()
+        unit = SECONDS_IN[self._time_unit]
+        iae, ise = (self._errors / unit).tolist()
+        names = [sensor.name for sensor in self._profile.controlled]
+        saturated = self._saturated / max(self._count, 1)
+        return Scores(
+            time_unit=self._time_unit,
+            iae=sum(iae),
+            ise=sum(ise),
+            travel=float(self._travel.sum()),
+            sensors={name: {"iae": iae[i], "ise": ise[i]} for i, name in enumerate(names)},
+            actuators={
+                name: {"travel": float(self._travel[j]), "saturated": float(saturated[j])}
+                for j, name in enumerate(self._profile.actuator_names)
+            },
+            steps=tuple(
+                stretch.score(name, unit)
+                for stretches in self._stretches
+                for name, stretch in zip(names, stretches, strict=True)
+                if stretch.last_errors
+            ),
+        )
+
+
+def score_record(record: Record, profile: Profile, time_unit: TimeUnit = "s") -> Scores:
+    """The scores of a recorded run, such as one that was killed before it could write its own."""
+    scorer = Scorer(profile, time_unit)
+    events = deque(record.events)
+    for row in np.column_stack([record[name] for name in column_names(profile)]).tolist():
+        while events and events[0]["t"] <= row[0] + 1e-9:
+            scorer.event(events.popleft())
+        scorer.sample(row)
+    return scorer.scores()

@@ -1,0 +1,49 @@
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tankloop.cli.options import Gui, Json, Port, Sim, Speed, speed_factor
+
+
+def command(
+    target: Annotated[str, typer.Argument(metavar="RIG|PLANT")],
+    design: Annotated[str, typer.Argument(metavar="DESIGN")],
+    experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT")],
+    out: Annotated[
+        Path, typer.Option("-o", "--out", metavar="DIR", help="A new or empty run folder.")
+    ],
+    sim: Sim = False,
+    period: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
+    ] = None,
+    speed: Speed = None,
+    port: Port = None,
+    seed: Annotated[int | None, typer.Option(help="Another seed for the twin's noise.")] = None,
+    gui: Gui = False,
+    json: Json = False,
+) -> None:
+    """Run a design through an experiment, on a rig or in simulation."""
+    from tankloop.cli.output import print_json
+    from tankloop.cli.scores import print_run
+    from tankloop.jobs.run import carry_out, plan_run
+
+    plan = plan_run(
+        target,
+        design,
+        experiment,
+        sim=sim,
+        period=period,
+        speed=speed_factor(speed),
+        port=port,
+        seed=seed,
+        gui=gui,
+    )
+    result, outcome = carry_out(plan, out, progress=True)
+    with contextlib.suppress(OSError):  # a closed terminal must not change the exit status
+        if json:
+            print_json(result)
+        else:
+            print_run(result)
+    outcome.check()

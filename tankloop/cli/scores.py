@@ -1,0 +1,52 @@
+"""The tables that end a run."""
+
+from runtime.scores import Scores
+from tankloop.cli.output import print_table
+from tankloop.jobs.run import Run
+
+
+def print_steps(scores: Scores) -> None:
+    unit = scores.time_unit
+    print_table(
+        "Scores",
+        [
+            f"At ({unit})",
+            "Sensor",
+            "Set point",
+            "IAE",
+            "Peak error",
+            "Overshoot (%)",
+            f"Settling ({unit})",
+            "Final error",
+        ],
+        [
+            (
+                f"{step.at:g}",
+                step.sensor,
+                step.setpoint,
+                step.iae,
+                f"{step.peak_error:.3g}",
+                None if step.overshoot is None else f"{step.overshoot:.1f}",
+                "not settled" if step.change and step.settling is None else step.settling,
+                f"{step.final_error:.2g}",
+            )
+            for step in scores.steps
+        ],
+    )
+
+
+def print_run(run: Run) -> None:
+    scores, timing = run.scores, run.timing
+    if scores.steps:
+        print_steps(scores)
+        print(f"Total IAE {scores.iae:.4g}, ISE {scores.ise:.4g}, travel {scores.travel:.4g}.")
+    line = f"{timing.ticks} ticks of {run.period:g} s"
+    if not run.simulated:
+        line += (
+            f"; {timing.overruns} overruns; {run.faults} passing faults; lateness "
+            f"{timing.lateness_median * 1e3:.2g} ms (median), "
+            f"{timing.lateness_max * 1e3:.2g} ms (worst)"
+        )
+    print(f"{line}.")
+    state = "The actuators are at their safe values. " if run.safe_confirmed else ""
+    print(f"{run.ending.capitalize()}. {state}The record is in {run.folder}.")

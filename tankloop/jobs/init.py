@@ -1,0 +1,48 @@
+"""Copy shipped examples to edit."""
+
+from pathlib import Path
+
+from config.design import Design
+from config.errors import InputError, suggest
+from config.experiment import Experiment
+from config.files import EXAMPLES, PathLike, example_names, load_any, source_text
+from config.plant import Plant
+from config.profile import Profile
+from config.text import require_free, write_text
+
+_FILE_NAMES = {
+    Profile: "rig.toml",
+    Plant: "plant.toml",
+    Design: "design.toml",
+    Experiment: "experiment.toml",
+}
+_STARTER = ("two-tank", "two-tank-steps")
+
+
+def examples() -> dict[str, str]:
+    """The shipped examples: what each one is, by name."""
+    values = {name: load_any(EXAMPLES / f"{name}.toml") for name in example_names()}
+    return {name: f"{value.noun}: {value.name}" for name, value in values.items()}
+
+
+def init(
+    example: str | None = None, out: PathLike | None = None, *, overwrite: bool = False
+) -> list[Path]:
+    """Copy an example to `out`: a .toml file, or a folder in which it is named by its kind.
+
+    Without a name, this copies the two-tank rig and, into a folder, an experiment for it.
+    """
+    target = Path(out or ".").expanduser()
+    one_file = target.suffix.lower() == ".toml"
+    names = [example.lower()] if example else _STARTER[:1] if one_file else _STARTER
+    copies = {}
+    for name in names:
+        if name not in example_names():
+            raise InputError(f'there is no example "{name}". {suggest(name, example_names())}')
+        source = EXAMPLES / f"{name}.toml"
+        path = target if one_file else target / _FILE_NAMES[type(load_any(source))]
+        require_free(path, overwrite=overwrite)
+        copies[path] = source_text(source)
+    for path, text in copies.items():
+        write_text(path, text, overwrite=overwrite)
+    return list(copies)
