@@ -16,7 +16,7 @@ from tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
 from tuner.optimal.inversion import inversion
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
-from tuner.optimal.space import Shape
+from tuner.optimal.space import SHORTEST_LAG, Shape
 from tuner.optimal.starts import likely_pairings, released, start
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, overshoot=0.0)
@@ -31,6 +31,7 @@ _OVER_BEST_PI = 5.0
 
 _MOST_PAIRINGS = 2
 _DYNAMIC_UP_TO = 6  # loops; a larger plant gets a static decoupler unless asked otherwise
+_HARMONICS = 32
 _HORIZON = 10.0  # times the slowest response; what comes later is still counted, in one sum
 
 
@@ -119,12 +120,10 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Bri
     chosen = tuple(number - 1 for number in options.pairing)
     pairings = [chosen] if chosen else likely_pairings(plants[0], _MOST_PAIRINGS)
     found = scales.measure(plants, pairings, _gain_limits(goal, len(pairings[0])))
-    finest, horizon = 0.15 / found.bandwidths.max(), _HORIZON * found.slowest
-    if goal.most.travel < math.inf:
-        # Travel adds up every kick, and delays bring sharp ones long after the step.
-        times = inversion(finest / 3, horizon, 48, fine_until=1.5 * found.longest_delay)
-    else:
-        times = inversion(finest, horizon, 32)
+    # Travel adds up the answer to every kick, and delays bring sharp ones long after the step.
+    fine_until = 1.5 * found.longest_delay if goal.most.travel < math.inf else 0.0
+    finest = SHORTEST_LAG / found.bandwidths.max()
+    times = inversion(finest, _HORIZON * found.slowest, _HARMONICS, fine_until)
     goal = replace(goal, period=options.rig.period if options.rig else 0.0)
     problem = Problem(plants, goal.with_margin(), found, times, found.frequencies())
     return Brief(goal, problem, shape, pairings)

@@ -8,6 +8,8 @@ import numpy as np
 from config.transfer import Complexes, Floats
 from tuner.optimal.controller import Responses
 
+Rows = tuple[Floats, Floats]  # values, and a row of derivatives for each
+
 
 def product(a: Complexes, b: Complexes) -> Complexes:
     total = a[:, 0, None] * b[0]

@@ -13,6 +13,7 @@ from config.value import TimeUnit
 KP, KI, TD, TF, B, C, TM = range(7)
 # Planes of `Controller.cross`: (gain + boost · lag s / (lag s + 1)) · exp(-delay s).
 GAIN, BOOST, LAG, DELAY = range(4)
+_FAR = 1e9  # times the highest frequency stands for s = ∞
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,16 @@ class Controller:
     @property
     def values(self) -> Floats:
         return np.concatenate([self.loops.ravel(), self.cross.ravel()])
+
+    @property
+    def instant(self) -> Floats:
+        """The part of a jump that each cross element passes on."""
+        return np.asarray(self.cross[GAIN] + self.cross[BOOST])
+
+    @property
+    def circling(self) -> float:
+        """How a jump grows at each pass through an inverted decoupler, at the worst delays."""
+        return float(abs(np.linalg.eigvals(abs(self.instant))).max())
 
     def with_values(self, values: Floats) -> Self:
         loops, cross = np.split(values, [self.loops.size])
@@ -85,16 +96,20 @@ def _loop(values: Floats, digits: int) -> Loop:
 
 
 class Responses:
-    """A controller's elements at the points `s`, which lie along the last axis."""
+    """A controller's elements at some points, which lie along the last axis.
 
-    def __init__(self, controller: Controller, s: Complexes) -> None:
+    With `instant` they are cut down to what passes a jump: a gain and a delay.
+    """
+
+    def __init__(self, controller: Controller, points: Complexes, *, instant: bool = False) -> None:
+        s = np.full_like(points, _FAR * abs(points).max()) if instant else points
         kp, ki, td, tf, b, c, tm = controller.loops[..., None]
         gain, boost, lag, delay = controller.cross[..., None]
         slope = s / (tf * s + 1)
         smooth = 1 / (tm * s + 1)
-        late = np.exp(-delay * s)
+        late = np.exp(-delay * points)
         settled = 1 / (lag * s + 1)
-        self.inverted = controller.inverted
+        self.values, self.inverted = controller, controller.inverted
         self.feedback = smooth * (kp * (1 + td * slope) + ki / s)
         self.feedforward = kp * (b + c * td * slope) + ki / s
         self.cross = (gain + boost * (1 - settled)) * late
@@ -109,7 +124,7 @@ class Responses:
             [b + c * td * slope, by_ki, c * by_td, c * by_tf, kp * one, td * by_td, zero]
         )
         self._by_cross = np.array(
-            [late, (1 - settled) * late, boost * s * settled**2 * late, -s * self.cross]
+            [late, (1 - settled) * late, boost * s * settled**2 * late, -points * self.cross]
         )
 
     def chain(

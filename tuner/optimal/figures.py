@@ -12,9 +12,6 @@ from config.transfer import Transfer
 from tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
 from tuner.optimal.goal import Goal
 
-# Where σ̄(WT) peaks at steady state, T is I for every design and only rounding tells them apart.
-_TIE = 1 + 1e-6
-
 
 @dataclass(frozen=True)
 class Figures:
@@ -29,11 +26,11 @@ class Figures:
 
     def keep(self, promise: Goal) -> bool:
         return (
-            self.ms <= promise.ms * _TIE
+            self.ms <= promise.ms
             and self.noise_gain <= promise.noise_gain
-            and self.robustness <= promise.robustness * _TIE
-            and self.load <= promise.most.load * _TIE
-            and self.travel <= promise.most.travel * _TIE
+            and self.robustness <= promise.robustness
+            and self.load <= promise.most.load
+            and self.travel <= promise.most.travel
         )
 
 

@@ -12,7 +12,7 @@ from config.transfer import Floats
 from tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, TD, TF, TM, B, C, Controller
 from tuner.optimal.descent import Candidate, assess, descend
 from tuner.optimal.figures import Figures, exact_figures
-from tuner.optimal.goal import MARGIN, Errors, Goal
+from tuner.optimal.goal import Errors, Goal
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
 from tuner.optimal.starts import within_limits
@@ -21,6 +21,7 @@ Mask = NDArray[np.bool_]
 
 _NEGLIGIBLE = 0.002  # of the cost, for each part that is dropped
 _REPAIRABLE = 0.005  # of the limits, for all of them together
+_TOLERANCE = 2e-4
 _DENSITY = 12
 _POLISHES = 2
 _ROUNDS = 10
@@ -43,7 +44,7 @@ def finished(problem: Problem, promise: Goal, candidate: Candidate) -> Design | 
         found = found or within_limits(problem, candidate.controller, candidate.shape)
         if found is None:
             return None
-        if number >= _POLISHES and found.result.violation > MARGIN / 2:
+        if number >= _POLISHES and found.result.violation > _TOLERANCE:
             candidate = descend(problem, found, effort(problem, 30), held)
             continue
         design, figures = _rounded(problem, promise, found.controller)
@@ -93,7 +94,7 @@ def _corrected(problem: Problem, candidate: Candidate, figures: Figures, promise
                 travel=most.travel * estimate.travel / figures.travel,
             ),
         )
-    if candidate.result.violation > MARGIN / 2:
+    if candidate.result.violation > _TOLERANCE:
         return goal
     return replace(
         goal,

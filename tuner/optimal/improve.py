@@ -24,6 +24,8 @@ from tuner.optimal.starts import fit_element
 # The small weight on load error only settles ties.
 _WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, overshoot=0.0)
 _SETPOINT_WEIGHTS = (0.0, 4.0)  # the limit on travel is what holds them back
+# No design has an Ms below 1 or a σ̄(WT) below |W(0)|. A limit right on that floor leaves no room.
+_ABOVE_FLOOR = 1.0008
 
 
 def reference_figures(plants: list[Plant], design: Design, weight: Transfer | None) -> Figures:
@@ -46,13 +48,14 @@ def reference_figures(plants: list[Plant], design: Design, weight: Transfer | No
 def improving_brief(plants: list[Plant], design: Design, had: Figures, options: Options) -> Brief:
     noise_gain = had.noise_gain * (options.noise_factor or DEFAULT_NOISE_FACTOR)
     travel = had.travel * (options.travel_factor or DEFAULT_TRAVEL_FACTOR)
+    weight = options.weight or DEFAULT_WEIGHT
     goal = Goal(
         weights=_WEIGHTS,
-        ms=min(had.ms, options.ms or math.inf),
+        ms=min(max(had.ms, _ABOVE_FLOOR), options.ms or math.inf),
         noise_gain=min(noise_gain, options.noise_gain or math.inf),
         most=UNLIMITED._replace(load=had.load, travel=travel),
-        uncertainty=options.weight or DEFAULT_WEIGHT,
-        robustness=had.robustness,
+        uncertainty=weight,
+        robustness=max(had.robustness, _ABOVE_FLOOR * abs(weight.dc_gain)),
         roll_off=False,
     )
     shape = shape_for(plants[0], options)

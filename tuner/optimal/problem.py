@@ -11,26 +11,22 @@ from config.plant import Plant
 from config.transfer import Complexes, Floats
 from tuner.optimal.closed_loop import (
     ClosedLoop,
+    Rows,
     determinant,
     largest_gain,
-    product,
     stacked,
-    transposed,
 )
 from tuner.optimal.controller import BOOST, GAIN, Controller, Responses
+from tuner.optimal.errors import error_rows
 from tuner.optimal.goal import Errors, Goal
 from tuner.optimal.inversion import Inversion
 from tuner.optimal.scales import Scales
 
 _BAND = 4  # neighbouring frequencies that share a constraint
-_ROUNDED_CORNER = 0.01  # of |x| at x = 0, relative to the root mean square of all x
-_OVERSHOOT_FLOOR = 0.1  # of the set-point IAE, added so that no overshoot has a finite logarithm
 _ROLLED_OFF = 0.45  # σ̄(T) below a half keeps the loop gain below one
 _ROLL_OFF_FROM = 3.0  # bandwidths
 _INNER_GAIN = 0.9  # of the loop within an inverted decoupler, at infinite frequency
 _INNER_MARGIN = 0.4
-
-Rows = tuple[Floats, Floats]  # values, and a row of derivatives for each
 
 
 class Peak(NamedTuple):
@@ -78,9 +74,9 @@ class Problem:
         loops = self._close(controller)
         if not all(map(self._is_stable, loops)):
             return None
-        sums, slopes = (
-            np.mean(part, axis=0) for part in zip(*map(self._errors, loops), strict=True)
-        )
+        sharp = self.goal.most.travel < math.inf
+        scored = [error_rows(loop, self.times, self._steps, sharp=sharp) for loop in loops]
+        sums, slopes = (np.mean(part, axis=0) for part in zip(*scored, strict=True))
         logs, log_slopes = np.log(sums), slopes / sums[:, None]
         limited = np.isfinite(self.goal.most)
         rows = [((logs - np.log(self.goal.most))[limited], log_slopes[limited])]
@@ -116,36 +112,10 @@ class Problem:
         quarters = _quarter_turns(determinant(loop.return_difference[..., self._axis]))
         if not abs(quarters - len(loop.plant)) < 1:
             return False
-        inner = loop.inner[..., self._axis]
-        return not loop.controller.inverted or abs(_quarter_turns(determinant(inner))) < 1
-
-    def _errors(self, loop: ClosedLoop) -> Rows:
-        """An IAE is the total variation of the error's integral, as travel is that of an input."""
-        at, s, times = self._steps, self.times.s, self.times
-        plant = loop.plant[..., at]
-        error = times.increments((loop.identity - loop.tracking[..., at]) / s)
-        setpoint, by_error = _variation(error)
-        load, by_load = _variation(times.increments(product(loop.sensitivity[..., at], plant) / s))
-        travel, by_effort = _variation(times.increments(loop.effort[..., at]))
-
-        def through_error(slopes: Floats) -> Floats:
-            weights = loop.through_plant(-times.adjoint(slopes) / s, at)
-            return loop.gradient(weights, at, setpoint=True)
-
-        on_outputs = product(times.adjoint(by_load) / s, transposed(plant))
-        gradients = [
-            through_error(by_error),
-            loop.gradient(loop.through_plant(on_outputs, at), at, setpoint=False),
-            loop.gradient(times.adjoint(by_effort), at, setpoint=True),
-        ]
-        overshoot = _OVERSHOOT_FLOOR * setpoint
-        gradients.append(_OVERSHOOT_FLOOR * gradients[0])
-        if self.goal.weights.overshoot:
-            beyond = loop.identity * (by_error - 1) / 2
-            corner = _ROUNDED_CORNER * math.sqrt(np.mean(error**2))
-            overshoot += np.sum(loop.identity * (np.hypot(error, corner) - error)) / 2
-            gradients[-1] += through_error(beyond)
-        return np.array([setpoint, load, travel, overshoot]), np.concatenate(gradients)
+        if not loop.controller.inverted:
+            return True
+        inner = determinant(loop.inner[..., self._axis])
+        return loop.controller.values.circling < 1 and abs(_quarter_turns(inner)) < 1
 
     def _peaks(self, controller: Controller) -> Iterator[Peak]:
         goal, w = self.goal, self.w
@@ -218,7 +188,7 @@ class Problem:
 
 def _inner_gain_rows(controller: Controller) -> Rows:
     """Jumps that circle within an inverted decoupler must die out, whatever its delays are."""
-    instant = controller.cross[GAIN] + controller.cross[BOOST]
+    instant = controller.instant
     magnitude = abs(instant) + 1e-9
     values, vectors = np.linalg.eig(magnitude)
     top = values.real.argmax()
@@ -233,12 +203,3 @@ def _quarter_turns(curve: Complexes) -> float:
     """How far a curve turns about the origin on its way to the positive real axis."""
     turned = np.angle(curve[1:] / curve[:-1]).sum() - np.angle(curve[-1])
     return float(turned / (math.pi / 2))
-
-
-def _variation(increments: Floats) -> tuple[float, Floats]:
-    """Σ|x| and its derivatives, with the corners rounded so that a gradient method can pass."""
-    corner = _ROUNDED_CORNER * math.sqrt(np.mean(increments**2))
-    magnitudes = np.sqrt(increments**2 + corner**2)
-    through_corner = np.mean(corner / magnitudes - 1) * _ROUNDED_CORNER**2 / corner
-    total = float(magnitudes.sum() - corner * increments.size)
-    return total, increments * (1 / magnitudes + through_corner)

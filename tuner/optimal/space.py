@@ -10,7 +10,7 @@ from config.transfer import Floats
 from tuner.optimal.controller import BOOST, DELAY, GAIN, KI, KP, LAG, TD, TF, TM, B, C, Controller
 from tuner.optimal.problem import Problem
 
-_SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for a short period
+SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for a short period
 _GAIN_RANGE = 1e3  # how far kp and ki may move from their start, either way
 
 
@@ -31,7 +31,7 @@ class Shape:
 
 
 def shortest_lags(problem: Problem) -> Floats:
-    return np.maximum(_SHORTEST_LAG / problem.scales.bandwidths, problem.goal.period)
+    return np.maximum(SHORTEST_LAG / problem.scales.bandwidths, problem.goal.period)
 
 
 class Space:

@@ -98,9 +98,8 @@ def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynam
             controller.cross[BOOST:, i, j] = fit_element(problem, ideal[:, i, j], [i, j])
     if controller.inverted and dynamic:
         # A fit to an element that would have to predict ends up with a large lead.
-        instant = controller.cross[GAIN] + controller.cross[BOOST]
-        circling = abs(np.linalg.eigvals(abs(instant))).max()
-        controller.cross[BOOST] -= instant * (1 - _INNER_GAIN / max(circling, _INNER_GAIN))
+        excess = 1 - _INNER_GAIN / max(controller.circling, _INNER_GAIN)
+        controller.cross[BOOST] -= excess * controller.instant
 
 
 def fit_element(problem: Problem, ideal: Complexes, loops: list[int]) -> tuple[float, float, float]:

@@ -1,0 +1,88 @@
+"""The error scores of a closed loop, with their gradients.
+
+An IAE is the total variation of the error's integral, as travel is that of an input, so one
+inversion serves for all of them.
+"""
+
+import math
+
+import numpy as np
+
+from config.transfer import Complexes, Floats
+from tuner.optimal.closed_loop import ClosedLoop, Rows, product, transposed
+from tuner.optimal.controller import BOOST, GAIN, KP, TD, TF, B, C, Controller, Responses
+from tuner.optimal.inversion import Inversion
+
+_ROUNDED_CORNER = 0.01  # of |x| at x = 0, relative to the root mean square of all x
+_OVERSHOOT_FLOOR = 0.1  # of the set-point IAE, added so that no overshoot has a finite logarithm
+_EVERY = slice(None)
+
+
+def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) -> Rows:
+    """The fields of `Errors`. `at` selects the loop's points that belong to `times`.
+
+    `sharp` counts every kick in full, which takes longer.
+    """
+    s, plant = times.s, loop.plant[..., at]
+
+    def through_error(slopes: Floats) -> Floats:
+        weights = loop.through_plant(-times.adjoint(slopes) / s, at)
+        return loop.gradient(weights, at, setpoint=True)
+
+    error = times.increments((loop.identity - loop.tracking[..., at]) / s)
+    setpoint, by_error = _variation(error)
+    by_setpoint = through_error(by_error)
+
+    load, slopes = _variation(times.increments(product(loop.sensitivity[..., at], plant) / s))
+    on_outputs = product(times.adjoint(slopes) / s, transposed(plant))
+    by_load = loop.gradient(loop.through_plant(on_outputs, at), at, setpoint=False)
+
+    beyond = np.minimum(error, 0) * loop.identity
+    overshoot = _OVERSHOOT_FLOOR * setpoint - beyond.sum()
+    by_overshoot = _OVERSHOOT_FLOOR * by_setpoint + through_error(np.sign(beyond))
+
+    travel, by_travel = (_sharp_travel if sharp else _travel)(loop, times, at)
+    gradients = np.concatenate([by_setpoint, by_load, by_travel, by_overshoot])
+    return np.array([setpoint, load, travel, overshoot]), gradients
+
+
+def _travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
+    travel, slopes = _variation(times.increments(loop.effort[..., at]))
+    return travel, loop.gradient(times.adjoint(slopes), at, setpoint=True)
+
+
+def _sharp_travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
+    """Smoothing cuts the peak off a kick, so the jumps are taken out and added in closed form."""
+    controller = loop.controller.values
+    nothing: Complexes = np.zeros_like(loop.plant[..., at])
+    jumps = ClosedLoop(nothing, Responses(controller, times.s, instant=True))
+    between, slopes = _variation(times.increments(loop.effort[..., at] - jumps.effort))
+    weights = times.adjoint(slopes)
+    gradient = loop.gradient(weights, at, setpoint=True)
+    gradient -= jumps.gradient(weights, _EVERY, setpoint=True)
+    total, by_total = _sum_of_jumps(controller)
+    return between + total, gradient + by_total
+
+
+def _sum_of_jumps(controller: Controller) -> tuple[float, Floats]:
+    """Each loop's first kick, times the magnitudes along every path through the decoupler."""
+    kp, td, tf, b, c = controller.loops[[KP, TD, TF, B, C]]
+    kicks = abs(kp) * (b + c * td / tf)
+    passed, identity = abs(controller.instant), np.eye(controller.size)
+    paths = np.linalg.inv(identity - passed) if controller.inverted else identity + passed
+    onward = paths.sum(axis=0)
+    loops, cross = np.zeros_like(controller.loops), np.zeros_like(controller.cross)
+    by_kick = [kicks / kp / abs(kp), c / tf, -c * td / tf**2, np.ones_like(b), td / tf]
+    loops[[KP, TD, TF, B, C]] = onward * abs(kp) * by_kick
+    by_passed = np.outer(onward, paths @ kicks) if controller.inverted else kicks
+    cross[[GAIN, BOOST]] = by_passed * np.sign(controller.instant)
+    return float(onward @ kicks), np.concatenate([loops.ravel(), cross.ravel()])
+
+
+def _variation(increments: Floats) -> tuple[float, Floats]:
+    """Σ|x| and its derivatives, with the corners rounded so that a gradient method can pass."""
+    corner = _ROUNDED_CORNER * math.sqrt(np.mean(increments**2))
+    magnitudes = np.sqrt(increments**2 + corner**2)
+    through_corner = np.mean(corner / magnitudes - 1) * _ROUNDED_CORNER**2 / corner
+    total = float(magnitudes.sum() - corner * increments.size)
+    return total, increments * (1 / magnitudes + through_corner)
