@@ -5,16 +5,14 @@ import numpy as np
 from config.design import Design
 from config.errors import InputError, UntrustworthyError, warn
 from config.plant import Plant
-from config.transfer import Complexes, Floats
-from tuner.analysis.elements import equilibrated, grows, lasting_poles
+from tuner.analysis.elements import is_singular, lasting_poles, root_text
 from tuner.analysis.frequency import Sweep
 from tuner.analysis.loop import ClosedLoop
+from tuner.analysis.mu import quick_lower_bound, upper_bound
 from tuner.analysis.nyquist import stability
-from tuner.analysis.stacks import spectral_radius
 
 FRAGILE_MS = 2.5
 _FRAGILE_GAIN_ERROR = 0.15
-_SINGULAR = 1e-7
 
 
 @np.errstate(all="ignore")
@@ -37,7 +35,7 @@ def obstacle(plant: Plant) -> str:
         for name, line in zip(names, lines, strict=True):
             if not line.any():
                 return f"the plant is singular: {text.format(name)} at steady state. Check g."
-    if np.linalg.matrix_rank(equilibrated(gain[None] + 0j)[0], tol=_SINGULAR) < rows:
+    if is_singular(gain + 0j):
         return (
             "the plant is singular: det G(0) = 0, so its outputs cannot be held at separate set "
             "points. Check the gains in g, or control fewer outputs."
@@ -55,14 +53,12 @@ def _not_settling(plant: Plant, pole: complex) -> str:
     if pole == 0:
         return (
             f"the plant is integrating: the element {where} has a pole at s = 0. The tuning "
-            "methods need a plant that settles: open the tank's outlet, or write K/s as a slow lag, "
-            "K T/(T s + 1)."
+            "methods need a plant that settles: open the tank's outlet, or write K/s as a slow "
+            "lag, K T/(T s + 1)."
         )
-    place = f"{pole.real:.4g}" if grows(pole) else "0"
-    place += f" ± {abs(pole.imag):.4g}j" if abs(pole.imag) > 1e-4 * abs(pole) else ""
     return (
-        f"the plant is unstable: the element {where} has a pole at s = {place}. The tuning methods "
-        "need a plant that settles. Check the signs in that denominator."
+        f"the plant is unstable: the element {where} has a pole at s = {root_text(pole)}. The "
+        "tuning methods need a plant that settles. Check the signs in that denominator."
     )
 
 
@@ -79,27 +75,23 @@ def weaknesses(sweep: Sweep) -> list[str]:
     if ms > FRAGILE_MS:
         unit = sweep.loop.plant.time_unit
         found.append(f"Ms = {ms:.3g} at {frequency:.3g} rad/{unit}, where 1.2 to 2 is usual")
+        if sweep.peak(lambda blocks, _: upper_bound(blocks.sensitivity))[0] < ms / 2:
+            found[0] += " (much of that is because the outputs differ in scale)"
     # An ill-conditioned plant can have a fine Ms and yet not bear a small error in one actuator.
-    worst = sweep.peak(lambda blocks, _: _worst_signs(blocks.input_complementary))[0]
+    worst = sweep.peak(lambda blocks, _: quick_lower_bound(blocks.input_complementary))[0]
     if worst > 1 / _FRAGILE_GAIN_ERROR:
         found.append(f"errors of {1 / worst:.1%} in the actuators can make it unstable")
     return found
 
 
-def _worst_signs(stack: Complexes) -> Floats:
-    """A lower bound on μ: the spectral radius with no sign, or any one sign, turned over."""
-    size = stack.shape[-1]
-    patterns = np.vstack([np.ones(size), 1 - 2 * np.eye(size)[1:]])
-    return np.max([spectral_radius(stack * signs) for signs in patterns], axis=0)
-
-
-@np.errstate(all="ignore")
 def vet(plant: Plant, design: Design) -> float:
     """Refuse an unstable design and warn of a fragile one. Returns its Ms."""
     verdict = stability(plant, design)
     if not verdict.sound:
         raise UntrustworthyError(f"the design is unstable, so it is not offered: {verdict.reason}.")
-    sweep = Sweep(ClosedLoop(plant, design))
-    if found := weaknesses(sweep):
+    with np.errstate(all="ignore"):
+        sweep = Sweep(ClosedLoop(plant, design))
+        found, ms = weaknesses(sweep), sweep.ms()[0]
+    if found:
         warn(f"the design is stable but fragile: {'; '.join(found)}.")
-    return sweep.ms()[0]
+    return ms

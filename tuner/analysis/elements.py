@@ -9,6 +9,7 @@ from config.transfer import Complexes, Factor, Matrix, Term, Transfer, response
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
 _SAME_POLE = 1e-4
 _ON_AXIS = 1e-9
+_SINGULAR = 1e-7
 
 
 def flat(matrix: Matrix) -> list[Transfer]:
@@ -84,3 +85,21 @@ def equilibrated(stack: Complexes) -> Complexes:
         size = abs(stack).max(axis=axes, keepdims=True)
         stack = stack / np.where(size > 0, size, 1.0)
     return stack
+
+
+def is_singular(gain: Complexes) -> bool:
+    """Whether a matrix falls short of full rank, whatever the units of its rows and columns."""
+    if not np.isfinite(gain).all():
+        return True
+    return bool(np.linalg.matrix_rank(equilibrated(gain[None])[0], tol=_SINGULAR) < min(gain.shape))
+
+
+def root_text(root: complex) -> str:
+    """A root, together with its conjugate."""
+    real = root.real if grows(root) or decays(root) else 0.0
+    paired = abs(root.imag) > _SAME_POLE * abs(root)
+    return f"{real:.4g}" + (f" ± {abs(root.imag):.4g}j" if paired else "")
+
+
+def roots_text(found: Iterable[complex]) -> str:
+    return ", ".join(root_text(root) for root in found if root.imag >= -_SAME_POLE * abs(root))

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from config.design import Design
+from config.errors import InputError
 from config.plant import Plant
 from config.transfer import Floats, Transfer
+from config.value import as_transfer
 from tuner.analysis.elements import corners, flat, roots, terms
 from tuner.analysis.loop import Blocks, ClosedLoop
 from tuner.analysis.stacks import largest_gain, spectral_radius
@@ -28,6 +30,17 @@ class Peaks:
     noise_gain: float
     rho_wt: float
     sigma_wt: float
+
+
+def as_weight(given: object) -> Transfer:
+    """An uncertainty weight from text, a number or a `Transfer`."""
+    try:
+        weight = as_transfer(given)
+    except InputError as error:
+        raise InputError(f"--weight: {error}") from None
+    if not weight or any(weight.poles.real >= 0):
+        raise InputError('--weight must be stable and not zero, as "(s + 0.2) / (2s + 1)" is.')
+    return weight
 
 
 def log_grid(low: float, high: float, per_decade: int) -> Floats:

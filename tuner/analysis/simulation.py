@@ -25,7 +25,7 @@ _MAX_CELLS = 16_000
 _RADIANS_PER_CELL = 0.07  # at the loop's highest crossover
 # What comes after the horizon wraps round, weakened by this; rounding errors grow by its inverse.
 _WRAP = 1e-8
-_MISSED_PEAK = 4e-3  # of an actuator's largest move
+_MISSED_TRAVEL = 0.007
 
 
 @dataclass(frozen=True)
@@ -172,12 +172,13 @@ def _sharpened(loop: ClosedLoop, found: _Solution, width: float, cells: int) -> 
         time, inputs = latest[0], latest[1][1]
         moves = np.diff(inputs, prepend=0.0)
         before, after = moves[..., :-1], moves[..., 1:]
-        scale = abs(inputs).max(axis=(1, 2), keepdims=True)
-        sharp = (before * after < 0) & (np.minimum(abs(before), abs(after)) > _MISSED_PEAK * scale)
-        moments = time[:-1][sharp.any(axis=(0, 1))]
+        # At a turning point, cell means miss at most about the smaller of the moves beside it.
+        missed = np.where(before * after < 0, np.minimum(abs(before), abs(after)), 0.0)
+        still_to_miss = missed.sum(axis=(0, 1))[::-1].cumsum()[::-1]
+        moments = time[:-1][still_to_miss > _MISSED_TRAVEL * abs(moves).sum()]
         if not len(moments):
             break
-        reach = min(1.5 * moments[-1] + 20 * width, time[-1])
+        reach = min(2 * moments[-1] + 20 * width, time[-1])
         finer = round_down(max(width / 10, 2 * reach / cells))
         if finer >= width:
             break

@@ -1,0 +1,54 @@
+"""`tankloop analyze`, and the options that `compare` shares with it."""
+
+from typing import Annotated
+
+import typer
+
+from tankloop.cli.options import Json, numbers
+
+Target = Annotated[str, typer.Argument(metavar="PLANT|RIG", help="A plant, or a rig with a twin.")]
+At = Annotated[
+    str | None,
+    typer.Option(metavar="14,11", help="A rig's levels. [default: a design's operating point]"),
+]
+Weight = Annotated[
+    str | None,
+    typer.Option(metavar="W", help="Relative size of model error. [default: (s + 0.2)/(2s + 1)]"),
+]
+Steps = Annotated[
+    str | None,
+    typer.Option(metavar="0,80", help="When each loop's step is taken, in the plant's time unit."),
+]
+End = Annotated[
+    float | None,
+    typer.Option(metavar="TIME", help="When the test ends. [default: once all has settled]"),
+]
+
+
+def optional_numbers(text: str | None, option: str) -> tuple[float, ...] | None:
+    return None if text is None else numbers(text, option)
+
+
+def command(
+    target: Target,
+    design: Annotated[str | None, typer.Argument(metavar="[DESIGN]", help="A design.")] = None,
+    at: At = None,
+    weight: Weight = None,
+    steps: Steps = None,
+    end: End = None,
+    as_json: Json = False,
+) -> None:
+    """Check a plant's pairing, and a design's stability, robustness and scores."""
+    from tankloop.cli.findings import print_analysis
+    from tankloop.cli.output import print_json
+    from tankloop.jobs.analyze import analyze
+
+    result = analyze(
+        target,
+        design,
+        at=optional_numbers(at, "--at"),
+        weight=weight,
+        steps=optional_numbers(steps, "--steps"),
+        end=end,
+    )
+    (print_json if as_json else print_analysis)(result)

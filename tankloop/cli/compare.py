@@ -1,0 +1,47 @@
+"""`tankloop compare`."""
+
+from typing import Annotated
+
+import typer
+
+from tankloop.cli.analyze import At, End, Steps, Target, Weight, optional_numbers
+from tankloop.cli.options import Json
+
+
+def command(
+    target: Target,
+    designs: Annotated[
+        list[str] | None, typer.Argument(metavar="[DESIGN]...", help="Designs to score as well.")
+    ] = None,
+    at: At = None,
+    ms: Annotated[
+        float | None, typer.Option(metavar="1.6", help="Tune every method to this Ms.")
+    ] = None,
+    methods: Annotated[
+        str | None, typer.Option(metavar="A,B|none", help="The methods to run. [default: all]")
+    ] = None,
+    weight: Weight = None,
+    steps: Steps = None,
+    end: End = None,
+    as_json: Json = False,
+) -> None:
+    """Tune a plant with every method, and score them side by side."""
+    from tankloop.cli.findings import print_comparison
+    from tankloop.cli.output import print_json
+    from tankloop.cli.progress import progress_line
+    from tankloop.jobs.compare import compare
+
+    names = None if methods is None else methods.split(",")
+    with progress_line() as progress:
+        result = compare(
+            target,
+            *designs or (),
+            at=optional_numbers(at, "--at"),
+            ms=ms,
+            methods=[] if methods and methods.lower() == "none" else names,
+            weight=weight,
+            steps=optional_numbers(steps, "--steps"),
+            end=end,
+            progress=progress,
+        )
+    (print_json if as_json else print_comparison)(result)

@@ -1,0 +1,144 @@
+"""The tuning methods, and any designs of the user's, side by side on one plant."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from config.design import Design
+from config.errors import InputError, TankloopError, TankloopWarning, UntrustworthyError
+from config.files import PathLike, load
+from config.plant import Plant
+from config.profile import Profile
+from config.transfer import Transfer
+from config.value import TimeUnit, keyword
+from tankloop.jobs.analyze import as_run, subject_for
+from tankloop.jobs.tune import design_for
+from tuner.analysis.assessment import Curves, curves
+from tuner.analysis.checks import require_tunable, weaknesses
+from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, as_weight
+from tuner.analysis.loop import ClosedLoop
+from tuner.analysis.nyquist import stability
+from tuner.analysis.scores import Scores, Timing, require_timing, score, timing
+from tuner.methods import METHODS
+from tuner.methods.options import Options
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One method or design. If `failure` is not empty it says why there are no figures."""
+
+    name: str
+    failure: str = ""
+    notes: tuple[str, ...] = ()
+    peaks: Peaks | None = None
+    scores: Scores | None = None
+    design: Design | None = None
+    curves: Curves | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Every entry is scored on the same test. Times and frequencies are in `time_unit`."""
+
+    name: str
+    time_unit: TimeUnit
+    ms: float | None
+    weight: Transfer
+    timing: Timing
+    entries: tuple[Entry, ...]
+    model: Plant = field(repr=False)  # as analysed: a rig's has its sampling delay
+
+
+def compare(
+    target: Profile | Plant | PathLike,
+    *designs: Design | PathLike,
+    at: Sequence[float] | None = None,
+    ms: float | None = None,
+    methods: Sequence[str] | None = None,
+    weight: Transfer | str | float | None = None,
+    steps: Sequence[float] | None = None,
+    end: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Comparison:
+    """Tune with every method, or with `methods`, and score the results beside `designs`.
+
+    With `ms` each method is tuned to that peak sensitivity; the designs given stay as they are.
+    """
+    given = [_given(source, number) for number, source in enumerate(designs, 1)]
+    subject = subject_for(target, at, [entry.design for entry in given if entry.design])
+    plant = as_run(subject)
+    names = _method_names(methods)
+    options = Options(ms=ms, rig=subject.rig)
+    uncertainty = DEFAULT_WEIGHT if weight is None else as_weight(weight)
+    if not given:
+        require_tunable(plant)
+    checked = [_checked(entry, plant) for entry in given]
+    require_timing(plant.shape[0], steps, end)
+
+    tuned = [_tuned(name, subject.plant, options, progress) for name in names]
+    entries = [*tuned, *checked]
+    loops = [ClosedLoop(plant, e.design) for e in entries if e.design and not e.failure]
+    if not loops:
+        reasons = [f"{entry.name}: {entry.failure}" for entry in entries]
+        raise UntrustworthyError("\n".join(["there is no stable design to compare.", *reasons]))
+    test = timing(loops, steps, end)
+    scored = tuple(_scored(entry, plant, uncertainty, test) for entry in entries)
+    return Comparison(plant.name, plant.time_unit, ms, uncertainty, test, scored, plant)
+
+
+def _method_names(methods: Sequence[str] | None) -> list[str]:
+    if methods is None:
+        return list(METHODS)
+    try:
+        named = [methods] if isinstance(methods, str) else methods
+        return list(dict.fromkeys(keyword(name, METHODS) for name in named))
+    except InputError as error:
+        raise InputError(f"--methods {error}") from None
+
+
+def _given(source: Design | PathLike, number: int) -> Entry:
+    design = load(source, Design)
+    name = (design.name or f"design {number}") if isinstance(source, Design) else str(Path(source))
+    return Entry(name, design=design)
+
+
+def _checked(entry: Entry, plant: Plant) -> Entry:
+    assert entry.design
+    try:
+        verdict = stability(plant, entry.design)
+    except InputError as error:
+        raise InputError(f"{entry.name}: {error}") from None
+    return entry if verdict.sound else replace(entry, failure=f"unstable: {verdict.reason}.")
+
+
+def _tuned(
+    method: str, plant: Plant, options: Options, progress: Callable[[str], None] | None
+) -> Entry:
+    if progress:
+        progress(method)
+        options = replace(options, progress=lambda text: progress(f"{method}: {text}"))
+    with warnings.catch_warnings():
+        # Fragility is noted in the entry itself, as it is for the designs given.
+        warnings.simplefilter("ignore", TankloopWarning)
+        try:
+            design = design_for(plant, method, options)
+        except TankloopError as error:
+            return Entry(method, failure=" ".join(str(error).split()))
+    return Entry(method, notes=tuple(design.origin.get("notes", ())), design=design)
+
+
+@np.errstate(all="ignore")
+def _scored(entry: Entry, plant: Plant, weight: Transfer, test: Timing) -> Entry:
+    if entry.failure or entry.design is None:
+        return entry
+    sweep = Sweep(ClosedLoop(plant, entry.design))
+    return replace(
+        entry,
+        notes=(*(f"Fragile: {text}." for text in weaknesses(sweep)), *entry.notes),
+        peaks=sweep.peaks(weight),
+        scores=score(plant, entry.design, test.steps, test.end),
+        curves=curves(sweep, weight),
+    )

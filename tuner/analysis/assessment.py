@@ -1,0 +1,125 @@
+"""Everything that can be said of a plant, and of a design on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from config.design import Design
+from config.plant import Plant
+from config.transfer import Floats, Transfer
+from tuner.analysis.checks import obstacle, weaknesses
+from tuner.analysis.elements import is_singular, lasting_poles
+from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep
+from tuner.analysis.interaction import Interaction, interaction
+from tuner.analysis.loop import ClosedLoop
+from tuner.analysis.margins import Margins, margins
+from tuner.analysis.nyquist import Stability, stability
+from tuner.analysis.robustness import Mu, input_mu, output_mu
+from tuner.analysis.scores import Scores, require_timing, score
+from tuner.analysis.stacks import largest_gain
+from tuner.analysis.variations import Integrity, Variation, integrity, variations
+from tuner.analysis.zeros import rhp_zeros
+
+
+@dataclass(frozen=True)
+class PlantFacts:
+    """`obstacle` says why the plant cannot be tuned, and is empty if it can. `lasting_poles` are
+    those on or right of the imaginary axis.
+    """
+
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    gain: Floats
+    condition_number: float | None
+    interaction: Interaction
+    rhp_zeros: tuple[complex, ...]
+    lasting_poles: tuple[complex, ...]
+    obstacle: str
+
+
+@dataclass(frozen=True)
+class Curves:
+    """σ̄ of S, T and KS, and |W|, against frequency."""
+
+    frequencies: Floats
+    sensitivity: Floats
+    complementary: Floats
+    noise: Floats
+    weight: Floats
+
+
+@dataclass(frozen=True)
+class Robustness:
+    peaks: Peaks
+    weight: Transfer
+    output_mu: Mu
+    input_mu: Mu
+    margins: Margins
+    integrity: tuple[Integrity, ...]
+    variations: tuple[Variation, ...]
+    weaknesses: tuple[str, ...]
+    curves: Curves = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """An unstable loop has neither robustness nor scores."""
+
+    stability: Stability
+    robustness: Robustness | None = None
+    scores: Scores | None = None
+
+
+@np.errstate(all="ignore")
+def describe(
+    plant: Plant, pairing: Sequence[int] = (), frequency: float | None = None
+) -> PlantFacts:
+    gain = plant.dc_gain
+    found = interaction(plant, pairing, frequency)
+    has_zeros = plant.shape[0] == plant.shape[1] and found.dynamic_rga is not None
+    return PlantFacts(
+        plant.input_names,
+        plant.output_names,
+        gain,
+        None if is_singular(gain + 0j) else float(np.linalg.cond(gain)),
+        found,
+        rhp_zeros(plant) if has_zeros else (),
+        tuple(map(complex, lasting_poles(plant.g))),
+        obstacle(plant),
+    )
+
+
+def curves(sweep: Sweep, weight: Transfer) -> Curves:
+    blocks, w = sweep.blocks, sweep.frequencies
+    s, t, ks = map(largest_gain, (blocks.sensitivity, blocks.complementary, blocks.noise))
+    return Curves(w, s, t, ks, abs(weight(1j * w)))
+
+
+@np.errstate(all="ignore")
+def assess(
+    plant: Plant,
+    design: Design,
+    weight: Transfer = DEFAULT_WEIGHT,
+    steps: Sequence[float] | None = None,
+    end: float | None = None,
+) -> Assessment:
+    loop = ClosedLoop(plant, design)
+    require_timing(loop.size, steps, end)
+    verdict = stability(plant, loop.design)
+    if not verdict.stable:
+        return Assessment(verdict)
+    sweep = Sweep(loop)
+    scores = score(plant, loop.design, steps, end)
+    robustness = Robustness(
+        sweep.peaks(weight),
+        weight,
+        output_mu(sweep, weight),
+        input_mu(sweep, weight),
+        margins(sweep),
+        integrity(plant, loop.design),
+        variations(plant, loop.design, scores.timing),
+        tuple(weaknesses(sweep)),
+        curves(sweep, weight),
+    )
+    return Assessment(verdict, robustness, scores)

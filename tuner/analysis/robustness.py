@@ -1,0 +1,54 @@
+"""Robust stability under multiplicative uncertainty at the plant's outputs or inputs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from config.transfer import Complexes, Floats, Transfer
+from tuner.analysis.frequency import Sweep, peak
+from tuner.analysis.loop import Blocks
+from tuner.analysis.mu import lower_bound, upper_bound
+from tuner.analysis.stacks import largest_gain, spectral_radius
+
+
+@dataclass(frozen=True)
+class Mu:
+    """Peaks for M = W T, in rising order: ρ(M) ≤ lower ≤ μ ≤ upper ≤ σ̄(M).
+
+    The loop bears an error of size |W| in each channel separately if μ < 1, and errors that also
+    cross between channels if σ̄ < 1. `curve` is the upper bound on the sweep's frequencies.
+    """
+
+    rho: float
+    lower: float
+    upper: float
+    sigma: float
+    frequency: float
+    curve: Floats = field(repr=False)
+
+
+def output_mu(sweep: Sweep, weight: Transfer) -> Mu:
+    return _mu(sweep, lambda blocks: blocks.complementary, weight)
+
+
+def input_mu(sweep: Sweep, weight: Transfer) -> Mu:
+    return _mu(sweep, lambda blocks: blocks.input_complementary, weight)
+
+
+def _mu(sweep: Sweep, pick: Callable[[Blocks], Complexes], weight: Transfer) -> Mu:
+    def weighted(blocks: Blocks, w: Floats) -> Complexes:
+        return np.asarray(weight(1j * w)[:, None, None] * pick(blocks))
+
+    def at(w: Floats) -> Complexes:
+        return weighted(sweep.loop.at(1j * w), w)
+
+    curve = upper_bound(weighted(sweep.blocks, sweep.frequencies))
+    upper, frequency = peak(lambda w: upper_bound(at(w)), sweep.frequencies, curve)
+    rho = sweep.peak(lambda blocks, w: spectral_radius(weighted(blocks, w)))[0]
+    sigma = sweep.peak(lambda blocks, w: largest_gain(weighted(blocks, w)))[0]
+    likeliest = np.append(sweep.frequencies[np.argsort(curve)[-20:]], frequency)
+    lower = max(rho, float(lower_bound(at(likeliest)).max()))
+    # The peaks come from separate searches, whose last digits must not put them out of order.
+    sigma = max(sigma, lower)
+    return Mu(rho, lower, min(max(upper, lower), sigma), sigma, frequency, curve)
