@@ -21,38 +21,46 @@ class Method:
         return design
 
 
-_SHARED = ("ms", "pairing", "decoupler", "controller")
+_SHARED = ("ms", "weight", "pairing", "decoupler")
 DEFAULT = "optimal"
 METHODS = {
     "optimal": Method(
         "tuner.optimal",
         "pairing, decoupler and PID optimised together",
-        (*_SHARED, "noise_gain", "improve", "travel_factor", "noise_factor", "weight", "others"),
+        (
+            *_SHARED,
+            "controller",
+            "noise_gain",
+            "improve",
+            "travel_factor",
+            "noise_factor",
+            "others",
+        ),
     ),
     "simplified": Method(
         "tuner.methods.simplified",
         "simplified decoupler with IMC PI or PID (Vu and Lee)",
-        (*_SHARED, "lambdas"),
+        (*_SHARED, "controller", "lambdas", "loop_delays"),
     ),
     "imc-filter": Method(
         "tuner.methods.imc_filter",
         "simplified decoupler with a filtered IMC PID (Linh, Vu and Giang)",
-        ("ms", "pairing", "decoupler", "lambdas", "reduced"),
+        (*_SHARED, "lambdas", "reduced", "gamma"),
     ),
     "reference-model": Method(
         "tuner.methods.reference_model",
         "adjugate decoupler with a second-order target (Shastri and Sankeshwari)",
-        (*_SHARED, "lambdas", "damping", "settling", "delays"),
+        (*_SHARED, "controller", "lambdas", "damping", "settling", "delays"),
     ),
     "sequential": Method(
         "tuner.methods.sequential",
         "relay tests, with the loops closed one by one (Shiu and Hwang)",
-        _SHARED,
+        (*_SHARED, "controller", "cancel"),
     ),
     "blt": Method(
         "tuner.methods.blt",
         "detuned Ziegler-Nichols PI loops (Luyben)",
-        ("ms", "pairing", "decoupler"),
+        _SHARED,
     ),
 }
 
@@ -62,6 +70,13 @@ def method_name(text: str) -> str:
         return keyword(text, METHODS)
     except InputError as error:
         raise InputError(f"--method {error}") from None
+
+
+def method_for(asked: str | None, options: Options) -> str:
+    """The method asked for. Unasked, a λ means the method that is tuned by λ alone."""
+    if asked is None:
+        return "simplified" if options.lambdas else DEFAULT
+    return method_name(asked)
 
 
 def require_used(method: str, options: Options) -> None:

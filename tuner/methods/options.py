@@ -1,14 +1,15 @@
 """What every tuning method is given beside the plant. Times are in the plant's own unit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
-from typing import Literal
+from typing import Any, Literal
 
 from config.design import Design
 from config.errors import InputError
 from config.plant import Plant
 from config.transfer import Transfer
+from config.trial import Plan
 
 DEFAULT_MS = 1.6
 DEFAULT_TRAVEL_FACTOR = 3.0
@@ -19,7 +20,7 @@ ControllerKind = Literal["pi", "pid"]
 DelayModel = Literal["lag", "exact"]
 
 _FLAGS = {"lambdas": "--lambda", "others": "more than one --at"}
-_CONTEXT = ("rig", "progress")
+_CONTEXT = ("rig", "progress", "rehearse")
 _ABOVE = {
     "lambdas": 0,
     "ms": 1,
@@ -45,6 +46,11 @@ class RigFacts:
     ranges: tuple[tuple[float, float], ...]  # each actuator's lowest and highest command
     spans: tuple[float, ...]  # the width of each sensor's range
 
+    def sampled(self, plant: Plant) -> Plant:
+        """Holding a command costs half a period, and the exchange up to as much again."""
+        delay = Transfer.lags(1.0, delay=self.period)
+        return plant.changed(g=tuple(tuple(g * delay for g in row) for row in plant.g))
+
 
 def _silent(message: str) -> None:
     pass
@@ -55,6 +61,7 @@ class Options:
     """An option that is None or empty was not given, and the method chooses."""
 
     lambdas: tuple[float, ...] = ()  # closed-loop time constants: one for all, or one per loop
+    loop_delays: tuple[float, ...] = ()  # of the closed loops, in place of those from det G
     ms: float | None = None  # the peak sensitivity to tune to, or to stay within
     noise_gain: float | None = None  # a limit on the peak gain from sensors to actuators
     improve: Design | None = None  # in the plant's time unit
@@ -68,9 +75,12 @@ class Options:
     settling: tuple[float, ...] = ()
     delays: DelayModel | None = None
     reduced: tuple[Transfer, ...] = ()  # for each loop, a model of what it sees
+    gamma: tuple[float, ...] = ()  # how much of the filter's lead a set point keeps
+    cancel: tuple[tuple[int, int], ...] = ()  # (output, loop) interactions, counted from 1
     others: tuple[Plant, ...] = ()  # the same rig at further operating points
     rig: RigFacts | None = None
     progress: Callable[[str], None] = _silent  # takes one short line about the work in hand
+    rehearse: Callable[[Plan[Any], Plant, float], Any] | None = None  # runs trials at a period
 
     def __post_init__(self) -> None:
         for name, bound in _ABOVE.items():
@@ -78,6 +88,10 @@ class Options:
             for value in given if isinstance(given, tuple) else [given]:
                 if value is not None and not bound < value < math.inf:
                     raise InputError(f"{flag(name)} must be above {bound}, not {value:g}.")
+        if not all(0 <= delay < math.inf for delay in self.loop_delays):
+            raise InputError("--loop-delays must not be negative.")
+        if not all(0 <= gamma <= 1 for gamma in self.gamma):
+            raise InputError("--gamma must lie from 0 to 1.")
         for name in "travel_factor", "noise_factor":
             if getattr(self, name) is not None and self.improve is None:
                 raise InputError(f"{flag(name)} needs --improve, the design that it refers to.")
@@ -87,3 +101,14 @@ class Options:
         """The choices that were made, by name."""
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _CONTEXT}
         return {name: value for name, value in values.items() if value not in (None, ())}
+
+    def per_loop(self, name: str, size: int, default: float | Iterable[float] = ()) -> list[float]:
+        """An option that is one number for all loops, or one for each."""
+        given = getattr(self, name) or default
+        values = [float(value) for value in (given if isinstance(given, Iterable) else [given])]
+        if len(values) not in (1, size):
+            raise InputError(
+                f"{flag(name)} has {len(values)} numbers, but the plant is {size} × {size}. "
+                "Give one for all loops, or one for each."
+            )
+        return values * (size // len(values))

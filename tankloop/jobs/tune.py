@@ -1,0 +1,158 @@
+"""A checked design for a plant, or for a rig's twin at given levels."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from config.design import Design
+from config.errors import InputError
+from config.files import PathLike, load
+from config.plain import plain
+from config.plant import Plant
+from config.profile import Profile
+from config.transfer import Transfer
+from config.value import as_transfer, keyword
+from tankloop.jobs.subject import Levels, resolve
+from tankloop.jobs.trials import rehearse
+from tuner.analysis import require_tunable, vet
+from tuner.methods import METHODS, method_for, require_used
+from tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options, flag
+from tuner.methods.rounding import rounded
+from tuner.methods.target import as_run
+
+Numbers = float | Sequence[float]
+
+
+def tune(
+    target: Profile | Plant | PathLike,
+    *,
+    at: Levels | None = None,
+    method: str | None = None,
+    ms: float | None = None,
+    pairing: Sequence[int] = (),
+    decoupler: str | None = None,
+    controller: str | None = None,
+    noise_gain: float | None = None,
+    improve: Design | PathLike | None = None,
+    travel_factor: float | None = None,
+    noise_factor: float | None = None,
+    weight: Transfer | str | float | None = None,
+    lambdas: Numbers = (),
+    loop_delays: Numbers = (),
+    reduced: Sequence[Transfer | str] = (),
+    gamma: Numbers = (),
+    damping: Numbers = (),
+    settling: Numbers = (),
+    delays: str | None = None,
+    cancel: Sequence[tuple[int, int]] = (),
+    progress: Callable[[str], None] | None = None,
+) -> Design:
+    """Design a decoupler and PID loops. The options are those of `tankloop tune`.
+
+    A rig needs `at`, its levels. Times are in the plant's unit, and in seconds for a rig.
+    An unstable design raises `UntrustworthyError`, and a fragile one comes with a warning.
+    """
+    subject = resolve(target, at)
+    plant = subject.plant
+    require_tunable(plant)
+    options = Options(
+        ms=ms,
+        pairing=_pairing(pairing, plant.shape[0]),
+        decoupler=_choice("decoupler", decoupler, DecouplerKind),
+        controller=_choice("controller", controller, ControllerKind),
+        noise_gain=noise_gain,
+        improve=None if improve is None else _fitting(load(improve, Design), plant),
+        travel_factor=travel_factor,
+        noise_factor=noise_factor,
+        weight=None if weight is None else _weight(weight),
+        lambdas=_numbers("lambdas", lambdas),
+        loop_delays=_numbers("loop_delays", loop_delays),
+        reduced=tuple(_element("reduced", model) for model in _several(reduced)),
+        gamma=_numbers("gamma", gamma),
+        damping=_numbers("damping", damping),
+        settling=_numbers("settling", settling),
+        delays=_choice("delays", delays, DelayModel),
+        cancel=tuple((output, loop) for output, loop in cancel),
+        others=subject.others,
+        rig=subject.rig,
+    )
+    if progress:
+        options = replace(options, progress=progress)
+    return design_for(plant, method_for(method, options), options)
+
+
+def design_for(plant: Plant, method: str, options: Options) -> Design:
+    """Run one method between the checks that every offered design passes."""
+    require_used(method, options)
+    plants = (plant, *options.others)
+    for each in plants:
+        require_tunable(each)
+    # Whatever overflows on the way, the design is judged by the checks below.
+    with np.errstate(all="ignore"):
+        found = rounded(METHODS[method].tune(plant, replace(options, rehearse=rehearse)))
+    design = found.changed(
+        name=f"{method} for {plant.name}" if plant.name else method,
+        operating_point=plant.operating_point,
+        origin=_origin(method, options, found),
+    )
+    for each in plants:
+        vet(as_run(each, options), design)
+    return design
+
+
+def _origin(method: str, options: Options, design: Design) -> dict[str, Any]:
+    given = options.given
+    if options.improve:
+        given["improve"] = options.improve.name or True
+    if given.pop("others", None):
+        points = (plant.operating_point for plant in options.others)
+        given["also_at"] = [point.outputs for point in points if point]
+    named = {key.replace("lambdas", "lambda"): value for key, value in plain(given).items()}
+    origin = {"method": method} | design.origin
+    return origin | {"options": named} if named else origin
+
+
+def _several(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _numbers(name: str, given: Numbers) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, _several(given)))
+    except (TypeError, ValueError):
+        raise InputError(f"{flag(name)} takes numbers, not {given!r}.") from None
+
+
+def _choice(name: str, text: str | None, kinds: Any) -> Any:
+    try:
+        return None if text is None else keyword(text, get_args(kinds))
+    except InputError as error:
+        raise InputError(f"{flag(name)} {error}") from None
+
+
+def _element(name: str, given: object) -> Transfer:
+    try:
+        return as_transfer(given)
+    except InputError as error:
+        raise InputError(f"{flag(name)}: {error}") from None
+
+
+def _weight(given: object) -> Transfer:
+    weight = _element("weight", given)
+    if not weight or any(weight.poles.real >= 0):
+        raise InputError('--weight must be stable and not zero, as "(s + 0.2) / (2s + 1)" is.')
+    return weight
+
+
+def _pairing(given: Sequence[int], size: int) -> tuple[int, ...]:
+    numbers = _numbers("pairing", given)
+    if numbers and sorted(numbers) != list(range(1, size + 1)):
+        raise InputError(f"--pairing should hold each input number from 1 to {size} once.")
+    return tuple(map(int, numbers))
+
+
+def _fitting(design: Design, plant: Plant) -> Design:
+    design.require_fits(*plant.shape, "the plant")
+    return design.in_unit(plant.time_unit)

@@ -1,0 +1,62 @@
+"""Biggest log-modulus tuning: Ziegler-Nichols PI loops, all detuned by one factor.
+
+W. L. Luyben, "Simple method for tuning SISO controllers in multivariable systems",
+Ind. Eng. Chem. Process Des. Dev. 25(3), 1986.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from config.design import Design, Loop
+from config.errors import UntrustworthyError
+from config.plant import Plant
+from tuner.analysis import ClosedLoop, is_stable
+from tuner.analysis.frequency import Sweep
+from tuner.methods.decouplers import Decoupled
+from tuner.methods.options import Options
+from tuner.methods.paired import pair
+from tuner.methods.target import as_run, least_factor, to_target
+from tuner.methods.ultimate import ultimate_point
+
+_DECIBELS_PER_LOOP = 2.0
+
+
+def tune(plant: Plant, options: Options) -> Design:
+    run = as_run(plant, options)
+    paired = pair(run, options)
+    decoupled = Decoupled(paired, options.decoupler or "none")
+    points = [
+        ultimate_point(
+            partial(decoupled.apparent, i) if decoupled.matrix else paired.g[i][i], run, i
+        )
+        for i in range(paired.size)
+    ]
+
+    def design(detuning: float) -> Design:
+        loops = []
+        for gain, frequency in points:
+            kp, integral_time = gain / 2.2 / detuning, math.tau / frequency / 1.2 * detuning
+            loops.append(Loop(kp=kp, ki=kp / integral_time))
+        facts = {"detuning": detuning, "ultimate_frequency": [p.frequency for p in points]}
+        return paired.design(loops, decoupled.matrix, decoupled.kind, facts)
+
+    if options.ms:
+        return to_target(lambda numbers: design(numbers[0]), [1.0], plant, options)
+    detuning = least_factor(lambda factor: _is_damped(run, design(factor)), floor=1.0)
+    if detuning is None:
+        raise UntrustworthyError(
+            "no detuning makes these loops stable and damped. "
+            "Try a --decoupler, or another --pairing or --method."
+        )
+    return design(detuning)
+
+
+def _is_damped(plant: Plant, design: Design) -> bool:
+    """Whether |W / (1 + W)| stays within 2n dB, with 1 + W = det(I + GK)."""
+    if not is_stable(plant, design):
+        return False
+    sweep = Sweep(ClosedLoop(plant, design))
+    biggest, _ = sweep.peak(lambda blocks, _: abs(1 - np.linalg.det(blocks.sensitivity)))
+    return 20 * math.log10(biggest) <= _DECIBELS_PER_LOOP * design.size

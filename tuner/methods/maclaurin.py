@@ -1,0 +1,36 @@
+"""PI and PID gains from the Maclaurin series of an ideal controller (Lee et al. 1998)."""
+
+import numpy as np
+
+from config.design import Loop
+from config.transfer import Floats, Transfer, divide_series
+
+TERMS = 3
+
+
+def ideal_gains(process: Floats, target: Transfer) -> tuple[float, float, float]:
+    """(kp, ki, kd) from s · target / (process · (1 - target)) = ki + kp s + kd s² + …
+
+    `process` holds the first three Maclaurin coefficients of what the loop sees.
+    """
+    wanted = target.series(TERMS + 1)
+    bottom = np.convolve(process, -wanted[1:])[:TERMS]
+    ki, kp, kd = map(float, divide_series(wanted[:TERMS], bottom))
+    return kp, ki, kd
+
+
+def usable(loop: int, kp: float, ki: float, kd: float) -> tuple[Loop, list[str]]:
+    """A loop without the terms that would oppose its integral action, and a note on each.
+
+    Its derivative acts on the error, through a lag of a tenth of the derivative time.
+    """
+    if kp * ki <= 0:
+        note = f"Loop {loop + 1} is integral only, as its Kc came out with the wrong sign."
+        return Loop(kp=0.0, ki=ki), [note]
+    # A first-order process gives a kd of zero but for round-off.
+    if abs(kd * ki) < 1e-9 * kp * kp:
+        return Loop(kp=kp, ki=ki), []
+    if kd * kp < 0:
+        note = f"Loop {loop + 1} is PI, as its derivative time came out negative."
+        return Loop(kp=kp, ki=ki), [note]
+    return Loop(kp=kp, ki=ki, kd=kd, tf=kd / kp / 10, c=1.0), []

@@ -1,0 +1,110 @@
+"""Shiu and Hwang's relay tests, carried out on a simulation of the plant."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from config.design import Design
+from config.plant import Plant
+from config.transfer import Floats
+from config.trial import Plan, Result
+from config.value import SECONDS_IN
+from tuner.analysis import is_stable
+from tuner.analysis.variations import integrity
+from tuner.autotune.footing import Footing
+from tuner.methods.options import Options
+from tuner.methods.paired import Paired, pair
+from tuner.methods.target import as_run, to_target
+from tuner.methods.ultimate import ultimate_point
+from tuner.sequential import Sequenced, sequential_plan
+
+_SAMPLES_PER_CYCLE = 100
+_MOST_SAMPLES = 20_000  # in the plant's slowest time constant
+_DIVERGED = 1e3  # times the most that the relays together could move an output
+
+
+def tune(plant: Plant, options: Options) -> Design:
+    assert options.rehearse, "relay tests need a loop to run in"
+    run = as_run(plant, options)
+    tested = run.in_unit("s").changed(operating_point=None)
+    footing = footing_for(pair(tested, options))
+    plan = sequential_plan(
+        footing,
+        decoupler=options.decoupler or "forward",
+        controller=options.controller or "pi",
+        cancel=options.cancel,
+    )
+    found: Sequenced = options.rehearse(_narrated(plan, options.progress), tested, footing.period)
+    design = found.design.in_unit(plant.time_unit)
+    if options.ms:
+        design = _to_ms(design, plant, options)
+    models = found.plant.in_unit(plant.time_unit).g
+    facts: dict[str, object] = {
+        "ultimate_frequency": [w * SECONDS_IN[plant.time_unit] for w in found.ultimate_frequencies],
+        "models": [[str(model.rounded(4)) for model in row] for row in models],
+    }
+    if notes := _integrity_notes(run, design):
+        facts["notes"] = [*design.origin.get("notes", []), *notes]
+    return design.changed(origin=design.origin | facts)
+
+
+def footing_for(paired: Paired) -> Footing:
+    """Ideal conditions for a plant in seconds: at rest, with no noise and no limits."""
+    plant, size = paired.plant, paired.size
+    quickest = max(ultimate_point(paired.g[i][i], plant, i).frequency for i in range(size))
+    time_scale = max(
+        element.longest_delay + float(np.sum(-1 / element.poles.real))
+        for row in plant.g
+        for element in row
+    )
+    gains = np.array([[element.dc_gain for element in row] for row in paired.g])
+    amplitudes = 1 / np.diag(gains)
+    zeros = (0.0,) * size
+    return Footing(
+        period=max(math.tau / quickest / _SAMPLES_PER_CYCLE, time_scale / _MOST_SAMPLES),
+        levels=zeros,
+        inputs=zeros,
+        ranges=((-math.inf, math.inf),) * size,
+        fence=tuple((-far, far) for far in (_DIVERGED * abs(gains) @ abs(amplitudes)).tolist()),
+        noise=zeros,
+        hysteresis=zeros,
+        swing=(1.0,) * size,
+        pairing=tuple(number - 1 for number in paired.pairing),
+        amplitudes=tuple(amplitudes.tolist()),
+        time_scale=time_scale,
+    )
+
+
+def _narrated(plan: Plan[Result], progress: Callable[[str], None]) -> Plan[Result]:
+    trial = next(plan)
+    while True:
+        progress(trial.phase)
+        try:
+            trial = plan.send((yield trial))
+        except StopIteration as stop:
+            result: Result = stop.value
+            return result
+
+
+def _to_ms(design: Design, plant: Plant, options: Options) -> Design:
+    """The rules have no knob, so each loop's gain is divided by a factor."""
+
+    def detuned(factors: Floats) -> Design:
+        loops = [
+            loop.changed(kp=loop.kp / factor, ki=loop.ki / factor)
+            for loop, factor in zip(design.loops, factors.tolist(), strict=True)
+        ]
+        return design.changed(loops=loops, origin=design.origin | {"detuning": factors.tolist()})
+
+    return to_target(detuned, [1.0] * design.size, plant, options)
+
+
+def _integrity_notes(plant: Plant, design: Design) -> list[str]:
+    if not is_stable(plant, design):
+        return []
+    return [
+        f"The design is unstable with the loop of {each.output} open."
+        for each in integrity(plant, design)
+        if not each.loop_open
+    ]
