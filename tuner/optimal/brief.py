@@ -19,9 +19,9 @@ from tuner.optimal.race import effort
 from tuner.optimal.space import SHORTEST_LAG, Shape
 from tuner.optimal.starts import likely_pairings, released, start
 
-_PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, overshoot=0.0)
-_RIG_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.1, overshoot=0.2)
-_SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, overshoot=0.0)
+_PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
+_RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
+_SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, stray=0.0)
 
 # The default limit on the noise gain, in multiples of the least that integral action needs.
 _LEAST_NOISE_LIMIT = 10.0
@@ -37,6 +37,7 @@ _HORIZON = 10.0  # times the slowest response; what comes later is still counted
 
 @dataclass(frozen=True)
 class Brief:
+    checked: list[Plant]  # the promise holds on these; the search may leave some of them out
     promise: Goal  # what the design must meet; the problem's own goal may ask for more
     problem: Problem
     shape: Shape
@@ -125,8 +126,9 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Bri
     finest = SHORTEST_LAG / found.bandwidths.max()
     times = inversion(finest, _HORIZON * found.slowest, _HARMONICS, fine_until)
     goal = replace(goal, period=options.rig.period if options.rig else 0.0)
-    problem = Problem(plants, goal.with_margin(), found, times, found.frequencies())
-    return Brief(goal, problem, shape, pairings)
+    searched = plants[: 1 + len(options.others)]
+    problem = Problem(searched, goal.with_margin(), found, times, found.frequencies())
+    return Brief(plants, goal, problem, shape, pairings)
 
 
 def _gain_limits(goal: Goal, size: int) -> Floats:

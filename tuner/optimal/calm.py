@@ -1,9 +1,8 @@
-"""What a rig adds to its linear model: the delay of sampling, and limits that keep pumps calm."""
+"""Limits that keep a rig's pumps calm, from its sensors' noise and its actuators' ranges."""
 
 import numpy as np
 
 from config.plant import Plant
-from config.transfer import Transfer
 from tuner.methods.options import RigFacts
 from tuner.optimal.goal import Calm
 
@@ -13,12 +12,6 @@ _LEAST_HEADROOM = 0.01  # of the range
 _LEAST_NOISE = 0.0005  # of the span: no real sensor is as quiet as a twin without noise
 _STEP_OF_SPAN = 0.05
 _GAIN_OVER_STEADY = 2.0
-
-
-def sampled(plant: Plant, rig: RigFacts) -> Plant:
-    """Holding a command costs half a period, and the exchange with the rig up to as much again."""
-    delay = Transfer.lags(1.0, delay=rig.period)
-    return plant.changed(g=tuple(tuple(g * delay for g in row) for row in plant.g))
 
 
 def calm_limits(plants: list[Plant], rig: RigFacts) -> Calm:

@@ -10,7 +10,9 @@ from config.transfer import ONE, Complexes, Floats, Transfer
 from config.value import TimeUnit
 
 # Rows of `Controller.loops`. The derivative gain is kp · td, and tm filters the measurement.
-KP, KI, TD, TF, B, C, TM = range(7)
+# The set-point filter is 1 + push · tr s / (tr s + 1).
+ROWS = 9
+KP, KI, TD, TF, B, C, TM, PUSH, TR = range(ROWS)
 # Planes of `Controller.cross`: (gain + boost · lag s / (lag s + 1)) · exp(-delay s).
 GAIN, BOOST, LAG, DELAY = range(4)
 _FAR = 1e9  # times the highest frequency stands for s = ∞
@@ -22,7 +24,7 @@ class Controller:
 
     pairing: tuple[int, ...]  # the input that each loop drives, counted from 0
     inverted: bool
-    loops: Floats  # (7, n)
+    loops: Floats  # (ROWS, n)
     cross: Floats  # (4, n, n)
 
     @property
@@ -83,7 +85,7 @@ def _loop(values: Floats, digits: int) -> Loop:
     def cut(number: float) -> float:
         return float(f"{number:.{digits}g}") + 0.0
 
-    kp, ki, td, tf, b, c, tm = values
+    kp, ki, td, tf, b, c, tm, push, tr = values
     return Loop(
         kp=cut(kp),
         ki=cut(ki),
@@ -91,6 +93,7 @@ def _loop(values: Floats, digits: int) -> Loop:
         tf=cut(tf) if td else 0.0,
         b=cut(b),
         c=cut(c) if td else 0.0,
+        setpoint_filter=_element(1.0, push, tr, 0.0).rounded(digits),
         measurement_filter=Transfer.lags(1.0, [cut(tm)]),
     )
 
@@ -103,26 +106,30 @@ class Responses:
 
     def __init__(self, controller: Controller, points: Complexes, *, instant: bool = False) -> None:
         s = np.full_like(points, _FAR * abs(points).max()) if instant else points
-        kp, ki, td, tf, b, c, tm = controller.loops[..., None]
+        kp, ki, td, tf, b, c, tm, push, tr = controller.loops[..., None]
         gain, boost, lag, delay = controller.cross[..., None]
         slope = s / (tf * s + 1)
         smooth = 1 / (tm * s + 1)
         late = np.exp(-delay * points)
         settled = 1 / (lag * s + 1)
+        faded = 1 / (tr * s + 1)
+        shaping = 1 + push * (1 - faded)
+        weighted = kp * (b + c * td * slope) + ki / s
         self.values, self.inverted = controller, controller.inverted
         self.feedback = smooth * (kp * (1 + td * slope) + ki / s)
-        self.feedforward = kp * (b + c * td * slope) + ki / s
+        self.feedforward = shaping * weighted
         self.cross = (gain + boost * (1 - settled)) * late
 
-        # Derivatives by each parameter, in the order of the rows and planes.
-        zero = np.zeros_like(slope)
-        one, by_ki, by_td, by_tf = zero + 1, zero + 1 / s, kp * slope, -kp * td * slope**2
-        self._by_feedback = smooth * np.array(
-            [1 + td * slope, by_ki, by_td, by_tf, zero, zero, -s * self.feedback]
-        )
-        self._by_feedforward = np.array(
-            [b + c * td * slope, by_ki, c * by_td, c * by_tf, kp * one, td * by_td, zero]
-        )
+        # Derivatives by each parameter.
+        back, forth = np.zeros((2, ROWS, *slope.shape), dtype=complex)
+        by_td, by_tf = kp * slope, -kp * td * slope**2
+        back[KP], back[KI], back[TD], back[TF] = 1 + td * slope, 1 / s, by_td, by_tf
+        back[TM] = -s * self.feedback
+        forth[KP], forth[KI], forth[TD], forth[TF] = b + c * td * slope, 1 / s, c * by_td, c * by_tf
+        forth[B], forth[C] = kp, td * by_td
+        forth *= shaping
+        forth[PUSH], forth[TR] = weighted * (1 - faded), weighted * push * s * faded**2
+        self._by_feedback, self._by_feedforward = smooth * back, forth
         self._by_cross = np.array(
             [late, (1 - settled) * late, boost * s * settled**2 * late, -points * self.cross]
         )

@@ -10,11 +10,11 @@ import numpy as np
 
 from config.transfer import Complexes, Floats
 from tuner.optimal.closed_loop import ClosedLoop, Rows, product, transposed
-from tuner.optimal.controller import BOOST, GAIN, KP, TD, TF, B, C, Controller, Responses
+from tuner.optimal.controller import BOOST, GAIN, KP, PUSH, TD, TF, B, C, Controller, Responses
 from tuner.optimal.inversion import Inversion
 
 _ROUNDED_CORNER = 0.01  # of |x| at x = 0, relative to the root mean square of all x
-_OVERSHOOT_FLOOR = 0.1  # of the set-point IAE, added so that no overshoot has a finite logarithm
+_STRAY_FLOOR = 0.1  # of the set-point IAE, added so that a perfect response has a finite logarithm
 _EVERY = slice(None)
 
 
@@ -38,12 +38,13 @@ def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) ->
     by_load = loop.gradient(loop.through_plant(on_outputs, at), at, setpoint=False)
 
     beyond = np.minimum(error, 0) * loop.identity
-    overshoot = _OVERSHOOT_FLOOR * setpoint - beyond.sum()
-    by_overshoot = _OVERSHOOT_FLOOR * by_setpoint + through_error(np.sign(beyond))
+    across, slopes = _variation(error, where=1 - loop.identity)
+    stray = _STRAY_FLOOR * setpoint - beyond.sum() + across
+    by_stray = _STRAY_FLOOR * by_setpoint + through_error(np.sign(beyond) + slopes)
 
     travel, by_travel = (_sharp_travel if sharp else _travel)(loop, times, at)
-    gradients = np.concatenate([by_setpoint, by_load, by_travel, by_overshoot])
-    return np.array([setpoint, load, travel, overshoot]), gradients
+    gradients = np.concatenate([by_setpoint, by_load, by_travel, by_stray])
+    return np.array([setpoint, load, travel, stray]), gradients
 
 
 def _travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
@@ -66,23 +67,24 @@ def _sharp_travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float,
 
 def _sum_of_jumps(controller: Controller) -> tuple[float, Floats]:
     """Each loop's first kick, times the magnitudes along every path through the decoupler."""
-    kp, td, tf, b, c = controller.loops[[KP, TD, TF, B, C]]
-    kicks = abs(kp) * (b + c * td / tf)
+    kp, td, tf, b, c, push = controller.loops[[KP, TD, TF, B, C, PUSH]]
+    weight, gain = b + c * td / tf, abs(kp) * (1 + push)
+    kicks = gain * weight
     passed, identity = abs(controller.instant), np.eye(controller.size)
     paths = np.linalg.inv(identity - passed) if controller.inverted else identity + passed
     onward = paths.sum(axis=0)
     loops, cross = np.zeros_like(controller.loops), np.zeros_like(controller.cross)
-    by_kick = [kicks / kp / abs(kp), c / tf, -c * td / tf**2, np.ones_like(b), td / tf]
-    loops[[KP, TD, TF, B, C]] = onward * abs(kp) * by_kick
+    loops[[TD, TF, B, C]] = onward * gain * [c / tf, -c * td / tf**2, np.ones_like(b), td / tf]
+    loops[KP], loops[PUSH] = onward * kicks / kp, onward * abs(kp) * weight
     by_passed = np.outer(onward, paths @ kicks) if controller.inverted else kicks
     cross[[GAIN, BOOST]] = by_passed * np.sign(controller.instant)
     return float(onward @ kicks), np.concatenate([loops.ravel(), cross.ravel()])
 
 
-def _variation(increments: Floats) -> tuple[float, Floats]:
-    """Σ|x| and its derivatives, with the corners rounded so that a gradient method can pass."""
+def _variation(increments: Floats, where: Floats | float = 1.0) -> tuple[float, Floats]:
+    """Σ where · |x| and its derivatives, with the corners rounded for a gradient method."""
     corner = _ROUNDED_CORNER * math.sqrt(np.mean(increments**2))
     magnitudes = np.sqrt(increments**2 + corner**2)
-    through_corner = np.mean(corner / magnitudes - 1) * _ROUNDED_CORNER**2 / corner
-    total = float(magnitudes.sum() - corner * increments.size)
-    return total, increments * (1 / magnitudes + through_corner)
+    through_corner = np.mean(where * (corner / magnitudes - 1)) * _ROUNDED_CORNER**2 / corner
+    total = float(np.sum(where * (magnitudes - corner)))
+    return total, increments * (where / magnitudes + through_corner)

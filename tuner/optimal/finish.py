@@ -1,26 +1,21 @@
-"""From the winner of the search to a design worth reading that meets its limits everywhere."""
+"""From the winner of the search to a design in round numbers that meets its limits everywhere."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from config.design import Design
 from config.transfer import Floats
-from tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, TD, TF, TM, B, C, Controller
+from tuner.optimal.brief import Brief
+from tuner.optimal.controller import Controller
 from tuner.optimal.descent import Candidate, assess, descend
 from tuner.optimal.figures import Figures, exact_figures
 from tuner.optimal.goal import Errors, Goal
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
+from tuner.optimal.simplify import simplified
 from tuner.optimal.starts import within_limits
 
-Mask = NDArray[np.bool_]
-
-_NEGLIGIBLE = 0.002  # of the cost, for each part that is dropped
-_REPAIRABLE = 0.005  # of the limits, for all of them together
 _TOLERANCE = 2e-4
 _DENSITY = 12
 _POLISHES = 2
@@ -28,13 +23,14 @@ _ROUNDS = 10
 _DIGITS = (4, 6)
 
 
-def finished(problem: Problem, promise: Goal, candidate: Candidate) -> Design | None:
+def finished(brief: Brief, candidate: Candidate) -> Design | None:
     """The design, once the analysis, which shares no grid with the search, finds the promise kept.
 
     Peaks that lie between the frequencies of the search are added to them, round by round, in the
     manner of an exchange method (Hettich and Kortanek, 1993).
     """
-    candidate, held = _simplified(problem, candidate)
+    problem, promise = brief.problem, brief.promise
+    candidate, held = simplified(problem, candidate)
     fine = problem.scales.frequencies(_DENSITY)
     for number in range(_ROUNDS):
         if number == _POLISHES:
@@ -47,7 +43,7 @@ def finished(problem: Problem, promise: Goal, candidate: Candidate) -> Design | 
         if number >= _POLISHES and found.result.violation > _TOLERANCE:
             candidate = descend(problem, found, effort(problem, 30), held)
             continue
-        design, figures = _rounded(problem, promise, found.controller)
+        design, figures = _rounded(brief, found.controller)
         if number >= _POLISHES and figures and figures.keep(promise):
             return design
         if figures:
@@ -70,14 +66,12 @@ def _with_missed_peaks(problem: Problem, fine: Floats, controller: Controller) -
     return problem.with_frequencies(np.concatenate([problem.w, fine[peaks.any(axis=0)]]))
 
 
-def _rounded(
-    problem: Problem, promise: Goal, controller: Controller
-) -> tuple[Design, Figures | None]:
+def _rounded(brief: Brief, controller: Controller) -> tuple[Design, Figures | None]:
     """With the fewest digits that keep the promise, or with the most if none do."""
     for digits in _DIGITS:
-        design = controller.design(problem.plants[0].time_unit, digits)
-        figures = exact_figures(problem.plants, design, promise)
-        if figures and figures.keep(promise):
+        design = controller.design(brief.checked[0].time_unit, digits)
+        figures = exact_figures(brief.checked, design, brief.promise)
+        if figures and figures.keep(brief.promise):
             break
     return design, figures
 
@@ -102,35 +96,3 @@ def _corrected(problem: Problem, candidate: Candidate, figures: Figures, promise
         noise_gain=goal.noise_gain * min(1, promise.noise_gain / figures.noise_gain),
         robustness=goal.robustness * min(1, promise.robustness / figures.robustness),
     )
-
-
-def _simplified(problem: Problem, candidate: Candidate) -> tuple[Candidate, Mask]:
-    """Drop each part that does next to nothing. The mask marks what must now stay as it is."""
-    held = np.zeros(len(candidate.controller.values), dtype=bool)
-    allowed = candidate.result.violation + _REPAIRABLE
-    for zeroed, idle in _parts(candidate.controller):
-        values = candidate.controller.values
-        values[zeroed] = 0
-        found = assess(problem, candidate.controller.with_values(values), candidate.shape)
-        if (
-            found
-            and found.result.cost < candidate.result.cost + _NEGLIGIBLE
-            and found.result.violation < allowed
-        ):
-            candidate = found
-            held[[*zeroed, *idle]] = True
-    return candidate, held
-
-
-def _parts(controller: Controller) -> Iterator[tuple[list[int], list[int]]]:
-    """The parameters whose zero removes a part, and those that then have no effect."""
-    index = controller.with_values(np.arange(len(controller.values)))
-    for i, j in permutations(range(controller.size), 2):
-        element = index.cross[:, i, j]
-        yield list(element[[GAIN, BOOST]]), list(element[[LAG, DELAY]])
-        yield [element[BOOST]], [element[LAG]]
-        yield [element[DELAY]], []
-    for loop in index.loops.T:
-        yield [loop[TD]], [loop[TF], loop[C]]
-        for row in B, C, TM:
-            yield [loop[row]], []

@@ -16,7 +16,7 @@ class Errors(NamedTuple):
     setpoint: float  # IAE
     load: float  # IAE
     travel: float  # of the inputs, after the set-point steps
-    overshoot: float  # the part of the set-point IAE that lies beyond the set point
+    stray: float  # the part of the set-point IAE that is overshoot, or in the other outputs
 
 
 UNLIMITED = Errors(math.inf, math.inf, math.inf, math.inf)

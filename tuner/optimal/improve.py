@@ -13,7 +13,7 @@ from config.transfer import ONE, Transfer, response
 from tuner.analysis import DEFAULT_WEIGHT, stability
 from tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
 from tuner.optimal.brief import Brief, pose, shape_for
-from tuner.optimal.controller import GAIN, LAG, Controller
+from tuner.optimal.controller import GAIN, LAG, ROWS, Controller
 from tuner.optimal.descent import assess
 from tuner.optimal.figures import Figures, measured
 from tuner.optimal.goal import UNLIMITED, Errors, Goal
@@ -22,7 +22,7 @@ from tuner.optimal.space import shortest_lags
 from tuner.optimal.starts import fit_element
 
 # The small weight on load error only settles ties.
-_WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, overshoot=0.0)
+_WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, stray=0.0)
 _SETPOINT_WEIGHTS = (0.0, 4.0)  # the limit on travel is what holds them back
 # No design has an Ms below 1 or a σ̄(WT) below |W(0)|. A limit right on that floor leaves no room.
 _ABOVE_FLOOR = 1.0008
@@ -60,7 +60,7 @@ def improving_brief(plants: list[Plant], design: Design, had: Figures, options: 
     )
     shape = shape_for(plants[0], options)
     if not options.rig:
-        shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS)
+        shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS, shaped=True)
     brief = pose(plants, options, goal, shape)
     if is_shape_given(options):
         return brief
@@ -76,22 +76,30 @@ def is_shape_given(options: Options) -> bool:
 def _nearest(problem: Problem, design: Design) -> Controller:
     """The design as a member of the family that is searched: without filters, and refitted."""
     n, inverted, matrix = design.size, design.structure == "inverted", design.matrix
-    loops, cross = np.zeros((7, n)), np.zeros((4, n, n))
+    loops, cross = np.zeros((ROWS, n)), np.zeros((4, n, n))
     for i, (loop, shortest) in enumerate(zip(design.loops, shortest_lags(problem), strict=True)):
         gain = (matrix[i][i] * loop.filter).dc_gain
         kp = loop.kp or loop.ki * shortest
         lag = max(0.0, -sum(1 / loop.measurement_filter.poles).real)
+        _, push, tr, _ = _first_order(loop.setpoint_filter, 10 * shortest) or (1, 0, shortest, 0)
         td, tf = max(0.0, loop.kd / kp), max(loop.tf, shortest)
-        loops[:, i] = gain * kp, gain * loop.ki, td, tf, loop.b, loop.c, lag
+        loops[:, i] = gain * kp, gain * loop.ki, td, tf, loop.b, loop.c, lag, push, tr
     cross[LAG] = problem.scales.slowest
     values = response(matrix, 1j * problem.w)
     for i, j in permutations(range(n), 2):
         element = matrix[i][j]
-        if len(element.terms) == 1 and element.terms[0].order <= 1 and matrix[j][j] == ONE:
-            (term,) = element.terms
-            lag = term.den[0] if term.order else problem.scales.slowest
-            cross[:, i, j] = element.dc_gain, term.feedthrough - element.dc_gain, lag, term.delay
+        if (exact := _first_order(element, problem.scales.slowest)) and matrix[j][j] == ONE:
+            cross[:, i, j] = exact
         elif element:
             ideal = values[:, i, j] / (1 if inverted else values[:, j, j])
             cross[GAIN:, i, j] = ideal[0].real, *fit_element(problem, ideal, [i, j])
     return Controller(design.driven_inputs, inverted, loops, cross)
+
+
+def _first_order(element: Transfer, idle_lag: float) -> tuple[float, float, float, float] | None:
+    """The gain, boost, lag and delay of an element that has no more to it."""
+    if len(element.terms) != 1 or element.terms[0].order > 1:
+        return None
+    (term,) = element.terms
+    lag = term.den[0] if term.order else idle_lag
+    return element.dc_gain, term.feedthrough - element.dc_gain, lag, term.delay

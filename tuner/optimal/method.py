@@ -11,7 +11,6 @@ from config.plant import Plant
 from tuner.analysis import require_tunable
 from tuner.methods.options import Options
 from tuner.optimal.brief import Brief, default_brief
-from tuner.optimal.calm import sampled
 from tuner.optimal.figures import exact_figures
 from tuner.optimal.finish import finished
 from tuner.optimal.goal import Goal
@@ -28,7 +27,8 @@ def tune(plant: Plant, options: Options) -> Design:
         require_tunable(each)
     _require_one_direction(plants)
     if options.rig:
-        plants = [sampled(each, options.rig) for each in plants]
+        # The limits are checked without the delay of sampling too, as a faster period shortens it.
+        plants = [*map(options.rig.sampled, plants), *plants]
     # Threads only slow such small matrices, and their number would change the rounding.
     with threadpool_limits(1), np.errstate(all="ignore"):
         if options.improve:
@@ -45,7 +45,7 @@ def _search(brief: Brief, options: Options) -> Design | None:
     field = [*brief.seeds, *entrants(problem, brief.pairings, brief.shape, options.decoupler)]
     for candidate in race(problem, field, options.progress)[:_FINALISTS]:
         options.progress("rounding the design and checking its limits")
-        if design := finished(problem, brief.promise, candidate):
+        if design := finished(brief, candidate):
             return design
     return None
 

@@ -7,10 +7,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.transfer import Floats
-from tuner.optimal.controller import BOOST, DELAY, GAIN, KI, KP, LAG, TD, TF, TM, B, C, Controller
+from tuner.optimal.controller import (
+    BOOST,
+    DELAY,
+    GAIN,
+    KI,
+    KP,
+    LAG,
+    PUSH,
+    ROWS,
+    TD,
+    TF,
+    TM,
+    TR,
+    B,
+    C,
+    Controller,
+)
 from tuner.optimal.problem import Problem
 
 SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for a short period
+_MOST_PUSH = 4.0
 _GAIN_RANGE = 1e3  # how far kp and ki may move from their start, either way
 
 
@@ -24,6 +41,7 @@ class Shape:
     b: tuple[float, float] = (0.0, 1.5)
     c: tuple[float, float] = (0.0, 1.0)
     filtered: bool = False  # a lag on each measurement
+    shaped: bool = False  # a lead and a lag on each set point
 
     def plain(self) -> Self:
         """PI loops on the error, and no dynamics in the decoupler."""
@@ -42,7 +60,7 @@ class Space:
     ) -> None:
         n = start.size
         # For each parameter: its lowest and highest value, and its scale; 0 for a logarithmic one.
-        loops, cross = np.zeros((3, 7, n)), np.zeros((3, 4, n, n))
+        loops, cross = np.zeros((3, ROWS, n)), np.zeros((3, 4, n, n))
         loops[:2], cross[:2] = start.loops, start.cross
 
         def allow(part: Floats, row: int, *entries: Floats | float) -> None:
@@ -58,6 +76,9 @@ class Space:
             allow(loops, TD, 0, longest, np.maximum(quick, start.loops[TD]))
             allow(loops, TF, shortest, longest, 0)
             allow(loops, C, *shape.c, 2)
+        if shape.shaped:
+            allow(loops, PUSH, -1, _MOST_PUSH, 1)
+            allow(loops, TR, shortest, longest, 0)
         if shape.filtered:
             allow(loops, TM, shortest, longest, 0)
         size = _gain_scales(problem, start)

@@ -15,9 +15,11 @@ from tuner.optimal.controller import (
     KI,
     KP,
     LAG,
+    ROWS,
     TD,
     TF,
     TM,
+    TR,
     B,
     C,
     Controller,
@@ -61,7 +63,7 @@ def start(
     """A stable controller within the limits on its gains, or the nearest to them."""
     n = len(pairing)
     g = problem.plants[0].response(1j * problem.w)[..., list(pairing)]
-    controller = Controller(tuple(pairing), inverted, np.zeros((7, n)), np.zeros((4, n, n)))
+    controller = Controller(tuple(pairing), inverted, np.zeros((ROWS, n)), np.zeros((4, n, n)))
     controller.cross[LAG] = problem.scales.slowest
     if shape.decoupler:
         _fit_decoupler(problem, controller, g, dynamic=shape.dynamic)
@@ -122,6 +124,7 @@ def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: S
     """Tune each loop for what it sees through the decoupler, as if it were alone."""
     loops, shortest, s = controller.loops, shortest_lags(problem), 1j * problem.w
     loops[TF], loops[B], loops[C] = 2 * shortest, np.clip(0.8, *shape.b), np.mean(shape.c) / 2
+    loops[TR] = 10 * shortest
     if shape.filtered:
         loops[TM] = 2 * shortest
     cross = Responses(controller, s).cross.transpose(2, 0, 1)
