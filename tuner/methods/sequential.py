@@ -19,7 +19,7 @@ from tuner.methods.target import as_run, to_target
 from tuner.methods.ultimate import ultimate_point
 from tuner.sequential import Sequenced, sequential_plan
 
-_SAMPLES_PER_CYCLE = 100
+_SAMPLES_PER_CYCLE = 200
 _MOST_SAMPLES = 20_000  # in the plant's slowest time constant
 _DIVERGED = 1e3  # times the most that the relays together could move an output
 

@@ -10,7 +10,8 @@ from config.transfer import Complexes, Floats
 from config.trial import Record
 from tuner.methods.fopdt import Fopdt
 
-LEAST_PERIODS = 3
+_LEAST_PERIODS = 3
+_UNEVEN = 0.2  # of the mean time between switches
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,11 @@ def whole_periods(record: Record) -> Cycle | None:
     The integrals carry a Hann taper. That changes nothing for a periodic signal, and keeps drift
     and the rounding of switches to samples from swamping the small mean of a slow process.
     """
-    periods = (len(record.switches) - 1) // 2
-    if periods < LEAST_PERIODS:
+    switches = _switches_per_period(np.diff(record.switches))
+    periods = (len(record.switches) - 1) // switches
+    if periods < _LEAST_PERIODS:
         return None
-    start, end = record.switches[-1 - 2 * periods], record.switches[-1]
+    start, end = record.switches[-1 - switches * periods], record.switches[-1]
     span = record.between(start, end)
     steps = np.diff(span.time, append=end)
     frequency = math.tau * periods / (end - start)
@@ -49,6 +51,19 @@ def whole_periods(record: Record) -> Cycle | None:
     mean_inputs, inputs = integrals(span.inputs, span.time - start + steps / 2)
     inputs = inputs * np.sinc(frequency * np.median(steps) / math.tau)
     return Cycle(frequency, mean_levels, mean_inputs, levels, inputs)
+
+
+def _switches_per_period(intervals: Floats) -> int:
+    """Two as a rule, but with other loops closed a level can peak several times in a period."""
+
+    def unevenness(switches: int) -> float:
+        if len(intervals) < 2 * switches:
+            return math.inf
+        return float(np.mean(abs(intervals[switches:] - intervals[:-switches])) / intervals.mean())
+
+    plain = unevenness(2)
+    repeating = (count for count in (4, 6) if plain > _UNEVEN and unevenness(count) < plain / 4)
+    return next(repeating, 2)
 
 
 def model_at(gain: float, frequency: float, value: complex) -> Fopdt:
@@ -72,4 +87,6 @@ def with_whole_turns(
         return float(np.var(np.diff(effect - np.interp(time - delay, time, undelayed))))
 
     later = np.arange(model.delay, (time[-1] - time[0]) / 2, math.tau / frequency)
-    return model._replace(delay=float(min(later, key=misfit, default=model.delay)))
+    best = float(min(later, key=misfit, default=model.delay))
+    # An element of higher order starts slowly too, but a longer delay hardly fits it better.
+    return model._replace(delay=best) if misfit(best) < misfit(model.delay) / 2 else model

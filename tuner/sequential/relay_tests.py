@@ -16,6 +16,7 @@ from tuner.sequential.estimator import Cycle, model_at, whole_periods, with_whol
 
 _BIAS = 0.5  # of the relay's amplitude
 _MOST_STRETCHES = 16
+_STRETCHES_USED = 4  # the latest ones, and never the first half of a test
 _PERIODS_PER_STRETCH = 8
 _AGREEMENT = 0.002
 _AGREEMENT_WITH_NOISE = 0.04
@@ -127,7 +128,7 @@ def _until_steady(
                 "unstable. Try another --method."
             )
         records.append(record)
-        cycle = whole_periods(record)
+        cycle = whole_periods(joined(records[-min(1 + stretch // 2, _STRETCHES_USED) :]))
         if cycle is None:
             if trial.duration > 4 * footing.time_scale and len(record.switches) < 2:
                 break
