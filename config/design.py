@@ -48,6 +48,11 @@ class Loop(Value):
         return self
 
     @property
+    def integral_time(self) -> float:
+        """kp / ki, or 0 for a loop that lacks either."""
+        return abs(self.kp / self.ki) if self.ki else 0.0
+
+    @property
     def derivative(self) -> Transfer:
         return self.kd * S / (self.tf * S + 1)
 

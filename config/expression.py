@@ -16,7 +16,7 @@ import numpy as np
 
 from config.errors import InputError
 from config.limits import MAX_EXPRESSION_LENGTH, MAX_NESTING, MAX_ORDER, MAX_TERMS
-from config.transfer import ONE, S, Transfer
+from config.transfer import ONE, S, Transfer, total
 
 _DASHES = "−–—‐‑‒﹣－"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ˢ"
@@ -128,10 +128,12 @@ class _Parser:
         )
 
     def _sum(self) -> Transfer:
-        value = self._product()
+        parts = [self._product()]
         while sign := self._accept("+", "-"):
-            value = _bounded(value + self._product() if sign == "+" else value - self._product())
-        return value
+            parts.append(self._product() if sign == "+" else -self._product())
+            if sum(len(part.terms) for part in parts) > MAX_TERMS or len(parts) > MAX_TERMS:
+                raise InputError(f"a sum has more than the limit of {MAX_TERMS} terms")
+        return _bounded(total(parts))
 
     def _product(self) -> Transfer:
         value = self._signed()

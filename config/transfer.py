@@ -10,7 +10,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import groupby
+from operator import and_, or_
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -146,13 +148,13 @@ class Transfer:
 
     def series(self, count: int) -> Floats:
         """The first Maclaurin coefficients, lowest power first. Needs no pole at the origin."""
-        total = np.zeros(count)
+        series = np.zeros(count)
         for term in self.terms:
             if term.integrators > 0:
                 raise InputError(f"{self} integrates, so it has no power series at s = 0.")
             lag = [(-term.delay) ** k / math.factorial(k) for k in range(count)]
-            total += divide_series(np.convolve(term.num[::-1], lag)[:count], term.den[::-1])
-        return total
+            series += divide_series(np.convolve(term.num[::-1], lag)[:count], term.den[::-1])
+        return series
 
     def __call__(self, s: ArrayLike) -> Complexes:
         points = np.asarray(s, dtype=complex)
@@ -261,6 +263,11 @@ def response(matrix: Sequence[Sequence[Transfer]], s: ArrayLike) -> Complexes:
     return np.moveaxis(values, (0, 1), (-2, -1))
 
 
+def total(parts: Iterable[Transfer]) -> Transfer:
+    """A sum taken in one go, so that a polynomial keeps its coefficients to the last digit."""
+    return _sum(term for part in parts for term in part.terms)
+
+
 def divide_series(top: Floats, bottom: Floats) -> Floats:
     """The power series top / bottom, lowest power first, as long as `top`."""
     quotient = np.zeros(len(top))
@@ -340,26 +347,26 @@ def _term(
     )
 
 
-def _add(a: Term, b: Term) -> Term:
-    """The sum of two terms of equal delay, with their common factors kept apart."""
-    denominator = Counter(a.denominator) | Counter(b.denominator)
-    tops = [Counter(t.numerator) + (denominator - Counter(t.denominator)) for t in (a, b)]
-    common = tops[0] & tops[1]
-    left, right = (
-        t.gain * _expand((top - common).elements()) for t, top in zip((a, b), tops, strict=True)
-    )
-    total = np.polyadd(left, right)
-    total[abs(total) < _CANCELLED * np.polyadd(abs(left), abs(right))] = 0
-    return _term(1.0, [*common.elements(), total], denominator.elements(), a.delay)
+def _add(terms: list[Term]) -> Term:
+    """The sum of terms of equal delay, with their common factors kept apart."""
+    denominator = reduce(or_, (Counter(t.denominator) for t in terms))
+    tops = [Counter(t.numerator) + (denominator - Counter(t.denominator)) for t in terms]
+    common = reduce(and_, tops)
+    parts = [
+        t.gain * _expand((top - common).elements()) for t, top in zip(terms, tops, strict=True)
+    ]
+    rest = reduce(np.polyadd, parts)
+    rest[abs(rest) < _CANCELLED * reduce(np.polyadd, map(abs, parts))] = 0
+    return _term(1.0, [*common.elements(), rest], denominator.elements(), terms[0].delay)
 
 
 def _sum(terms: Iterable[Term]) -> Transfer:
-    by_delay: dict[float, Term] = {}
+    by_delay: dict[float, list[Term]] = {}
     for term in terms:
         if term.gain != 0:
-            earlier = by_delay.get(term.delay)
-            by_delay[term.delay] = _add(earlier, term) if earlier and earlier.gain else term
-    return Transfer(tuple(term for _, term in sorted(by_delay.items()) if term.gain != 0))
+            by_delay.setdefault(term.delay, []).append(term)
+    sums = (alike[0] if len(alike) == 1 else _add(alike) for _, alike in sorted(by_delay.items()))
+    return Transfer(tuple(term for term in sums if term.gain != 0))
 
 
 def _number_text(number: float) -> str:

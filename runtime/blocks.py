@@ -89,6 +89,17 @@ class Block:
             total += x
         return total
 
+    def amend(self, change: float) -> None:
+        """Make it as if the last input had been larger by `change`."""
+        for near, _, line, biquads in self._running:
+            line[-1] += change
+            x = near * change if len(line) == 2 else 0.0
+            for biquad in biquads:
+                b0, b1, b2, a1, a2, _, _ = biquad
+                biquad[5] += (b1 - a1 * b0) * x
+                biquad[6] += (b2 - a2 * b0) * x
+                x *= b0
+
     def peek(self) -> float:
         """What `step(0)` would return, without taking the step."""
         total = 0.0

@@ -1,41 +1,46 @@
 """The safety layer between the rig and every policy. No I/O: time and readings are arguments."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
+from config.design import Design
 from config.profile import Profile
 from runtime.journal import Journal
 from runtime.screen import CONFIRMING_READINGS, Screen
 from runtime.trips import FrozenRule, LevelRule, NoResponseRule, Trip
 
 _NO_RESPONSE_SECONDS = 60.0
-_NO_RESPONSE_PERIODS = 100
+_LATELY = 20  # ticks
 
 
 class Safety:
     """Screens readings, rides out short faults, and raises `Trip` for anything else.
 
-    `drives[i]` is the actuator of the i-th controlled sensor.
+    A design tells which actuator belongs to which sensor, and how slow the rig is.
     """
 
-    def __init__(self, profile: Profile, journal: Journal, drives: Sequence[int] = ()) -> None:
+    def __init__(self, profile: Profile, journal: Journal, design: Design | None = None) -> None:
         self._profile, self._journal = profile, journal
-        self._screens = [Screen(sensor, profile.period) for sensor in profile.sensors]
+        self._screens = [Screen(s, profile.period, self._stirred) for s in profile.sensors]
+        self._lately_applied: deque[Sequence[float]] = deque(maxlen=_LATELY)
         self._failing: dict[str, tuple[float, int]] = {}  # by source: since when, and how often
         self._rules: list[tuple[int, int | None, LevelRule | FrozenRule | NoResponseRule]] = []
 
         actuators = dict(enumerate(profile.actuators))
+        integral_times = (
+            [loop.integral_time for loop in design.in_unit("s").loops] if design else []
+        )
+        slowest = max(_NO_RESPONSE_SECONDS, 100 * profile.period, *(3 * t for t in integral_times))
         for index, sensor in enumerate(profile.sensors):
             loop = profile.controlled.index(sensor) if sensor.control else None
-            own = None if loop is None else drives[loop] if drives else loop
+            own = design.driven_inputs[loop] if design and loop is not None else loop
             self._rules.append((index, loop, LevelRule(sensor)))
             if sensor.frozen_after:
                 movers = {own: actuators[own]} if own in actuators else actuators
                 self._rules.append((index, loop, FrozenRule(sensor, sensor.frozen_after, movers)))
             if own in actuators and (sensor.span or actuators[own].no_response_after):
-                patience = actuators[own].no_response_after or max(
-                    _NO_RESPONSE_SECONDS, _NO_RESPONSE_PERIODS * profile.period
-                )
+                patience = actuators[own].no_response_after or slowest
                 rule = NoResponseRule(sensor, own, actuators[own], patience)
                 self._rules.append((index, loop, rule))
 
@@ -82,6 +87,7 @@ class Safety:
         setpoints: Sequence[float],
         applied: Sequence[float],
     ) -> None:
+        self._lately_applied.append(applied)
         for sensor, loop, rule in self._rules:
             level = readings[sensor]
             if level == level:
@@ -92,6 +98,14 @@ class Safety:
             self._fail(time, "link (write)", failure)
         elif self._failing:
             self._recover("link (write)")
+
+    def _stirred(self) -> float:
+        histories = zip(*self._lately_applied, strict=True)
+        shares = [
+            (max(values) - min(values)) / (actuator.range[1] - actuator.range[0])
+            for values, actuator in zip(histories, self._profile.actuators, strict=False)
+        ]
+        return max(shares, default=0.0)
 
     def _fail(self, time: float, source: str, problem: str) -> None:
         since, count = self._failing.get(source, (time, 0))

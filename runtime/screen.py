@@ -2,12 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from config.signals import Sensor
 
 _MEMORY = 0.05  # the weight of a new reading in the running noise and trend
 _NOISE_MARGIN = 8.0  # mean absolute surprises; about six standard deviations
+_FASTEST_FILL = 8.0  # s in which a pump might fill the sensor's whole span
 CONFIRMING_READINGS = 4
 
 
@@ -15,15 +16,19 @@ class Screen:
     """A spike is a reading far from where the recent ones were heading.
 
     A real jump looks the same at first. It is believed once several readings in a row lie on
-    one smooth course.
+    one smooth course. `stirred` says how much of its range an actuator has lately moved, since a
+    pump that starts or stops bends the course too.
     """
 
-    def __init__(self, sensor: Sensor, period: float) -> None:
+    def __init__(self, sensor: Sensor, period: float, stirred: Callable[[], float]) -> None:
         self._low, self._high = sensor.valid or (-1e300, 1e300)
-        self._margin = 0.0 if sensor.spike else _NOISE_MARGIN
-        # A pump that starts bends the course by more within a longer period.
-        share = 0.015 + 0.05 * min(period, 1.0)
-        self._least_jump = sensor.spike or (share * sensor.span if sensor.span else math.inf)
+        self._stirred = stirred
+        if sensor.spike or not sensor.span:
+            self._least_jump, self._margin, self._pump_jump = sensor.spike or math.inf, 0.0, 0.0
+        else:
+            self._least_jump = sensor.span * (0.015 + 0.02 * min(period, 1.0))
+            self._margin = _NOISE_MARGIN
+            self._pump_jump = sensor.span * min(period / _FASTEST_FILL, 0.5)
         self._period = period
         self._last = self._last_time = math.nan
         self._trend = self._surprise = 0.0
@@ -49,7 +54,11 @@ class Screen:
         allowed = self._margin * self._surprise
         if allowed < self._least_jump:
             allowed = self._least_jump
-        if abs(surprise) <= allowed or abs(surprise) <= allowed * min(gap, 4.0) ** 0.5:
+        if abs(surprise) > allowed:
+            allowed = allowed * min(gap, 4.0) ** 0.5 + self._pump_jump * self._stirred() * min(
+                gap, 4.0
+            )
+        if abs(surprise) <= allowed:
             self._trend += _MEMORY * surprise / gap
             self._surprise += _MEMORY * (abs(surprise) - self._surprise)
         elif not self._confirms(value, allowed):

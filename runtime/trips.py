@@ -84,7 +84,7 @@ class NoResponseRule:
         low, high = actuator.range
         self._hard = low + _HARD * (high - low)
         self._since = math.inf
-        self._lowest = self._highest = math.nan
+        self._lowest = math.nan
         self._responded = False
 
     def check(self, time: float, level: float, setpoint: float, applied: Sequence[float]) -> None:
@@ -92,15 +92,19 @@ class NoResponseRule:
             self._since = math.inf
             return
         span = self._sensor.span or abs(setpoint)
-        relapsed = self._responded and level < self._highest - _FAR * span
-        if self._since == math.inf or relapsed:
-            self._since, self._lowest, self._highest, self._responded = time, level, level, False
+        if self._since == math.inf:
+            self._since, self._lowest, self._responded = time, level, False
+        elif level > self._lowest + _RESPONSE * span:
+            self._since, self._lowest, self._responded = time, level, True
         self._lowest = min(self._lowest, level)
-        if not self._responded and level > self._lowest + _RESPONSE * span:
-            self._responded, self._highest = True, level
-        self._highest = max(self._highest, level)
-        wanted = _empty_below(self._sensor) if math.isnan(setpoint) else setpoint - _FAR * span
-        if level < wanted and not self._responded and time - self._since >= self._patience:
+        if math.isnan(setpoint):
+            expected = _empty_below(self._sensor)
+        elif self._responded:
+            # A set point that is merely out of reach is no fault.
+            expected = min(setpoint - _FAR * span, (setpoint + _bottom(self._sensor)) / 2)
+        else:
+            expected = setpoint - _FAR * span
+        if level < expected and time - self._since >= self._patience:
             raise Trip(
                 f"{self._actuator.name} has been driven hard for {self._patience:g} s, and "
                 f"{self._sensor.name} does not rise. Check the pump, its hose and the reservoir; "
@@ -108,6 +112,9 @@ class NoResponseRule:
             )
 
 
+def _bottom(sensor: Sensor) -> float:
+    return sensor.extent[0] if sensor.extent else 0.0
+
+
 def _empty_below(sensor: Sensor) -> float:
-    low, high = sensor.extent or (0.0, 0.0)
-    return low + _FAR * (high - low)
+    return _bottom(sensor) + _FAR * (sensor.span or 0.0)

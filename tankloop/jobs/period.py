@@ -36,7 +36,7 @@ def slow_period_warning(target: Profile | Plant, design: Design, period: float) 
         longest = _TOO_SLOW / crossover
     else:
         # Without a model, the loops' own time constants are all there is to go by.
-        times = [abs(loop.kp / loop.ki) for loop in design.loops if loop.kp and loop.ki]
+        times = [loop.integral_time for loop in design.loops if loop.integral_time]
         longest = min(times, default=math.inf) / _SAMPLES_PER_INTEGRAL_TIME
     if period <= longest:
         return None

@@ -197,7 +197,7 @@ class Session:
 
     def _loop(self, policy: Policy) -> None:
         profile = self.setup.profile
-        safety = Safety(profile, self.journal, self.design.driven_inputs if self.design else ())
+        safety = Safety(profile, self.journal, self.design)
         levels = safety.prime(first_readings(self.rig, profile, self.setup.simulated))
         limits = Limits(profile, self.rig.held() or profile.safe_values)
         self.journal.note("start", levels=levels, held=limits.applied)

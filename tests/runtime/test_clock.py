@@ -1,0 +1,54 @@
+import itertools
+
+import pytest
+
+from runtime import clock
+
+
+class FakeTime:
+    """Wall time that passes only when it is slept through or looked at."""
+
+    now = 100.0
+
+    def perf_counter(self):
+        self.now += 1e-5
+        return self.now
+
+    def sleep(self, seconds):
+        self.now += seconds + 2e-4
+
+
+@pytest.fixture
+def wall(monkeypatch):
+    monkeypatch.setattr(clock, "time", fake := FakeTime())
+    return fake
+
+
+def test_deadlines_do_not_drift(wall):
+    for tick in itertools.islice(clock.WallClock().ticks(0.01, lambda: None), 1000):
+        assert wall.now - 100 == pytest.approx(tick.time, abs=1e-4)
+        wall.sleep(0.004)
+    assert tick.time == pytest.approx(9.99)
+
+
+def test_an_overrun_is_counted_and_skipped_without_a_burst(wall):
+    ticks = []
+    for tick in itertools.islice(clock.WallClock().ticks(0.1, lambda: None), 5):
+        ticks.append((round(tick.time, 6), tick.skipped, round(wall.now - 100, 3)))
+        wall.sleep(0.35 if len(ticks) == 2 else 0)
+    assert ticks == [(0, 0, 0), (0.1, 0, 0.1), (0.5, 3, 0.5), (0.6, 0, 0.6), (0.7, 0, 0.7)]
+
+
+def test_a_long_period_still_attends_often(wall):
+    seen = []
+    list(itertools.islice(clock.WallClock().ticks(10, lambda: seen.append(wall.now)), 3))
+    assert max(b - a for a, b in itertools.pairwise(seen)) < 0.11
+
+
+def test_a_paced_simulation_keeps_every_tick_through_a_stall(wall):
+    times, walls = [], []
+    for tick in itertools.islice(clock.VirtualClock(speed=10).ticks(1, lambda: None), 5):
+        times.append(tick.time)
+        walls.append(round(wall.now - 100, 2))
+        wall.sleep(2 if tick.time == 1 else 0)
+    assert (times, walls) == ([0, 1, 2, 3, 4], [0, 0.1, 2.1, 2.2, 2.3])

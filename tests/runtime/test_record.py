@@ -1,0 +1,112 @@
+import csv
+import errno
+import math
+import threading
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from config.design import Design, Loop
+from config.errors import TankloopWarning
+from config.files import load
+from config.plant import Plant
+from config.profile import Profile
+from config.record import read_record
+from rig.twin import TwinRig
+from runtime import recorder
+from runtime.scores import score_record
+from tankloop.jobs.run import run
+from tests.support.runs import FILL, TANK_PI, experiment, run_on
+
+PROFILE = load("two-tank", Profile)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    return run("two-tank", TANK_PI, "two-tank-steps", folder, sim=True)
+
+
+def test_the_folder_holds_the_contract(finished):
+    files = {"samples.csv", "events.jsonl", "summary.json", "rig.toml", "design.toml"}
+    assert {path.name for path in finished.folder.iterdir()} == files | {"experiment.toml"}
+    header = "t,level1,level2,level1_sp,level2_sp,pump1,pump2\n"
+    assert (finished.folder / "samples.csv").read_text().startswith(header)
+    assert finished.record.time[[0, -1]].tolist() == [0, 600]
+
+
+def test_the_copies_repeat_the_run_exactly(finished, tmp_path):
+    sources = [finished.folder / f"{name}.toml" for name in ("rig", "design", "experiment")]
+    run(*sources, tmp_path, sim=True)
+    assert (tmp_path / "samples.csv").read_bytes() == (finished.folder / "samples.csv").read_bytes()
+
+
+def test_scores_from_the_record_are_those_of_the_run(finished):
+    again = score_record(finished.record, PROFILE)
+    assert again.iae == pytest.approx(finished.scores.iae)
+    assert [s.settling for s in again.steps] == pytest.approx(
+        [s.settling for s in finished.scores.steps]
+    )
+
+
+def test_scores_match_the_closed_form():
+    # The loop is 1 / (s² + s + 1): damping 0.5.
+    design = Design(loops=[Loop(kp=0, ki=1)])
+    steps = experiment(40, {"at": 1, "setpoint": {"y1": -2}})
+    scores = run(Plant(g=[["1 / (s + 1)"]]), design, steps, period=0.002).scores
+    assert scores.ise == pytest.approx(4, rel=0.005)
+    assert scores.steps[-1].overshoot == pytest.approx(100 * math.exp(-math.pi / 3**0.5), rel=0.005)
+    assert scores.steps[-1].settling == pytest.approx(5.29, abs=0.02)
+
+
+@given(st.integers(60, 3000))
+def test_a_folder_cut_anywhere_still_opens(finished, tmp_path_factory, length):
+    folder = tmp_path_factory.mktemp("cut")
+    for name in "samples.csv", "events.jsonl":
+        (folder / name).write_bytes((finished.folder / name).read_bytes()[:length])
+    record = read_record(folder)
+    assert record.summary["ending"] == "unfinished"
+    assert (record["pump2"] == finished.record["pump2"][: len(record.time)]).all()
+
+
+def test_names_that_look_like_formulas_stay_text(tmp_path):
+    plant = Plant(g=[["1 / (s + 1)"]], outputs=['=SUM(A1,"x")'], inputs=["@pump"])
+    record = run(plant, Design(loops=[Loop(kp=1)]), experiment(1), tmp_path).record
+    with (tmp_path / "samples.csv").open() as file:
+        assert next(csv.reader(file))[1::2] == ['\'=SUM(A1,"x")', "'@pump"]
+    assert list(record.columns)[1::2] == ['=SUM(A1,"x")', "@pump"]
+
+
+def break_disk(monkeypatch, trouble):
+    flush = recorder._Spool.flush
+
+    def troubled(spool):
+        if spool.file.tell():
+            trouble()
+        flush(spool)
+
+    monkeypatch.setattr(recorder._Spool, "flush", troubled)
+
+
+def test_a_full_disk_does_not_stop_the_control(monkeypatch, tmp_path):
+    def full():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    break_disk(monkeypatch, full)
+    rig = TwinRig(PROFILE)
+    with pytest.warns(TankloopWarning, match="incomplete.*No space left"):
+        result = run_on(rig, PROFILE, TANK_PI, experiment(300, FILL), tmp_path)
+    assert (result.ending, rig.held()) == ("completed", (0, 0))
+    assert rig.levels == pytest.approx([14, 11], abs=0.15)
+
+
+def test_a_stalled_disk_never_holds_up_a_hardware_loop(monkeypatch, tmp_path):
+    disk_works = threading.Event()
+    break_disk(monkeypatch, disk_works.wait)
+    writer = recorder.Recorder(tmp_path, ["t", "x"], {}, may_wait=False)
+    for k in range(10_000):
+        writer.sample((k, math.nan))
+    disk_works.set()
+    assert writer.close() == ""
+    assert len(read_record(tmp_path).time) == 10_000
