@@ -1,0 +1,1 @@
+"""First contact with a rig: what it reads, how fast, and why not. Nothing here writes to it."""

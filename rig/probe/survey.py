@@ -1,0 +1,137 @@
+"""Everything that can be learnt about a rig without moving a pump."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from config.errors import RigError
+from config.link import Modbus, ModbusRtuLink, SerialLink, SerialPort
+from config.profile import Profile
+from rig.failures import PortError
+from rig.hardware import open_rig
+from rig.lines.client import LineRig
+from rig.modbus.client import ModbusRig
+from rig.probe import contact
+from rig.probe.finding import Finding, Tell
+from rig.probe.placement import misplaced
+from rig.probe.readings import (
+    ActuatorReading,
+    SensorReading,
+    actuator_findings,
+    sensor_findings,
+    summarise,
+)
+from rig.probe.reply import is_garbled, reply_finding
+from rig.probe.sampling import sample
+from rig.probe.timing import Timing, measure_timing, timing_findings
+from rig.probe.trend import FEWEST_READINGS
+from rig.wired import HardwareRig
+
+_TOLERABLE_FAILURES = 0.1
+
+
+@dataclass(frozen=True)
+class Survey:
+    answers: bool
+    findings: tuple[Finding, ...]
+    sensors: tuple[SensorReading, ...] = ()
+    actuators: tuple[ActuatorReading, ...] = ()
+    timing: Timing | None = None
+
+
+def survey(profile: Profile, seconds: float, scan: bool, tell: Tell) -> Survey:
+    """`profile` is in seconds. `scan` widens the search for a silent device."""
+    with open_rig(profile) as rig:
+        try:
+            rig.handshake()
+        except PortError as error:
+            return Survey(False, (Finding("port", str(error)),))
+        except RigError as error:
+            # Our own findings replace the advice to run this very check.
+            failure = Finding("link", str(error).partition(" `tankloop check` looks")[0])
+        else:
+            return _measure(rig, profile, seconds)
+        findings = [failure]
+        try:
+            findings.extend(_why_no_answer(rig, profile, scan, tell))
+        except PortError as error:
+            findings.append(Finding("port", str(error)))
+        return Survey(False, tuple(findings))
+
+
+def _measure(rig: HardwareRig, profile: Profile, seconds: float) -> Survey:
+    link = profile.require_link()
+    samples = sample(rig, link, seconds, profile.period)
+    if len(samples.raws) < FEWEST_READINGS:
+        lost = f"The rig answered at first, and then stopped. {samples.failures[-1]}"
+        return Survey(False, (Finding("link", lost),))
+    timing = measure_timing(rig, profile, samples)
+    findings = list(timing_findings(profile, timing))
+    if samples.failures:
+        message = (
+            f"{timing.failed_reads} of {timing.reads} reads failed. Check the cable and its "
+            f"ground, and that nothing else uses the link. The last: {samples.failures[-1]}"
+        )
+        serious = timing.failed_reads > _TOLERABLE_FAILURES * timing.reads
+        findings.append(Finding("link", message, serious))
+    if isinstance(rig, ModbusRig) and isinstance(link, Modbus):
+        findings += misplaced(rig, profile, link)
+    findings += _echo_findings(rig, profile)
+    sensors, actuators = [], []
+    for index, sensor in enumerate(profile.sensors):
+        sensors.append(summarise(sensor, samples.times, samples.of(index)))
+        findings += sensor_findings(sensor, sensors[-1])
+    unknown = [None] * len(profile.actuators)
+    for actuator, held in zip(profile.actuators, rig.held() or unknown, strict=True):
+        actuators.append(ActuatorReading(actuator.name, actuator.unit, held, actuator.safe))
+        findings += actuator_findings(actuator, held)
+    return Survey(True, tuple(findings), tuple(sensors), tuple(actuators), timing)
+
+
+def _echo_findings(rig: HardwareRig, profile: Profile) -> Iterator[Finding]:
+    link = profile.require_link()
+    if not isinstance(link, SerialPort) or link.echo:
+        return
+    heard = isinstance(rig, ModbusRig) and rig.echo_seen
+    if isinstance(rig, LineRig) and isinstance(link, SerialLink) and link.request:
+        heard = link.request.strip() in rig.skipped
+    if heard:
+        message = "Each request comes back ahead of its reply. Set echo = true in [link]."
+        yield Finding("echo", message, serious=False)
+
+
+def _why_no_answer(rig: HardwareRig, profile: Profile, scan: bool, tell: Tell) -> Iterator[Finding]:
+    link = profile.require_link()
+    if isinstance(rig, ModbusRig) and isinstance(link, Modbus):
+        yield from _why_no_modbus(rig, profile, link, scan, tell)
+    elif isinstance(rig, LineRig) and isinstance(link, SerialLink):
+        lines = list(rig.skipped)
+        if not is_garbled(lines) and (finding := reply_finding(link, profile.sensor_names, lines)):
+            yield finding
+            return
+        rig.close()
+        if finding := contact.other_line_settings(profile, link, bool(lines), scan, tell):
+            yield finding
+
+
+def _why_no_modbus(
+    rig: ModbusRig, profile: Profile, link: Modbus, scan: bool, tell: Tell
+) -> Iterator[Finding]:
+    silent = contact.silent_devices(rig, profile, link)
+    if not silent:
+        yield from misplaced(rig, profile, link)
+        return
+    found = [
+        contact.other_device_id(rig, profile, link, signals, scan, tell)
+        for signals in silent.values()
+    ]
+    if not any(found) and isinstance(link, ModbusRtuLink):
+        if rig.echo_seen:
+            yield Finding(
+                "echo", "The adapter echoes each request, so it works, but no reply follows."
+            )
+        rig.close()
+        found = [contact.other_rtu_settings(profile, link, scan, tell)]
+    yield from filter(None, found)
+    if not any(found):
+        wider = "" if scan else " --scan tries every device id, and waits for a board that resets."
+        yield Finding("device_id", f"No other device id or setting that was tried answers.{wider}")

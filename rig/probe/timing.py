@@ -1,0 +1,107 @@
+"""Whether a read and a write fit in the profile's period."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+
+from config.errors import InputError
+from config.link import SerialLink, SerialPort
+from config.profile import Profile
+from rig.hardware import open_rig
+from rig.probe.finding import Finding
+from rig.probe.sampling import Samples, streams
+from rig.wired import HardwareRig
+
+COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200)
+_HEADROOM = 1.25
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In seconds. For a board that streams, `round_trip` is the time between its lines."""
+
+    period: float
+    round_trip: float  # the median for reading every sensor
+    slowest_round_trip: float
+    wire_time: float  # of one read and one write, from the baud rate alone
+    needed: float  # by one read and one write
+    achievable: bool
+    streamed: bool
+    reads: int
+    failed_reads: int
+
+
+def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timing:
+    link = profile.require_link()
+    read = float(np.quantile(samples.waits, 0.9))
+    if isinstance(link, SerialLink):
+        measured = 0.0 if streams(link) else read  # a command is not waited for
+    else:
+        measured = read + (_read_back_time(rig) or read)
+    needed = max(measured, rig.wire_time())
+    return Timing(
+        period=profile.period,
+        round_trip=median(samples.waits),
+        slowest_round_trip=max(samples.waits),
+        wire_time=rig.wire_time(),
+        needed=needed,
+        achievable=needed <= profile.period,
+        streamed=streams(link),
+        reads=len(samples.waits) + len(samples.failures),
+        failed_reads=len(samples.failures),
+    )
+
+
+def timing_findings(profile: Profile, timing: Timing) -> Iterator[Finding]:
+    link = profile.require_link()
+    try:
+        link.check_period(profile.period)
+    except InputError as error:
+        yield Finding("period", str(error))
+    if timing.needed * _HEADROOM > timing.period:
+        verdict = "leaves little to spare" if timing.achievable else "is not achievable"
+        yield Finding(
+            "period",
+            f"The period of {timing.period:g} s {verdict}: a read and a write need "
+            f"{1000 * timing.needed:.3g} ms. Use a period of "
+            f"{_rounded_up(timing.needed * _HEADROOM):g} s or more{_faster_baud(profile, timing)}.",
+            serious=not timing.achievable,
+        )
+    if timing.streamed and timing.round_trip > _HEADROOM * timing.period:
+        yield Finding(
+            "period",
+            f"The board sends a line every {timing.round_trip:.2g} s, so at a period of "
+            f"{timing.period:g} s the loop sees the same reading again. Make the board send more "
+            "often, or lengthen the period.",
+            serious=timing.round_trip > 3 * timing.period,
+        )
+
+
+def _read_back_time(rig: HardwareRig) -> float | None:
+    """Reading the actuators back stands in for writing them, which would move a pump."""
+    times = []
+    for _ in range(5):
+        start = perf_counter()
+        if rig.held() is None:
+            return None
+        times.append(perf_counter() - start)
+    return median(times)
+
+
+def _faster_baud(profile: Profile, timing: Timing) -> str:
+    link = profile.require_link()
+    if isinstance(link, SerialPort):
+        for baud in (baud for baud in COMMON_BAUDS if baud > link.baud):
+            wire_time = open_rig(profile.changed(link=link.changed(baud=baud))).wire_time()
+            if (timing.needed - timing.wire_time + wire_time) * _HEADROOM <= timing.period:
+                return f", or set both the device and the profile to {baud} baud"
+    return ""
+
+
+def _rounded_up(seconds: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(seconds))
+    return math.ceil(seconds / decade) * decade

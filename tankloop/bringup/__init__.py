@@ -1,0 +1,1 @@
+"""The parts of `check` and `calibrate` that move pumps or talk to the user."""

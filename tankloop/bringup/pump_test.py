@@ -1,0 +1,97 @@
+"""Run each pump briefly, and see which levels answer."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from config.profile import Profile
+from config.signals import Sensor
+from rig.probe.finding import Finding
+from rig.probe.readings import amount
+from rig.probe.trend import Trend, trend
+from runtime.script import History, Stage, only
+
+_REST = 2.0  # s
+_SAMPLES_IN_A_REST = 8
+_CLEAR = 5.0  # standard errors
+_SMALLEST_ANSWER = 0.002  # of the span
+
+
+@dataclass(frozen=True)
+class PumpResponse:
+    name: str
+    value: float
+    seconds: float
+    changes: dict[str, float]  # by sensor, beyond the drift that it had before
+    answered: tuple[str, ...]  # the sensors that clearly moved, the strongest first
+
+
+class PumpTest:
+    def __init__(self, profile: Profile, values: Mapping[int, float], seconds: float) -> None:
+        self._profile, self._values, self._seconds = profile, values, seconds
+        self._rest = max(_REST, _SAMPLES_IN_A_REST * profile.period)
+        self._windows: list[tuple[float, float]] = []  # when each pump started and stopped
+
+    def stages(self, history: History) -> Iterator[Stage]:
+        rest = Stage("resting", self._rest, self._profile.safe_values)
+        for pump, value in self._values.items():
+            yield rest
+            started, actuator = history.now, self._profile.actuators[pump]
+            phase = f"{actuator.name} at {amount(value, actuator.unit)}"
+            yield Stage(phase, self._seconds, only(self._profile, pump, value))
+            self._windows.append((started, history.now))
+            yield rest
+
+    def responses(self, history: History) -> Iterator[PumpResponse]:
+        for (pump, value), (start, stop) in zip(self._values.items(), self._windows, strict=True):
+            changes, strengths = {}, {}
+            for index, sensor in enumerate(self._profile.sensors):
+                before = trend(*history.between(index, start - self._rest, start))
+                after = trend(*history.between(index, stop, stop + self._rest))
+                change, doubt = _change(sensor, before, after)
+                changes[sensor.name] = change
+                if abs(change) > doubt:
+                    strengths[sensor.name] = abs(change) / (sensor.span or 1.0)
+            answered = tuple(sorted(strengths, key=strengths.__getitem__, reverse=True))
+            name = self._profile.actuator_names[pump]
+            yield PumpResponse(name, value, stop - start, changes, answered)
+
+
+def response_findings(profile: Profile, response: PumpResponse) -> Iterator[Finding]:
+    pump = profile.actuator_names.index(response.name)
+    actuator = profile.actuators[pump]
+    if response.value == actuator.safe:
+        return
+    if not response.answered:
+        yield Finding(
+            "pump",
+            f"No level answered {actuator.name} at {amount(response.value, actuator.unit)}. Try a "
+            "higher value or a longer --for. Then check the pump's supply, hose and `address`.",
+        )
+        return
+    strongest = response.answered[0]
+    if response.changes[strongest] * (response.value - actuator.safe) < 0:
+        message = (
+            f"{strongest} falls when {actuator.name} rises. Unless that is a drain, the sensor's "
+            "calibration is upside down, and trip_high would not stop an overflow."
+        )
+        yield Finding("calibration", message)
+    loops = [sensor.name for sensor in profile.controlled]
+    if len(loops) == len(profile.actuators) and strongest in loops and strongest != loops[pump]:
+        message = (
+            f"{actuator.name} moves {strongest} more than {loops[pump]}. Unless the rig is built "
+            "that way, two hoses, wires or addresses are swapped."
+        )
+        yield Finding("pairing", message, serious=False)
+
+
+def _change(sensor: Sensor, before: Trend | None, after: Trend | None) -> tuple[float, float]:
+    """How far the level has left its earlier course, and how far it might have by chance."""
+    if before is None or after is None:
+        return math.nan, math.inf
+    until = after.centre if before.is_moving else before.centre
+    drift = before.at(until) - before.mean
+    chance = math.hypot(before.error_at(until), after.error_at(after.centre))
+    # A draining tank slows down, so half of the drift is in doubt too.
+    doubt = _CLEAR * chance + abs(drift) / 2 + _SMALLEST_ANSWER * (sensor.span or 0.0)
+    return after.mean - before.mean - drift, doubt

@@ -1,0 +1,94 @@
+"""First contact with a rig: does it answer, what does it read, and what is likely to be wrong."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from serial.tools.list_ports import comports
+
+from config.errors import InputError
+from config.files import PathLike, load
+from config.profile import Profile
+from rig.lock import RigLock
+from rig.probe.finding import Finding, printable
+from rig.probe.readings import ActuatorReading, SensorReading
+from rig.probe.survey import survey
+from rig.probe.timing import Timing
+from tankloop.bringup.driving import drive, require_command, require_seconds
+from tankloop.bringup.pump_test import PumpResponse, PumpTest, response_findings
+from tankloop.jobs.setup import set_up
+
+# With one of these wrong, the trips would watch, or the command would reach, the wrong register.
+_REGISTER_TOPICS = {"address", "table", "type", "order", "range"}
+
+
+@dataclass(frozen=True)
+class SerialPortInfo:
+    device: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Checkup:
+    """Without a rig only `ports` is filled. `ready` means that no finding is serious."""
+
+    ports: tuple[SerialPortInfo, ...]
+    where: str | None = None
+    answers: bool = False
+    ready: bool = False
+    sensors: tuple[SensorReading, ...] = ()
+    actuators: tuple[ActuatorReading, ...] = ()
+    timing: Timing | None = None
+    pumps: tuple[PumpResponse, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+
+def check(
+    rig: Profile | PathLike | None = None,
+    *,
+    port: str | None = None,
+    seconds: float = 2.0,
+    scan: bool = False,
+    pumps: Mapping[str, float] | None = None,
+    pump_seconds: float = 5.0,
+    progress: bool = False,
+) -> Checkup:
+    """List the serial ports, and read the rig for `seconds`. Silence is a result, not an error.
+
+    Nothing is written to the rig unless `pumps` gives values by name. Each of those then runs in
+    turn for `pump_seconds`. `scan` widens the search for a silent device.
+    """
+    ports = tuple(SerialPortInfo(p.device, printable(p.description)) for p in sorted(comports()))
+    if rig is None:
+        if port or pumps or scan:
+            raise InputError("--port, --pump and --scan need a rig profile: tankloop check RIG.")
+        return Checkup(ports)
+    profile = set_up(load(rig, Profile), port=port).profile
+    values = {require_command(profile, name, value): value for name, value in (pumps or {}).items()}
+    require_seconds(seconds, "--seconds")
+    require_seconds(pump_seconds, "--for")
+
+    def tell(text: str) -> None:
+        if progress:
+            print(text, file=sys.stderr)
+
+    link = profile.require_link()
+    tell(f"Reading {link.where}.")
+    with RigLock(link):
+        found = survey(profile, seconds, scan, tell)
+    result = Checkup(ports, link.where, **vars(found))
+    if values and found.answers:
+        result = _with_pump_test(result, profile, PumpTest(profile, values, pump_seconds), progress)
+    serious = any(finding.serious for finding in result.findings)
+    return replace(result, ready=result.answers and not serious)
+
+
+def _with_pump_test(result: Checkup, profile: Profile, test: PumpTest, progress: bool) -> Checkup:
+    if any(finding.serious and finding.topic in _REGISTER_TOPICS for finding in result.findings):
+        refusal = Finding("pump", "No pump was moved, since the registers are in doubt.")
+        return replace(result, findings=(*result.findings, refusal))
+    responses = tuple(test.responses(drive(profile, test.stages, "check", progress)))
+    findings = [finding for finding in result.findings if finding.topic != "safe"]  # all are now
+    for response in responses:
+        findings += response_findings(profile, response)
+    return replace(result, pumps=responses, findings=tuple(findings))
