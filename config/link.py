@@ -143,8 +143,8 @@ class ModbusRtuLink(Modbus, SerialPort):
     data_bits: Literal[8] = 8
 
     def check_signals(self, sensors: Sensors, actuators: Actuators) -> None:
-        owners = [*sensors, *actuators, *([self.watchdog] if self.watchdog else [])]
-        if 0 in map(self.device_of, owners):
+        owners: list[Signal | WatchdogRegister | None] = [*sensors, *actuators, self.watchdog]
+        if any(owner and self.device_of(owner) == 0 for owner in owners):
             raise InputError(
                 "device_id = 0 is a broadcast, which no device answers. Use the device's own id."
             )

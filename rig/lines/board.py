@@ -12,6 +12,7 @@ from rig.patience import LONGEST, Patience
 from rig.serial_channel import BUFFER_SIZE, SerialChannel
 
 Sample = dict[str, float]
+_MARGIN = 0.03  # s by which one reply may be slower than the last
 
 
 class Board(ABC):
@@ -54,7 +55,12 @@ class Board(ABC):
 
 
 class PolledBoard(Board):
-    """Lines carry no id, so replies are counted against requests."""
+    """Lines carry no id, so replies are counted against requests.
+
+    A reply that leaves a request unanswered may be a late one. It is not used, and nothing is
+    asked until the rest have come or the line has been calm for as long as that reply may have
+    taken. A read waits out only its usual share of that time, and then fails.
+    """
 
     def __init__(self, link: SerialLink, request: str, wire_time: float) -> None:
         super().__init__(link)
@@ -62,37 +68,36 @@ class PolledBoard(Board):
         self._wire_time = wire_time
         self._patience = Patience(link.timeout)
         self._unanswered = 0
+        self._first_asked = 0.0  # when the oldest of those was sent
+        self._calm_at: float | None = None
+        self._longest_calm = max(link.timeout or 0, LONGEST)
 
     def sample(self) -> Sample:
         return self.next_sample()
 
     def next_sample(self) -> Sample:
+        self._await_calm()
         sample = self._ask()
         if self._unanswered:
-            # Either a request was lost or this reply is a late one. The line has since been quiet.
-            self._unanswered = 0
+            self._await_calm()
             sample = self._ask()
+        if sample is None:
+            raise BadReply(f"{self._link.port}: the reply is corrupt.")
         return sample
 
-    def _ask(self) -> Sample:
+    def _ask(self) -> Sample | None:
         self._clear_line()
         self.send(self._request)
-        self._unanswered += 1
         due = monotonic() + self._wire_time
+        if not self._unanswered:
+            self._first_asked = monotonic()
+        self._unanswered += 1
         deadline = due + self._patience.seconds
-        samples: list[Sample | None] = []
-        while data := self.channel.receive(deadline):
-            if found := self._credited(data):
-                if not samples:
-                    self._patience.answered(monotonic() - due)
-                    deadline = max(deadline, monotonic() + self._patience.seconds)
-                samples += found
-            if not self._unanswered or monotonic() > deadline:
-                break
-        if not samples:
-            raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
-        if samples[-1] is None:
-            raise BadReply(f"{self._link.port}: the reply is corrupt.")
+        while not (samples := self._credited(self.channel.receive(deadline))):
+            if monotonic() > deadline:
+                raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
+        if not self._unanswered:
+            self._patience.answered(monotonic() - due)
         return samples[-1]
 
     def _clear_line(self) -> None:
@@ -101,13 +106,27 @@ class PolledBoard(Board):
         data = self.channel.waiting()
         if any(self._credited(data)) and overdue:
             self._patience.answered_late()
+        self._calm_at = None
         if len(data) >= BUFFER_SIZE:
             self.channel.discard()
             self._splitter.lose_place()
 
+    def _await_calm(self) -> None:
+        give_up = monotonic() + self._patience.seconds
+        while self._calm_at is not None:
+            if self._credited(self.channel.receive(min(self._calm_at, give_up))):
+                self._patience.answered_late()
+            elif monotonic() >= self._calm_at:
+                self._unanswered, self._calm_at = 0, None
+            if self._calm_at is not None and monotonic() >= give_up:
+                raise NoReply(f"{self._link.port}: a late reply may still be on its way.")
+
     def _credited(self, data: bytes) -> list[Sample | None]:
         samples = self._samples_in(data)
-        self._unanswered = max(self._unanswered - len(samples), 0)
+        if samples:
+            self._unanswered = max(self._unanswered - len(samples), 0)
+            lateness = min(monotonic() - self._first_asked + _MARGIN, self._longest_calm)
+            self._calm_at = monotonic() + lateness if self._unanswered else None
         return samples
 
 

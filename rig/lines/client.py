@@ -8,6 +8,7 @@ Any other write, such as the last one of a run, waits for a sample from after th
 import math
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from enum import Enum, auto
 from time import monotonic
 
@@ -44,6 +45,7 @@ class LineRig(HardwareRig):
         self._sample: Sample = {}
         self._heard = -math.inf
         self._last_read = _LastRead.NONE
+        self._parting_line: str | None = None  # the last command, if it was the safe one
 
     @property
     def skipped(self) -> deque[str]:
@@ -62,16 +64,16 @@ class LineRig(HardwareRig):
         line = self._command.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
         last_read, self._last_read = self._last_read, _LastRead.NONE
         running = self._board.channel.is_open and monotonic() - self._heard <= self._max_age
+        self._parting_line = line if list(raws) == self._safe else None
         self._board.send(line)
         if last_read is _LastRead.FAILED:
             raise NoReply(f"{self._link.port}: the board is silent, so a command is unconfirmed.")
         if running and last_read is _LastRead.FRESH:
             return
-        if running and last_read is _LastRead.REPEATED and list(raws) != self._safe:
+        if running and last_read is _LastRead.REPEATED and not self._parting_line:
             return
-        if not running:
-            self._note(self._board.next_sample())
-            self._board.send(line)  # the first may have met a board that was still booting
+        self._note(self._board.next_sample())
+        self._board.send(line)  # the first may have met noise, or a board that was still booting
         self._confirm(raws)
 
     def wire_time(self) -> float:
@@ -81,6 +83,9 @@ class LineRig(HardwareRig):
         return link.wire_time(len(text) + _SPARE_CHARACTERS * numbers)
 
     def close(self) -> None:
+        if self._parting_line and self._board.channel.is_open:
+            with suppress(LinkError):  # once more, since no later command will mend a lost one
+                self._board.send(self._parting_line)
         self._board.channel.close()
 
     def _open(self) -> None:
@@ -106,7 +111,7 @@ class LineRig(HardwareRig):
             keys = (
                 "`request`, `line_ending`" if self._link.request else "whether it needs `request`"
             )
-            return f"The board sent no line. Check `baud`, {keys}, and `boot_wait` if it is slow."
+            return f"The board sent no line. Check `baud`, {keys}, and `timeout` if it is slow."
         last = self.skipped[-1]
         if "\ufffd" in last or not last.isprintable():
             return f"It sent {last[:40]!a}, which is not text. Check `baud`."

@@ -1,6 +1,7 @@
 """The board's side of a serial line: it prints `reply` and obeys `command`."""
 
 import math
+import re
 
 from config.link import SerialLink
 from config.profile import Profile
@@ -21,16 +22,13 @@ class LineDialect:
         self._reply = link.reply_template
         self._commands = [parse_template(line) for line in link.command.splitlines()]
         self._request = (link.request or "").strip()
+        self._unended = _line_starts(self._request, link.command)
         self._signals: tuple[Signal, ...] = (*profile.sensors, *profile.actuators)
         self._formats = {signal.name: _natural_format(signal) for signal in self._signals}
 
     def requests(self, data: bytes) -> list[bytes]:
         if not self._link.line_ending:
-            # With nothing to end a line, a pause does, and so does the request.
-            if request := self._request.encode():
-                head, found, tail = data.rpartition(request)
-                data = head + b"\n" + found if found and not tail else data
-            data += b"\n"
+            data = self._unended.sub(rb"\n\g<0>", data) + b"\n"
         return [line.encode() for line in self._splitter.feed(data)]
 
     def answer(self, request: bytes) -> bytes:
@@ -64,3 +62,10 @@ class LineDialect:
 def _natural_format(signal: Signal) -> str:
     span = signal.calibration[-1][0] - signal.calibration[0][0]
     return "d" if span >= _COUNTS else ".4f"
+
+
+def _line_starts(request: str, command: str) -> re.Pattern[bytes]:
+    """Where nothing ends a line, a pause does, or the opening of the next one."""
+    openings = [request, command.partition("{")[0].strip()]
+    telling = [text for text in openings if text and (request + command).count(text) == 1]
+    return re.compile(("|".join(map(re.escape, telling)) or "^").encode())

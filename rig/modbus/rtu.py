@@ -77,7 +77,8 @@ class RtuMaster:
         patience = self._patience[request.dev_id]
         due = monotonic() + self.wire_time(request)
         reply = self._await_reply(request, frame, due + patience.seconds)
-        patience.answered(monotonic() - due)
+        if not self._unanswered[request.dev_id]:
+            patience.answered(monotonic() - due)
         return reply
 
     def _clear_line(self, request: ModbusPDU) -> None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from config.errors import InputError, warn
+from config.record import spreadsheet_text
 
 _INTERVAL = 0.1  # s of wall time
 
@@ -22,7 +23,7 @@ class TruthLog:
         except OSError as error:
             raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
         self._rows = csv.writer(self._file, lineterminator="\n")
-        self._write(["wall", "t", *map(_as_text, [*tanks, *actuators]), "spilled"])
+        self._write(["wall", "t", *map(spreadsheet_text, [*tanks, *actuators]), "spilled"])
         self._written = -math.inf
         self._outputs: list[float] = []
 
@@ -45,7 +46,3 @@ class TruthLog:
         except OSError as error:
             warn(f"{self._file.name}: the log ends here: {error.strerror}.")
             self.close()
-
-
-def _as_text(name: str) -> str:
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name

@@ -1,8 +1,7 @@
 import json
 import math
 import shlex
-import signal
-import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +43,7 @@ def command(
     from config.files import load, source_text
     from config.profile import Profile
     from config.text import require_free, write_text
+    from runtime.interrupts import deferred_signals
     from tankloop.jobs.serve import own_port, serve
 
     if duration is not None and not duration > 0:
@@ -51,31 +51,34 @@ def command(
     profile = load(rig, Profile)
     if out:
         require_free(out, overwrite=force)
-    port = port or (profile.link and own_port(profile.link))
-    _exit_on_signals()
-    with serve(
-        profile, port=port, speed=speed, faults=fault or (), seed=seed, log=log, overwrite=force
-    ) as served:
+    if port is None and profile.link:
+        port = own_port(profile.link)
+    with (
+        deferred_signals() as signals,
+        serve(
+            profile, port=port, faults=fault or (), speed=speed, seed=seed, log=log, overwrite=force
+        ) as served,
+    ):
         link = served.profile.require_link()
         target = [rig] if link == profile.link else [rig, "--port", served.port]
         if out:
-            text = edited(source_text(rig), profile.changed(link=link))
-            write_text(out, text, overwrite=force)
+            write_text(out, edited(source_text(rig), profile.changed(link=link)), overwrite=force)
             target = [str(out)]
-        reach = shlex.join(["tankloop", "check", *target])
-        if as_json:
-            found = {"kind": link.kind, "port": served.port, "device": served.device}
-            print(json.dumps(found | {"command": reach, "profile": out and str(out)}), flush=True)
-        else:
-            where = f"{served.port} -> {served.device}" if served.device else served.port
-            print(f"Serving the twin over {link.kind} on {where}")
-            print(f"Reach it with: {reach}\nStop it with Ctrl-C.", flush=True)
-        served.wait(until=duration or math.inf)
+        found = {"kind": link.kind, "port": served.port, "device": served.device}
+        _announce(found | {"profile": out and str(out)}, target, as_json)
+        served.wait(until=duration or math.inf, unless=lambda: bool(signals))
+    if signals:
+        raise typer.Exit(128 + signals[0])
 
 
-def _exit_on_signals() -> None:
-    """By an exception, so that the link to the pty is removed."""
-    for name in "SIGINT", "SIGTERM", "SIGHUP":
-        number = getattr(signal, name, None)
-        if number and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
+def _announce(found: Mapping[str, object], target: list[str], as_json: bool) -> None:
+    check = shlex.join(["tankloop", "check", *target])
+    if as_json:
+        print(json.dumps({**found, "command": check}), flush=True)
+        return
+    run = shlex.join(
+        ["tankloop", "run", target[0], "DESIGN", "EXPERIMENT", "-o", "DIR", *target[1:]]
+    )
+    where = f"{found['port']} -> {found['device']}" if found["device"] else found["port"]
+    print(f"Serving the twin over {found['kind']} on {where}")
+    print(f"From another terminal:\n  {check}\n  {run}\nStop it with Ctrl-C.", flush=True)

@@ -3,7 +3,7 @@
 import ipaddress
 import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -67,9 +67,9 @@ class Served:
         with self._server.lock:
             self._server.clear_faults()
 
-    def wait(self, until: float) -> None:
-        """Block until the twin's time has reached `until`."""
-        while self.time < until and not self._ended.done():
+    def wait(self, until: float, *, unless: Callable[[], bool] = lambda: False) -> None:
+        """Block until the twin's time has reached `until`, or `unless` returns true."""
+        while self.time < until and not self._ended.done() and not unless():
             wait([self._ended], timeout=0.02)
 
     @contextmanager
