@@ -14,7 +14,7 @@ from tuner.analysis.assessment import PlantFacts, Robustness
 from tuner.analysis.elements import roots_text
 from tuner.analysis.margins import ChannelMargins, Disk
 from tuner.analysis.scores import Scores, Timing
-from tuner.analysis.verdict import pairs_text
+from tuner.analysis.verdict import pairs_text, short
 
 
 def print_analysis(analysis: Analysis) -> None:
@@ -49,12 +49,12 @@ def _figures(entry: Entry) -> list[object]:
     scores, peaks = entry.scores, entry.peaks
     if scores is None or peaks is None:
         return ["unstable" if entry.design else "failed", *[None] * 8]
-    steps = f"{scores.overshoot:.0%}", _time(scores.settling), _short(scores.coupling)
-    robustness = map(_short, (peaks.ms, peaks.noise_gain, peaks.sigma_wt))
+    steps = f"{scores.overshoot:.0%}", _time(scores.settling), short(scores.coupling)
+    robustness = map(short, (peaks.ms, peaks.noise_gain, peaks.sigma_wt))
     return [
-        _short(scores.iae, 4),
-        _short(scores.load_iae, 4),
-        _short(scores.travel),
+        short(scores.iae, 4),
+        short(scores.load_iae, 4),
+        short(scores.travel),
         *steps,
         *robustness,
     ]
@@ -67,13 +67,8 @@ def _say(text: str, indent: str = "") -> None:
         print(textwrap.fill(shown, width, initial_indent=indent, subsequent_indent=indent + "  "))
 
 
-def _short(value: float, digits: int = 3) -> str:
-    """So many significant digits, without an exponent for numbers of everyday size."""
-    return "∞" if math.isinf(value) else f"{float(f'{value:.{digits}g}'):g}"
-
-
 def _time(settling: float) -> str:
-    return "not yet" if math.isinf(settling) else _short(settling)
+    return "not yet" if math.isinf(settling) else short(settling)
 
 
 def _test_text(timing: Timing, unit: str) -> str:
@@ -111,14 +106,14 @@ def _pairing_lines(facts: PlantFacts) -> Iterator[str]:
             suffix = "" if index is None else f" (Niederlinski index {index:.3g})"
             yield f"{label} pairing: {pairs_text(facts, pairing.inputs)}{suffix}"
     if facts.condition_number:
-        yield f"Condition number: {_short(facts.condition_number)}"
+        yield f"Condition number: {short(facts.condition_number)}"
 
 
 def _print_peaks(robustness: Robustness) -> None:
     peaks = robustness.peaks
     _say(
         f"The closed loop is stable. Ms = {peaks.ms:.3g} at {peaks.ms_frequency:.3g}, "
-        f"Mt = {peaks.mt:.3g}, noise gain = {_short(peaks.noise_gain)}\n"
+        f"Mt = {peaks.mt:.3g}, noise gain = {short(peaks.noise_gain)}\n"
     )
     _say(f"Robust stability for W = {robustness.weight}. It holds if μ < 1.")
     sides = ("outputs", robustness.output_mu), ("inputs", robustness.input_mu)
@@ -126,7 +121,7 @@ def _print_peaks(robustness: Robustness) -> None:
         "",
         ["Error at", "ρ(WT) ≤", "μ lower bound ≤", "μ upper bound ≤", "σ̄(WT)", "at"],
         [
-            [side, *map(_short, (mu.rho, mu.lower, mu.upper, mu.sigma, mu.frequency))]
+            [side, *map(short, (mu.rho, mu.lower, mu.upper, mu.sigma, mu.frequency))]
             for side, mu in sides
         ],
     )
@@ -134,14 +129,14 @@ def _print_peaks(robustness: Robustness) -> None:
 
 def _print_margins(robustness: Robustness) -> None:
     def span(gain: tuple[float, float]) -> str:
-        return " to ".join(map(_short, gain))
+        return " to ".join(map(short, gain))
 
     def disk(found: Disk) -> list[str]:
-        return [_short(found.size), span(found.gain), f"{found.phase:.0f}°"]
+        return [short(found.size), span(found.gain), f"{found.phase:.0f}°"]
 
     def row(each: ChannelMargins) -> list[str]:
         phase = "∞" if math.isinf(each.phase) else f"{each.phase:.0f}°"
-        return [each.signal, span(each.gain), phase, _short(each.delay), *disk(each.disk)]
+        return [each.signal, span(each.gain), phase, short(each.delay), *disk(each.disk)]
 
     found = robustness.margins
     rows = [row(each) for each in found.outputs]
@@ -190,12 +185,12 @@ def _print_scores(scores: Scores, unit: str) -> None:
         "",
         ["Set-point step", "overshoot", "settling", "cross-coupling"],
         [
-            [step.output, f"{step.overshoot:.1%}", _time(step.settling), _short(step.coupling)]
+            [step.output, f"{step.overshoot:.1%}", _time(step.settling), short(step.coupling)]
             for step in scores.setpoints
         ],
     )
     print_table(
         "",
         ["Load step", "largest error", "settling"],
-        [[step.input, _short(step.peak), _time(step.settling)] for step in scores.loads],
+        [[step.input, short(step.peak), _time(step.settling)] for step in scores.loads],
     )

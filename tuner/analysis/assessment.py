@@ -82,7 +82,7 @@ def describe(
         plant.input_names,
         plant.output_names,
         gain,
-        None if is_singular(gain + 0j) else float(np.linalg.cond(gain)),
+        None if is_singular(gain) else float(np.linalg.cond(gain)),
         found,
         rhp_zeros(plant) if has_zeros else (),
         tuple(map(complex, lasting_poles(plant.g))),
@@ -93,7 +93,7 @@ def describe(
 def curves(sweep: Sweep, weight: Transfer) -> Curves:
     blocks, w = sweep.blocks, sweep.frequencies
     s, t, ks = map(largest_gain, (blocks.sensitivity, blocks.complementary, blocks.noise))
-    return Curves(w, s, t, ks, abs(weight(1j * w)))
+    return Curves(w, s, t, ks, np.abs(weight(1j * w)))
 
 
 @np.errstate(all="ignore")

@@ -35,7 +35,7 @@ def obstacle(plant: Plant) -> str:
         for name, line in zip(names, lines, strict=True):
             if not line.any():
                 return f"the plant is singular: {text.format(name)} at steady state. Check g."
-    if is_singular(gain + 0j):
+    if is_singular(gain):
         return (
             "the plant is singular: det G(0) = 0, so its outputs cannot be held at separate set "
             "points. Check the gains in g, or control fewer outputs."
@@ -80,7 +80,7 @@ def weaknesses(sweep: Sweep) -> list[str]:
     # An ill-conditioned plant can have a fine Ms and yet not bear a small error in one actuator.
     worst = sweep.peak(lambda blocks, _: quick_lower_bound(blocks.input_complementary))[0]
     if worst > 1 / _FRAGILE_GAIN_ERROR:
-        found.append(f"errors of {1 / worst:.1%} in the actuators can make it unstable")
+        found.append(f"errors of {100 / worst:.2g}% in the actuators can make it unstable")
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from config.transfer import Complexes, Factor, Matrix, Term, Transfer, response
+from config.transfer import Complexes, Factor, Floats, Matrix, Term, Transfer, response
 
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
 _SAME_POLE = 1e-4
@@ -87,11 +87,12 @@ def equilibrated(stack: Complexes) -> Complexes:
     return stack
 
 
-def is_singular(gain: Complexes) -> bool:
+def is_singular(gain: Floats | Complexes) -> bool:
     """Whether a matrix falls short of full rank, whatever the units of its rows and columns."""
     if not np.isfinite(gain).all():
         return True
-    return bool(np.linalg.matrix_rank(equilibrated(gain[None])[0], tol=_SINGULAR) < min(gain.shape))
+    scaled = equilibrated(gain[None].astype(complex))[0]
+    return bool(np.linalg.matrix_rank(scaled, tol=_SINGULAR) < min(gain.shape))
 
 
 def root_text(root: complex) -> str:

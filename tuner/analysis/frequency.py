@@ -66,7 +66,7 @@ def resonances(elements: Iterable[Transfer], shift: float = 0.0) -> Floats:
 
 def crossovers(loop: ClosedLoop) -> tuple[float, float] | None:
     """About where the weakest loop and the strongest lose their gain; None if none has any."""
-    w = log_grid(min(loop.corners) * 1e-6, max(loop.corners) * 1e6, 8)
+    w = log_grid(min(loop.corners) * 1e-12, max(loop.corners) * 1e6, 8)
     gain = abs(loop.at(1j * w).loop_gain)
     # Products round a cycle do not depend on the units of the outputs.
     size = np.sqrt((gain * gain.transpose(0, 2, 1)).sum(axis=-1))

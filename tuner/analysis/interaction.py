@@ -77,7 +77,7 @@ def interaction(
     return Interaction(
         rga=steady,
         frequency=frequency,
-        dynamic_rga=None if is_singular(dynamic[0]) else abs(rga(dynamic)[0]),
+        dynamic_rga=None if is_singular(dynamic[0]) else np.abs(rga(dynamic)[0]),
         recommended=ranked[0] if ranked else None,
         given=rated,
         frequencies=w,
@@ -136,7 +136,9 @@ class _Rating:
 
 def _steady_rga(plant: Plant) -> Floats | None:
     if np.isfinite(gain := plant.dc_gain).all():
-        return None if is_singular(gain + 0j) else rga(gain[None] + 0j)[0].real.round(12) + 0.0
+        return (
+            None if is_singular(gain) else rga(gain[None].astype(complex))[0].real.round(12) + 0.0
+        )
     # With integrators the array is a limit, which may not exist.
     gains = plant.response(plant_frequencies(plant)[0] * np.array([1e-3, 1e-4]))
     near, nearer = (rga(gain[None])[0].real for gain in gains)

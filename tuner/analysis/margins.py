@@ -94,7 +94,7 @@ def _channel(sweep: Sweep, complementary: _Pick, i: int, name: str) -> ChannelMa
 
     w, values = sweep.frequencies, opened(sweep.blocks)
     crossings = [
-        _root(lambda x: abs(at(x)) - 1, w[k], w[k + 1]) for k in _sign_changes(abs(values) - 1)
+        _root(lambda x: abs(at(x)) - 1, w[k], w[k + 1]) for k in _sign_changes(np.abs(values) - 1)
     ]
     lags = [(float(np.angle(-at(x))), x) for x in crossings]
     phase, crossover = min(((abs(lag), x) for lag, x in lags), default=(math.inf, None))

@@ -19,7 +19,7 @@ from config.transfer import Complexes, Floats, Transfer
 from tuner.analysis.elements import decays, flat, grows, lasting_poles, roots, terms
 from tuner.analysis.frequency import crossovers, log_grid, resonances
 from tuner.analysis.loop import Blocks, ClosedLoop
-from tuner.analysis.stacks import determinant, product, spectral_radius
+from tuner.analysis.stacks import determinant, spectral_radius
 from tuner.analysis.winding import MAX_POINTS, turning
 
 _SHIFT = 1e-8  # of the path, relative to the loop's lowest frequency
@@ -83,7 +83,15 @@ def _unstable_poles(loop: ClosedLoop) -> int:
         + sum(each.ki != 0 for each in loops)
     )
     outside = _lasting([each.setpoint_filter for each in loops])
-    return _count(loop, lambda blocks: blocks.round_trip, open_loop) + outside
+    count = _count(loop, lambda blocks: blocks.round_trip, open_loop) + outside
+    if count == 0 and any(map(_instant, flat(loop.plant.g))):
+        gain = spectral_radius(_instant_blocks(loop).loop_gain)[0]
+        if gain >= 1:
+            raise _UncountableError(
+                f"feeds back at once with a gain of {gain:.3g}, so the least delay, even that of "
+                "sampling, makes it unstable"
+            )
+    return count
 
 
 def _controller_fault(loop: ClosedLoop) -> str:
@@ -125,7 +133,7 @@ def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
     sharp = resonances([*flat(loop.plant.g), *flat(loop.decoupler), *loop.filters], shift)
     w = np.union1d(log_grid(shift / 10, max(marks) * 1e7, 12), sharp)
     identity = np.eye(loop.size)
-    instant = identity + round_trip(loop.blocks(lambda e: np.array([_instant(e) + 0j])))[0].real
+    instant = identity + round_trip(_instant_blocks(loop))[0].real
     if not abs(np.linalg.det(instant)) > 1e-12:
         raise _UncountableError("has no solution: it feeds back at once with a gain of 1")
     top = _last_turn(loop, round_trip, np.linalg.inv(instant), w)
@@ -136,7 +144,7 @@ def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
         raise _UncountableError("is on the edge of stability, or its gain is far too high")
     # From here on every eigenvalue stays in the right half-plane, and returns to 1.
     rest = np.linalg.solve(instant, identity + round_trip(loop.at(path[-1]))[0])
-    return open_loop - round((angle - np.angle(np.linalg.eigvals(rest)).sum()) / math.pi)
+    return open_loop - round((angle - float(np.angle(np.linalg.eigvals(rest)).sum())) / math.pi)
 
 
 def _instant(element: Transfer) -> float:
@@ -144,9 +152,13 @@ def _instant(element: Transfer) -> float:
     return sum(term.feedthrough for term in element.terms if not term.delay)
 
 
+def _instant_blocks(loop: ClosedLoop) -> Blocks:
+    return loop.blocks(lambda element: np.array([_instant(element)], dtype=complex))
+
+
 def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats) -> float:
     """A frequency above which E stays too near its instant part to turn det(I + E) again."""
-    bound = spectral_radius(product(abs(undo) + 0j, _departure(loop, round_trip, w)))
+    bound = spectral_radius(np.abs(undo) @ _departure(loop, round_trip, w))
     limit = (1 + bound[-1]) / 2
     if bound[-1] >= 1:
         gain = _neutral_gain(loop, round_trip, undo)
@@ -157,7 +169,9 @@ def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats
             )
         limit = bound[-1] + (1 - gain) / 4
     above = np.flatnonzero(bound >= limit)
-    return float(w[min(above[-1] + 1, len(w) - 1)] if len(above) else min(loop.corners))
+    if len(above) and above[-1] >= len(w) - 3:
+        raise _UncountableError("has a gain that is far too high")
+    return float(w[above[-1] + 1] if len(above) else min(loop.corners))
 
 
 def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes:

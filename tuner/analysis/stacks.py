@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from config.transfer import Complexes, Floats, Transfer
 
@@ -50,8 +50,8 @@ def spectral_radius(stack: Complexes) -> Floats:
     return _where_finite(stack, lambda m: abs(np.linalg.eigvals(m)).max(axis=-1))
 
 
-def _where_finite(stack: Complexes, measure: Callable[[Complexes], Floats]) -> Floats:
-    finite: NDArray[np.bool_] = np.asarray(np.isfinite(stack).all(axis=(-2, -1)))
+def _where_finite(stack: Complexes, measure: Callable[[Complexes], ArrayLike]) -> Floats:
+    finite = np.isfinite(stack).all(axis=(-2, -1))
     found = np.full(len(stack), np.inf)
     found[finite] = measure(stack[finite])
     return found

@@ -37,6 +37,11 @@ def verdict(facts: PlantFacts, assessment: Assessment | None, unit: str) -> str:
     return "\n".join(line[0].upper() + line[1:] for line in lines)
 
 
+def short(value: float, digits: int = 3) -> str:
+    """So many significant digits, without an exponent for numbers of everyday size."""
+    return "∞" if math.isinf(value) else f"{float(f'{value:.{digits}g}'):g}"
+
+
 def pairs_text(facts: PlantFacts, inputs: tuple[int, ...]) -> str:
     paired = zip(facts.outputs, inputs, strict=True)
     return ", ".join(f"{output} with {facts.inputs[number - 1]}" for output, number in paired)
@@ -68,7 +73,7 @@ def _on_zeros(facts: PlantFacts, unit: str) -> Iterator[str]:
         zero = facts.rhp_zeros[0]
         yield (
             f"The plant has a right-half-plane zero at s = {root_text(zero)} per {unit}. No "
-            f"design can control it tightly on time scales below about {1 / abs(zero):.3g} {unit}."
+            f"design can control it tightly on time scales below about {short(1 / abs(zero))} {unit}."
         )
 
 
@@ -113,17 +118,15 @@ def _on_robustness(robustness: Robustness, facts: PlantFacts) -> Iterator[str]:
     for side, mu in ("outputs", robustness.output_mu), ("inputs", robustness.input_mu):
         if mu.upper >= 1:
             bears = "does not" if mu.lower >= 1 else "may not"
-            yield f"It {bears} bear the uncertainty W at the {side} (μ up to {mu.upper:.3g})."
+            yield f"It {bears} bear the uncertainty W at the {side} (μ up to {short(mu.upper)})."
     if len(facts.outputs) == 1:
         return
-    needed = [
-        f"the loop of {each.output} is opened"
-        for each in robustness.integrity
-        if not each.loop_open
-    ]
-    needed += [f"{each.input} is held" for each in robustness.integrity if not each.actuator_held]
+    needed = [e.output for e in robustness.integrity if not (e.loop_open and e.actuator_held)]
     if needed:
-        yield f"It is no longer stable if {' or '.join(needed)}, so switch all loops together."
+        yield (
+            f"It is not stable with the loop of {' or '.join(needed)} open or its actuator held, "
+            "so switch the loops to manual together, and keep them out of saturation."
+        )
     else:
         yield "Any one loop can be opened, or its actuator held, and the rest stay stable."
 
@@ -134,7 +137,7 @@ def _on_scores(scores: Scores, unit: str) -> Iterator[str]:
         yield f"By {scores.timing.end:g} {unit}, a step has not brought {late} to its set point."
         return
     overshoot = f"{scores.overshoot:.0%}" if scores.overshoot >= 0.005 else "no"
-    text = f"Set-point steps settle within {scores.settling:.3g} {unit} with {overshoot} overshoot"
+    text = f"Set-point steps settle within {short(scores.settling)} {unit} with {overshoot} overshoot"
     if len(scores.setpoints) > 1:
         text += f", and a unit step moves the other outputs by up to {scores.coupling:.2g}"
     yield text + "."

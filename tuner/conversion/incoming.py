@@ -109,7 +109,7 @@ def _element(model: StateSpace) -> Transfer:
 
 
 def _reached(model: StateSpace) -> StateSpace:
-    """The controllable part in Hessenberg form, by Arnoldi's method, with rounding errors zeroed."""
+    """The controllable part in Hessenberg form, by Arnoldi's method, rounding errors zeroed."""
     basis = np.zeros((0, len(model.b)))
     direction, floor = model.b, 0.0
     while len(basis) < len(model.b) and (length := np.linalg.norm(direction)) > floor:

@@ -26,7 +26,8 @@ def to_control(
     """A python-control `StateSpace`, in the model's own time unit.
 
     A plant gives G. A design gives K, from -y to u; with `setpoints`, the whole controller, from
-    [r, y] to u. A model with delays needs `pade`: the order of their approximation, or 0 to drop them.
+    [r, y] to u. A model with delays needs `pade`: the order to approximate them at, or 0 to
+    drop them.
     """
     try:
         import control
@@ -75,8 +76,8 @@ def _pade(delay: float, order: int | None) -> Transfer:
     """The diagonal Padé approximant of exp(-delay s)."""
     if delay and order is None:
         raise InputError(
-            f"the model has a delay of {delay:g}, which this library cannot hold. Pass pade=5, say, "
-            "to approximate each delay at that order, or pade=0 to drop them."
+            f"the model has a delay of {delay:g}, which this library cannot hold. Pass pade=5, "
+            "say, to approximate each delay at that order, or pade=0 to drop them."
         )
     if not delay or not order:
         return ONE
@@ -144,5 +145,5 @@ def _decoupler(design: Design, pade: int | None) -> _Matrices:
     a, b, c, d = _realise(tuple((*row[:i], ZERO, *row[i + 1 :]) for i, row in rows), pade)
     if abs(np.linalg.det(np.eye(design.size) - d)) < 1e-9:
         raise InputError(f"with pade={pade} the inverted decoupler has no solution. Change it.")
-    undo = np.linalg.inv(np.eye(design.size) - d)
+    undo = np.linalg.inv(np.eye(design.size) - d).astype(float)
     return _series(direct, (a + b @ undo @ c, b @ undo, undo @ c, undo))
