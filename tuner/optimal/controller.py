@@ -4,10 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from config.design import Design, Loop
 from config.transfer import ONE, Complexes, Floats, Transfer
 from config.value import TimeUnit
+
+Points = slice | NDArray[np.intp]
 
 # Rows of `Controller.loops`. The derivative gain is kp · td, and tm filters the measurement.
 # The set-point filter is 1 + push · tr s / (tr s + 1).
@@ -99,7 +102,7 @@ def _loop(values: Floats, digits: int) -> Loop:
 
 
 class Responses:
-    """A controller's elements at some points, which lie along the last axis.
+    """A controller's elements at some points, which lie along the first axis.
 
     With `instant` they are cut down to what passes a jump: a gain and a delay.
     """
@@ -115,28 +118,29 @@ class Responses:
         faded = 1 / (tr * s + 1)
         shaping = 1 + push * (1 - faded)
         weighted = kp * (b + c * td * slope) + ki / s
-        self.values, self.inverted = controller, controller.inverted
-        self.feedback = smooth * (kp * (1 + td * slope) + ki / s)
-        self.feedforward = shaping * weighted
-        self.cross = (gain + boost * (1 - settled)) * late
+        feedback = smooth * (kp * (1 + td * slope) + ki / s)
+        cross = (gain + boost * (1 - settled)) * late
+        # The points stay last in memory, where products of small matrices are quickest.
+        self.feedback, self.feedforward = feedback.T, (shaping * weighted).T
+        self.controller, self.cross = controller, cross.transpose(2, 0, 1)
 
         # Derivatives by each parameter.
         back, forth = np.zeros((2, ROWS, *slope.shape), dtype=complex)
         by_td, by_tf = kp * slope, -kp * td * slope**2
         back[KP], back[KI], back[TD], back[TF] = 1 + td * slope, 1 / s, by_td, by_tf
-        back[TM] = -s * self.feedback
+        back[TM] = -s * feedback
         forth[KP], forth[KI], forth[TD], forth[TF] = b + c * td * slope, 1 / s, c * by_td, c * by_tf
         forth[B], forth[C] = kp, td * by_td
         forth *= shaping
         forth[PUSH], forth[TR] = weighted * (1 - faded), weighted * push * s * faded**2
         self._by_feedback, self._by_feedforward = smooth * back, forth
         self._by_cross = np.array(
-            [late, (1 - settled) * late, boost * s * settled**2 * late, -points * self.cross]
+            [late, (1 - settled) * late, boost * s * settled**2 * late, -points * cross]
         )
 
     def chain(
         self,
-        at: slice | np.ndarray,
+        at: Points,
         feedback: Complexes,
         feedforward: Complexes,
         cross: Complexes,
@@ -148,8 +152,8 @@ class Responses:
         There is a row for each point, or one row for their sum.
         """
         point = "" if summed else "k"
-        loops = np.einsum(f"pik,ik->{point}pi", self._by_feedback[..., at], feedback)
-        loops += np.einsum(f"pik,ik->{point}pi", self._by_feedforward[..., at], feedforward)
-        decoupler = np.einsum(f"pijk,ijk->{point}pij", self._by_cross[..., at], cross)
+        loops = np.einsum(f"pik,ki->{point}pi", self._by_feedback[..., at], feedback)
+        loops += np.einsum(f"pik,ki->{point}pi", self._by_feedforward[..., at], feedforward)
+        decoupler = np.einsum(f"pijk,kij->{point}pij", self._by_cross[..., at], cross)
         rows = 1 if summed else len(loops)
         return np.hstack([loops.real.reshape(rows, -1), decoupler.real.reshape(rows, -1)])

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from config.transfer import Complexes, Floats
-from tuner.optimal.closed_loop import ClosedLoop, Rows, product, transposed
+from config.transfer import Floats
+from tuner.analysis.stacks import product
+from tuner.optimal.closed_loop import ClosedLoop, Rows
 from tuner.optimal.controller import BOOST, GAIN, KP, PUSH, TD, TF, B, C, Controller, Responses
 from tuner.optimal.inversion import Inversion
 
@@ -23,22 +24,22 @@ def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) ->
 
     `sharp` counts every kick in full, which takes longer.
     """
-    s, plant = times.s, loop.plant[..., at]
+    s, plant, own = times.s[:, None, None], loop.plant[at], loop.identity[..., None]
 
     def through_error(slopes: Floats) -> Floats:
         weights = loop.through_plant(-times.adjoint(slopes) / s, at)
         return loop.gradient(weights, at, setpoint=True)
 
-    error = times.increments((loop.identity - loop.tracking[..., at]) / s)
+    error = times.increments((loop.identity - loop.tracking[at]) / s)
     setpoint, by_error = _variation(error)
     by_setpoint = through_error(by_error)
 
-    load, slopes = _variation(times.increments(product(loop.sensitivity[..., at], plant) / s))
-    on_outputs = product(times.adjoint(slopes) / s, transposed(plant))
+    load, slopes = _variation(times.increments(product(loop.sensitivity[at], plant) / s))
+    on_outputs = product(times.adjoint(slopes) / s, plant.mT)
     by_load = loop.gradient(loop.through_plant(on_outputs, at), at, setpoint=False)
 
-    beyond = np.minimum(error, 0) * loop.identity
-    across, slopes = _variation(error, where=1 - loop.identity)
+    beyond = np.minimum(error, 0) * own
+    across, slopes = _variation(error, where=1 - own)
     stray = _STRAY_FLOOR * setpoint - beyond.sum() + across
     by_stray = _STRAY_FLOOR * by_setpoint + through_error(np.sign(beyond) + slopes)
 
@@ -48,16 +49,16 @@ def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) ->
 
 
 def _travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
-    travel, slopes = _variation(times.increments(loop.effort[..., at]))
+    travel, slopes = _variation(times.increments(loop.effort[at]))
     return travel, loop.gradient(times.adjoint(slopes), at, setpoint=True)
 
 
 def _sharp_travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
     """Smoothing cuts the peak off a kick, so the jumps are taken out and added in closed form."""
-    controller = loop.controller.values
-    nothing: Complexes = np.zeros_like(loop.plant[..., at])
+    controller = loop.controller
+    nothing = np.zeros_like(loop.plant[at])
     jumps = ClosedLoop(nothing, Responses(controller, times.s, instant=True))
-    between, slopes = _variation(times.increments(loop.effort[..., at] - jumps.effort))
+    between, slopes = _variation(times.increments(loop.effort[at] - jumps.effort))
     weights = times.adjoint(slopes)
     gradient = loop.gradient(weights, at, setpoint=True)
     gradient -= jumps.gradient(weights, _EVERY, setpoint=True)

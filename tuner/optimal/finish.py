@@ -60,7 +60,7 @@ def _limits_alone(goal: Goal, promise: Goal) -> Goal:
 
 
 def _with_missed_peaks(problem: Problem, fine: Floats, controller: Controller) -> Problem:
-    gains = np.pad(problem.with_frequencies(fine).gains(controller), [(0, 0), (1, 1)])
+    gains = np.pad(problem.with_frequencies(fine).ratios(controller), [(0, 0), (1, 1)])
     middle = gains[:, 1:-1]
     peaks = (middle > 1) & (middle >= gains[:, :-2]) & (middle > gains[:, 2:])
     return problem.with_frequencies(np.concatenate([problem.w, fine[peaks.any(axis=0)]]))

@@ -28,14 +28,14 @@ class Inversion:
     weights: Complexes
 
     def increments(self, samples: Complexes) -> Floats:
-        """`samples` holds the values at `s` along its last axis."""
-        flat = np.ascontiguousarray(samples).reshape(-1, len(self.s))
-        return (flat.view(float) @ self.weights.view(float).T).reshape(*samples.shape[:-1], -1)
+        """`samples` has the values at `s` along its first axis, and the result the times last."""
+        flat = np.ascontiguousarray(samples.reshape(len(self.s), -1).T)
+        return (flat.view(float) @ self.weights.view(float).T).reshape(*samples.shape[1:], -1)
 
     def adjoint(self, slopes: Floats) -> Complexes:
         """The z for which Σ slopes · increments equals Re Σ z · samples."""
         flat = slopes.reshape(-1, len(self.weights)) @ self.weights.view(float)
-        return flat.view(complex).conj().reshape(*slopes.shape[:-1], -1)
+        return flat.view(complex).conj().T.reshape(-1, *slopes.shape[:-1])
 
 
 def inversion(finest: float, horizon: float, harmonics: int, fine_until: float = 0.0) -> Inversion:

@@ -12,6 +12,8 @@ from tuner.optimal.starts import released, start
 # How many go on, and the evaluations that each may use for a 2 × 2 plant.
 _ROUNDS = ((None, 50), (3, 110), (1, 300))
 _HOPELESS = 0.5  # a merit this far behind the leader's is not made up
+# An inverted decoupler is fed what the pumps really did, so it recovers sooner from a stop.
+_FORWARD_ON_A_RIG = 0.05
 _FULL_EFFORT_UP_TO = 5
 
 
@@ -42,16 +44,22 @@ def race(
     problem: Problem, field: Sequence[Candidate], progress: Callable[[str], None]
 ) -> list[Candidate]:
     """The candidates, improved and with the best first."""
-    field = list(field)
+
+    def rank(candidate: Candidate) -> float:
+        return candidate.merit + _FORWARD_ON_A_RIG * (
+            on_a_rig and not candidate.controller.inverted
+        )
+
+    field, on_a_rig = list(field), problem.goal.period > 0
     if not field:
         return []
     for number, (going_on, budget) in enumerate(_ROUNDS, 1):
-        leader = field[0].merit
+        leader = rank(field[0])
         for place, candidate in enumerate(field[:going_on]):
-            if going_on is None or candidate.merit < leader + _HOPELESS:
+            if going_on is None or rank(candidate) < leader + _HOPELESS:
                 progress(f"round {number} of {len(_ROUNDS)}: {_describe(candidate)}")
                 field[place] = descend(problem, candidate, effort(problem, budget))
-        field.sort(key=lambda candidate: candidate.merit)
+        field.sort(key=rank)
     return field
 
 

@@ -42,7 +42,7 @@ class Scales:
         return np.unique(np.concatenate(parts))
 
 
-def time_scales(plants: Sequence[Plant]) -> Floats:
+def _time_scales(plants: Sequence[Plant]) -> Floats:
     """Every time constant and delay; one unit of time for a plant without any."""
     terms = [term for plant in plants for row in plant.g for g in row for term in g.terms]
     roots = np.concatenate([term.poles for term in terms])
@@ -54,7 +54,7 @@ def measure(
     plants: Sequence[Plant], pairings: Sequence[Sequence[int]], gain_limits: Floats
 ) -> Scales:
     """`gain_limits[j, i]` is the most gain that may lead from output i to input j."""
-    times = time_scales(plants)
+    times = _time_scales(plants)
     terms = [term for plant in plants for row in plant.g for g in row for term in g.terms]
     roots = np.concatenate([roots for term in terms for roots in (term.poles, term.zeros)])
     ringing = roots[roots.imag > 2 * abs(roots.real)]

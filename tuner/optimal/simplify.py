@@ -23,10 +23,11 @@ class _Part(NamedTuple):
 
     zeroed: NDArray[np.intp]
     idle: NDArray[np.intp]
+    cancels: bool = False  # in place of zero, take minus the idle parameter
 
     def removed(self, problem: Problem, candidate: Candidate) -> Candidate | None:
         values = candidate.controller.values
-        values[self.zeroed] = 0
+        values[self.zeroed] = -values[self.idle] if self.cancels else 0
         return assess(problem, candidate.controller.with_values(values), candidate.shape)
 
     def holding(self, held: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -76,6 +77,8 @@ def _parts(loops: np.ndarray, cross: np.ndarray) -> Iterator[_Part]:
 def _single_parts(places: Controller) -> Iterator[_Part]:
     nothing = np.zeros(0)
     for i, j in permutations(range(places.size), 2):
-        yield from _parts(nothing, places.cross[:, i, j])
+        element = places.cross[:, i, j]
+        yield from _parts(nothing, element)
+        yield _Part(element[[BOOST]], element[[GAIN]], cancels=True)  # the lead alone
     for loop in places.loops.T:
         yield from _parts(loop, nothing)

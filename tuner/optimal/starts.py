@@ -5,10 +5,10 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from config.plant import Plant
 from config.transfer import Complexes, Floats
+from tuner.analysis.interaction import ranked_pairings
 from tuner.optimal.controller import (
     BOOST,
     GAIN,
@@ -27,34 +27,18 @@ from tuner.optimal.controller import (
 )
 from tuner.optimal.descent import Candidate, assess
 from tuner.optimal.problem import Problem
-from tuner.optimal.scales import time_scales
 from tuner.optimal.space import Shape, shortest_lags
 
-_ALL_PAIRINGS_UP_TO = 5
-_NEGATIVE_RGA = 1e3
-_NO_GAIN = 1e6
 _CAUTIOUS_MS = 1.4
 _DETUNINGS = 30
 _INNER_GAIN = 0.6
 
 
 def likely_pairings(plant: Plant, most: int) -> list[tuple[int, ...]]:
-    """Best first, by the relative gains (Bristol, 1966) from steady state to the plant's corners.
-
-    A negative steady relative gain loses stability when a loop is opened, so it is a last resort.
-    """
-    w = np.concatenate([[0.0], np.array([1.0, 3.0]) / np.median(time_scales([plant]))])
-    g = np.concatenate([plant.dc_gain[None], plant.response(1j * w[1:])])
-    relative = g * np.linalg.pinv(g).swapaxes(1, 2)
-    steady = relative[0].real
-    distance = np.mean(abs(np.log(abs(relative) + 1e-9)), axis=0)
-    cost = distance + _NEGATIVE_RGA * (steady <= 0) + _NO_GAIN * (abs(steady) < 1e-9)
-    n = len(cost)
-    if n > _ALL_PAIRINGS_UP_TO:
-        return [tuple(map(int, linear_sum_assignment(cost)[1]))]
-    totals = {pairing: cost[range(n), pairing].sum() for pairing in permutations(range(n))}
-    ranked = sorted(totals, key=totals.__getitem__)
-    return [p for p in ranked[:most] if totals[p] < totals[ranked[0]] + _NEGATIVE_RGA / 2]
+    """Best first. One that is unstable with a loop opened is taken only if all of them are."""
+    ranked = [found for found in ranked_pairings(plant) if all(found.relative_gains)]
+    likely = [found for found in ranked[:most] if found.sound == ranked[0].sound]
+    return [tuple(number - 1 for number in found.inputs) for found in likely]
 
 
 def start(
@@ -127,7 +111,7 @@ def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: S
     loops[TR] = 10 * shortest
     if shape.filtered:
         loops[TM] = 2 * shortest
-    cross = Responses(controller, s).cross.transpose(2, 0, 1)
+    cross = Responses(controller, s).cross
     identity = np.eye(controller.size)
     seen = g @ (np.linalg.pinv(identity - cross) if controller.inverted else identity + cross)
     for i, bandwidth in enumerate(problem.scales.bandwidths):
