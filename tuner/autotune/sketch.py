@@ -16,6 +16,7 @@ from config.transfer import Complexes, Floats
 from config.trial import Record
 from tuner.autotune.task import Task
 
+X = dict(w=0, r=8, age=0, bias=0)
 _BINS = 200
 _MEMORY = 8.0  # time scales
 _LAG_RATIO = 1.4
@@ -84,6 +85,10 @@ class _Window:
         likely = span * np.append(_LIKELY_GAIN / self.task.widths, _LIKELY_STATE)
         rows = np.concatenate([regressors, np.ones_like(regressors[:, :1])], axis=1) * weights
         wanted = self.levels[:, sensor] * weights
+        if X['w']:
+            a = np.exp(-1 / (X['w'] * len(wanted)))
+            b = np.exp(-1 / (X['r'] * X['w'] * len(wanted)))
+            rows, wanted = (lfilter([1, -b], [1, -a], v) for v in (rows, wanted))
         ridge = np.diag(np.append(np.tile(likely, 2) ** -2.0, 0))
         moments = rows @ wanted
         found = np.linalg.solve(rows @ rows.mT + ridge, moments[..., None])[..., 0]
@@ -144,7 +149,10 @@ class Sketch:
         columns = []
         for lags, delays, found in zip(self.lags, self.delays, self.coefficients, strict=True):
             regressors = window.regressors(window.drives(self.dead_zones, delays, edges), lags)
-            columns.append(np.interp(times, ahead, found[:-1] @ regressors + found[-1]))
+            model = found[:-1] @ regressors + found[-1]
+            N = len(window.levels)
+            miss = (window.levels[:, len(columns)] - model[:N])[-3:].mean()
+            columns.append(np.interp(times, ahead, model + X['bias'] * miss))
         return np.array(np.transpose(columns) + window.origin)
 
     @property
@@ -155,7 +163,7 @@ class Sketch:
     def holding(self, levels: Floats) -> Floats:
         """The inputs that would hold the controlled sensors at these levels, in range or not."""
         size = len(levels)
-        settled = (self.coefficients[:, -1] + self.window.origin)[:size]
+        settled = self.coast(np.array([6 * self.lags.max()]))[0, :size]
         return np.array(self.inputs + np.linalg.lstsq(self.gains[:size], levels - settled)[0])
 
     def evidence(self, actuator: int) -> Floats:
@@ -206,6 +214,7 @@ def _binned(task: Task, record: Record, noise: Floats, memory: float) -> _Window
     levels = np.transpose(sums) / np.maximum(counts, 1)
     distance = abs(levels / task.spans)[:, : task.size].max(axis=1, keepdims=True)
     model_error = np.hypot(_ERROR_FLOOR, _ERROR_GROWTH * distance**2) * task.spans
+    model_error = np.hypot(model_error, X['age'] * np.linspace(1, 0, len(counts))[:, None] ** 2 * task.spans)
     weights = np.sqrt(counts / (noise**2 + np.maximum(counts, 1) * model_error**2))
     return _Window(task, record, edges, levels, weights, origin)
 

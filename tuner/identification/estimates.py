@@ -69,9 +69,10 @@ class Estimates:
         settles = slowest < 0.9 * LONGEST_LAG * self._solution.problem.duration
         size = max(abs(gain), float(self._small[index]))
         yield Estimate("gain", gain, error, settles and error <= LOOSE * size)
+        felt = abs(gain) > 2 * error
         for name, value, error in self._times(index, path):
             # A short time need only be known well beside the slowest lag.
-            fixed = error <= LOOSE * max(abs(value), 0.1 * slowest)
+            fixed = felt and error <= LOOSE * max(abs(value), 0.1 * slowest)
             yield Estimate(name, value, error, fixed and (settles or value != slowest))
         if row.damping and 0 in path.lags:
             error = self._errors[-1]

@@ -22,6 +22,7 @@ Start = Literal["auto", "free", "rest"]
 
 _SEARCH_BLOCKS = 1000
 _FINAL_BLOCKS = 8000
+_EARLY = 0.02  # of the record
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ def fit(
     the data deny it. `order` fixes the number of lags in each element. `at` gives the outputs
     of the operating point; without it, that is where the mean inputs lead.
     """
-    _check(data, order, at)
+    _check(data, start, order, at)
     moving = np.flatnonzero(data.input_spans).tolist()
     active = replace(
         data,
@@ -85,7 +86,7 @@ def fit(
     )
 
 
-def _check(data: Data, order: int | None, at: Sequence[float] | None) -> None:
+def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | None) -> None:
     if order is not None and not 1 <= order <= MAX_LAGS:
         raise InputError(f"--order takes 1 to {MAX_LAGS} lags, not {order}.")
     if at is not None and len(at) != len(data.output_names):
@@ -98,6 +99,11 @@ def _check(data: Data, order: int | None, at: Sequence[float] | None) -> None:
             raise InputError(f"{name} has {count} readings, but a fit needs at least {fewest}.")
         if np.nanmin(readings) == np.nanmax(readings):
             raise UntrustworthyError(f"{name} never changes, so there is nothing to fit.")
+    if start == "free" and data.input_spans.any() and _moves_only_early(data):
+        raise UntrustworthyError(
+            "the inputs move only at the start, where a free initial state would explain "
+            "any response. Use --start rest, or record a second move."
+        )
     if not data.input_spans.any():
         raise UntrustworthyError(
             f"no input ever moves ({', '.join(data.input_names)}), so no gain can be found. If "
@@ -107,11 +113,14 @@ def _check(data: Data, order: int | None, at: Sequence[float] | None) -> None:
 
 def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Output:
     blocks = Blocks.of(data.time, without_spikes(raw), _SEARCH_BLOCKS)
-    found = [
-        Search(Problem(data, blocks, at_rest=at_rest), order).run()
-        for at_rest in {"auto": (True, False), "rest": (True,), "free": (False,)}[start]
-    ]
-    best, rests_on_rest = _choose_start(data, *found) if start == "auto" else (found[0], False)
+
+    def search(*, at_rest: bool) -> Solution:
+        return Search(Problem(data, blocks, at_rest=at_rest), order).run()
+
+    best = search(at_rest=start != "free")
+    rests_on_rest = start == "auto" and _moves_only_early(data)
+    if start == "auto" and not rests_on_rest:
+        best, rests_on_rest = _choose_start(data, best, search(at_rest=False))
     at_rest = best.problem.at_rest
     everywhere = Regressors(data, data.time, at_rest=at_rest)
     readings = without_spikes(raw, best.weights @ everywhere(best.row))
@@ -119,6 +128,11 @@ def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Ou
     best = final.refine(best.row, tolerance=1e-7, steps=40)
     predicted = best.weights @ everywhere(best.row)
     return _Output(Estimates(best, data.input_spans), predicted, rests_on_rest)
+
+
+def _moves_only_early(data: Data) -> bool:
+    """Then the response cannot be told from that to an unknown initial state."""
+    return not np.ptp(data.inputs[:-1][data.time[1:] > data.time[0] + _EARLY * data.duration], 0).any()
 
 
 def _choose_start(data: Data, resting: Solution, free: Solution) -> tuple[Solution, bool]:

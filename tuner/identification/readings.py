@@ -21,18 +21,21 @@ def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
     """The readings with NaN for each that leaves the running median by far.
 
     Hampel's rule (Pearson 2002, "Outliers in process modeling and identification"). With
-    `expected` it is applied to a model's residual, where a fast true move is no longer suspect.
+    `expected` it must hold for a model's residual too, so a fast true move is not suspect.
     """
     known = np.flatnonzero(np.isfinite(readings))
     cleaned = np.where(np.isfinite(readings), readings, np.nan)
     if len(known) < _WINDOW:
         return cleaned
     residual = (readings - expected)[known]
-    distance = np.abs(residual - median_filter(residual, _WINDOW, mode="mirror"))
+    smooth = median_filter(readings[known], _WINDOW, mode="mirror")
+    distance = np.minimum(
+        np.abs(readings[known] - smooth),
+        np.abs(residual - median_filter(residual, _WINDOW, mode="mirror")),
+    )
     # The floors spare the corners of a noise-free record and the steps of a coarse sensor.
-    span = np.ptp(median_filter(readings[known], _WINDOW, mode="mirror"))
     usual = max(_SPIKE * _deviation(np.diff(residual)), 3 * np.quantile(distance, 0.85))
-    cleaned[known[distance > max(usual, 0.03 * span)]] = np.nan
+    cleaned[known[distance > max(usual, 0.03 * np.ptp(smooth))]] = np.nan
     return cleaned
 
 

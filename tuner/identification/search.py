@@ -13,6 +13,7 @@ from tuner.identification.structure import MAX_LAGS, Path, Row, richer, simpler
 
 _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
 _NEGLIGIBLE = 3e-4  # a change in the output that is this small a part of its movement
+_FEWEST_INDEPENDENT = 15  # readings that a residual is taken to be worth
 _READINGS_PER_PARAMETER = 3
 _COST = attrgetter("cost")
 
@@ -21,6 +22,8 @@ def evidence(challenger: Solution, holder: Solution) -> float:
     """How much better the challenger fits, in variances of the noise that could mimic that."""
     best = min(challenger, holder, key=_COST)
     power = power_along(challenger.residual - holder.residual, best.spectrum)
+    # A smooth misfit passes for endless slow noise, which would excuse any model.
+    power = min(power, best.cost / _FEWEST_INDEPENDENT)
     floor = _NEGLIGIBLE**2 * holder.problem.variation / _PRICE
     return (holder.cost - challenger.cost) / max(power, floor)
 
@@ -45,11 +48,12 @@ class Search:
         best = max(allowed or self.tried, key=lambda solution: advantage(solution, closest))
         seen = {solution.row.form for solution in self.tried}
         while True:
-            for row in (*simpler(best.row), *richer(best.row)):
+            nearby = [*simpler(best.row), *richer(best.row)]
+            for row in nearby:
                 if row.form in seen or not self._allowed(row):
                     continue
                 seen.add(row.form)
-                challenger = self._best_of([row])
+                challenger = self._best_of(other for other in nearby if other.form == row.form)
                 if advantage(challenger, best) > 0:
                     best = challenger
                     break
