@@ -33,8 +33,17 @@ class Planner(Protocol):
 
 
 class TrialPolicy:
-    def __init__(self, profile: Profile, planner: Planner, note: Callable[..., None]) -> None:
-        self._profile, self._planner, self._note = profile, planner, note
+    """`conclude` is called in the loop once the plan has finished, and may end it by raising."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        planner: Planner,
+        note: Callable[..., None],
+        conclude: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._profile, self._planner = profile, planner
+        self._note, self._conclude = note, conclude
         sensors = profile.sensors
         self._order = sorted(range(len(sensors)), key=lambda index: not sensors[index].control)
         self._names = [sensors[index].name for index in self._order]
@@ -64,7 +73,9 @@ class TrialPolicy:
         if self._awaiting:
             self._next = self._planner.receive()
             self._awaiting = self._next is None
-            return not self._planner.finished
+            if self._planner.finished:
+                self._conclude()
+                return False
         return True
 
     def step(self, time: float, readings: Sequence[float]) -> Sequence[float]:

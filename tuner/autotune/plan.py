@@ -1,23 +1,22 @@
 """The whole procedure: reach, test, fit, design, confirm, and repeat what is in doubt."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from config.design import Design
 from config.errors import InputError, UntrustworthyError
 from config.plant import Plant
-from config.transfer import Floats
 from config.trial import Plan
 from tuner.autotune import relay_tests
-from tuner.autotune.confirmation import Candidate, Confirmation, confirm, require_confirmed
+from tuner.autotune.confirmation import Candidate, confirm, require_confirmed
 from tuner.autotune.doubt import Doubt
+from tuner.autotune.findings import Evidence, Findings, curves
 from tuner.autotune.hold import hold
 from tuner.autotune.journal import Journal, Notify
 from tuner.autotune.nudge import nudge
 from tuner.autotune.operating_point import (
-    ActuatorFindings,
     examine_actuators,
     live_ranges,
     require_live,
@@ -26,7 +25,7 @@ from tuner.autotune.reach import reach
 from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task, as_tuple
 from tuner.autotune.trust import require_trust
-from tuner.identification import Fit, fit
+from tuner.identification import fit
 
 Designer = Callable[[Plant, tuple[float, ...]], Design]  # from a model and each level's noise
 
@@ -34,30 +33,13 @@ _ROUNDS = 3
 _SMALLER_SWING = 0.65
 
 
-@dataclass
-class Findings:
-    """Filled in as the plan goes, so that a refusal keeps its evidence too."""
-
-    noise: tuple[float, ...] = ()
-    hysteresis: tuple[float, ...] = ()
-    time_scale: float | None = None
-    span: tuple[float, float] | None = None  # of the record that was fitted
-    model: Fit | None = None
-    fitted_times: Floats | None = None
-    actuators: tuple[ActuatorFindings, ...] = ()
-    confirmation: Confirmation | None = None
-    repeats: list[str] = field(default_factory=list)  # why each was needed
-    design: Design | None = None  # only once it has been confirmed
-    refusal: str | None = None
-
-
 def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Findings]:
     procedure = _Procedure(task, designer, Journal(task, notify))
     try:
-        yield from procedure.run()
+        plant, design = yield from procedure.run()
     except UntrustworthyError as error:
-        procedure.findings.refusal = str(error)
-    return procedure.findings
+        return Findings(procedure.evidence, refusal=str(error))
+    return Findings(procedure.evidence, plant, design)
 
 
 class _Procedure:
@@ -65,20 +47,19 @@ class _Procedure:
 
     def __init__(self, task: Task, designer: Designer, journal: Journal) -> None:
         self.task, self.designer, self.journal = task, designer, journal
-        self.findings = Findings()
+        self.evidence = Evidence(task.levels, task.band[: task.size])
 
-    def run(self) -> Plan[None]:
+    def run(self) -> Plan[tuple[Plant, Design]]:
         first, pulse = yield from nudge(self.task, self.journal)
         yield from self._arrive(first, pulse)
         since, shrink = self.journal.now, 1.0
         for number in range(1, _ROUNDS + 1):
             try:
-                yield from self._round(since, shrink)
-                return
+                return (yield from self._round(since, shrink))
             except Doubt as doubt:
                 if number == _ROUNDS or not self._has_time_for_a_round():
                     raise
-                self.findings.repeats.append(str(doubt))
+                self.evidence.repeats.append(str(doubt))
                 self.journal.note("repeat", reason=str(doubt))
                 if not doubt.keep_data:
                     yield from self._arrive(self.sketch, 0.1 * self.sketch.time_scale)
@@ -99,8 +80,8 @@ class _Procedure:
         lead_in = self.sketch.time_scale / 4
         self.dips = journal.data(journal.dips[0] - lead_in) if journal.dips else None
 
-    def _round(self, since: float, shrink: float) -> Plan[None]:
-        task, journal, findings = self.task, self.journal, self.findings
+    def _round(self, since: float, shrink: float) -> Plan[tuple[Plant, Design]]:
+        task, journal, findings = self.task, self.journal, self.evidence
         tuning = relay_tests.tuning_for(task, self.noise, shrink)
         findings.noise = as_tuple(self.noise[: task.size])
         findings.hysteresis = as_tuple(tuning.hysteresis)
@@ -123,16 +104,19 @@ class _Procedure:
             np.array(findings.noise),
             self.sketch.time_scale,
         )
-        findings.confirmation = yield from confirm(task, journal, candidate)
+        found = findings.confirmation = yield from confirm(task, journal, candidate)
+        journal.note("confirmation", **curves(task, found.time, predicted=found.closed_loop))
         require_confirmed(task, findings.confirmation)
-        findings.design = design
+        return plant, design
 
     def _model(self, since: float) -> Plant:
-        task, findings = self.task, self.findings
+        task, findings = self.task, self.evidence
         data = self.journal.data(since)
         model = fit(data, start="free", at=task.levels)
         findings.span = float(data.time[0]), float(data.time[-1])
-        findings.model, findings.fitted_times = model, data.time
+        findings.parameters, findings.fit = model.parameters, model.figures
+        findings.notes = model.notes
+        self.journal.note("model", **curves(task, data.time, predicted=model.predicted))
         findings.confirmation, findings.actuators = None, ()
         require_trust(task, data, model, np.array(findings.noise))
         findings.actuators = examine_actuators(task, model, data, self.dips, self.sketch.dead_zones)
@@ -143,6 +127,6 @@ class _Procedure:
 
     def _design(self, plant: Plant) -> Design:
         try:
-            return self.designer(plant, self.findings.noise)
+            return self.designer(plant, self.evidence.noise)
         except InputError as error:
             raise UntrustworthyError(f"the model that was found cannot be tuned: {error}") from None

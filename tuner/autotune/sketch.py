@@ -85,9 +85,9 @@ class _Window:
         likely = span * np.append(_LIKELY_GAIN / self.task.widths, _LIKELY_STATE)
         rows = np.concatenate([regressors, np.ones_like(regressors[:, :1])], axis=1) * weights
         wanted = self.levels[:, sensor] * weights
-        if X['w']:
-            a = np.exp(-1 / (X['w'] * len(wanted)))
-            b = np.exp(-1 / (X['r'] * X['w'] * len(wanted)))
+        if X["w"]:
+            a = np.exp(-1 / (X["w"] * len(wanted)))
+            b = np.exp(-1 / (X["r"] * X["w"] * len(wanted)))
             rows, wanted = (lfilter([1, -b], [1, -a], v) for v in (rows, wanted))
         ridge = np.diag(np.append(np.tile(likely, 2) ** -2.0, 0))
         moments = rows @ wanted
@@ -152,7 +152,7 @@ class Sketch:
             model = found[:-1] @ regressors + found[-1]
             N = len(window.levels)
             miss = (window.levels[:, len(columns)] - model[:N])[-3:].mean()
-            columns.append(np.interp(times, ahead, model + X['bias'] * miss))
+            columns.append(np.interp(times, ahead, model + X["bias"] * miss))
         return np.array(np.transpose(columns) + window.origin)
 
     @property
@@ -214,7 +214,9 @@ def _binned(task: Task, record: Record, noise: Floats, memory: float) -> _Window
     levels = np.transpose(sums) / np.maximum(counts, 1)
     distance = abs(levels / task.spans)[:, : task.size].max(axis=1, keepdims=True)
     model_error = np.hypot(_ERROR_FLOOR, _ERROR_GROWTH * distance**2) * task.spans
-    model_error = np.hypot(model_error, X['age'] * np.linspace(1, 0, len(counts))[:, None] ** 2 * task.spans)
+    model_error = np.hypot(
+        model_error, X["age"] * np.linspace(1, 0, len(counts))[:, None] ** 2 * task.spans
+    )
     weights = np.sqrt(counts / (noise**2 + np.maximum(counts, 1) * model_error**2))
     return _Window(task, record, edges, levels, weights, origin)
 

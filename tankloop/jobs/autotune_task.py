@@ -1,0 +1,122 @@
+"""What the autotune is told about a rig: the profile's limits, and nothing from its twin."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from config.errors import InputError
+from config.plant import Plant
+from config.profile import Profile
+from config.signals import Actuator, Sensor
+from rig.linear import profile_of
+from tuner.analysis import require_tunable
+from tuner.autotune.task import Task
+
+_BAND_OF_SPAN = 0.1
+_TRIP_MARGIN = 0.02  # of the span
+_RIM_OVER_TRIP = 1.2
+_LEAST_BAND = 0.005
+_PULSE_SECONDS, _PULSE_PERIODS = 120.0, 200
+
+_PLANT_SPAN = 40.0  # which makes each test move an output by about 1
+_SAMPLES_IN_QUICKEST, _MOST_SAMPLES_IN_SLOWEST = 50, 1000
+
+
+def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Task:
+    """`band` is how far each level may stray either way: one for all, one each, or none."""
+    controlled = profile.controlled
+    names = [sensor.name for sensor in controlled]
+    if len(names) != len(profile.actuators):
+        raise InputError(
+            f"the rig has {len(names)} controlled sensors and {len(profile.actuators)} actuators, "
+            "but each loop needs one of each. Set control = false on the sensors to leave out."
+        )
+    if len(at) != len(names):
+        raise InputError(f"autotune needs the levels to work at. Give --at {','.join(names)}.")
+    if len(band) not in (0, 1, len(names)) or not all(0 < width < math.inf for width in band):
+        raise InputError("--band takes a distance above 0: one for all levels, or one for each.")
+    profile.require_within_trips(dict(zip(names, at, strict=True)), "--at")
+    others = [sensor for sensor in profile.sensors if not sensor.control]
+    spans = [_span(sensor, level) for sensor, level in zip(controlled, at, strict=True)]
+    widths = np.broadcast_to(band or _BAND_OF_SPAN * np.array(spans), len(names)).tolist()
+    patience = [actuator.no_response_after or 0.0 for actuator in profile.actuators]
+    return Task(
+        period=profile.period,
+        sensors=(*names, *(sensor.name for sensor in others)),
+        actuators=profile.actuator_names,
+        levels=tuple(at),
+        band=(
+            *map(_band, controlled, at, widths, spans),
+            *(_clear_of_trips(sensor, sensor.span or 0.0, 3) for sensor in others),
+        ),
+        spans=(*spans, *(_span(sensor, max(spans) / 2) for sensor in others)),
+        ranges=tuple(actuator.range for actuator in profile.actuators),
+        rest=profile.safe_values,
+        dead_zones=tuple(
+            max(a.dead_zone - a.safe, 0.0) * (a.dead_zone > 0) for a in profile.actuators
+        ),
+        longest_pulse=max(patience) or max(_PULSE_SECONDS, _PULSE_PERIODS * profile.period),
+    )
+
+
+def _span(sensor: Sensor, level: float) -> float:
+    """The working range. Where the profile gives no scale, the level is taken to be half way."""
+    bottom = sensor.extent[0] if sensor.extent else min(sensor.trip_low or 0.0, 0.0)
+    top = math.inf if sensor.trip_high is None else sensor.trip_high
+    # A sensor may read far beyond its tank's rim, which lies a little above the trip.
+    span = min(sensor.span or math.inf, _RIM_OVER_TRIP * (top - bottom))
+    return span if 0 < span < math.inf else 2 * abs(level) or 1.0
+
+
+def _clear_of_trips(sensor: Sensor, span: float, margins: float = 1) -> tuple[float, float]:
+    room = margins * _TRIP_MARGIN * span
+    top = sensor.valid[1] if sensor.valid else math.inf
+    low = -math.inf if sensor.trip_low is None else sensor.trip_low + room
+    return low, (top if sensor.trip_high is None else sensor.trip_high) - room
+
+
+def _band(sensor: Sensor, level: float, width: float, span: float) -> tuple[float, float]:
+    low, high = _clear_of_trips(sensor, span)
+    low = max(low, sensor.valid[0] + _TRIP_MARGIN * span) if sensor.valid else low
+    if min(level - low, high - level) < _LEAST_BAND * span:
+        raise InputError(
+            f"--at: {sensor.name} = {level:g} leaves no room for a test. Choose a level further "
+            "from its trips and from the ends of its range."
+        )
+    return max(low, level - width), min(high, level + width)
+
+
+def stand_in(plant: Plant, at: Sequence[float], period: float | None) -> Profile:
+    """A plant has no limits, so it is given those of a rig that suits it: roomy, and centred."""
+    require_tunable(plant)
+    profile = profile_of(plant, period or _period_for(plant.in_unit("s")))
+    start = np.array(plant.operating_point.outputs if plant.operating_point else [0.0] * len(at))
+    spans = np.full(len(at), max(_PLANT_SPAN, 4 * abs(at - start).max()))
+    reaches = abs(np.linalg.inv(plant.dc_gain)) @ spans / 2
+    return profile.changed(
+        sensors=[
+            Sensor(name=name, valid=(level - span / 2, level + span / 2), spike=span)
+            for name, level, span in zip(plant.output_names, at, spans.tolist(), strict=True)
+        ],
+        actuators=[
+            Actuator(
+                name=each.name,
+                range=(each.safe - reach, each.safe + reach),
+                safe=each.safe,
+                no_response_after=1e4 * profile.period,
+            )
+            for each, reach in zip(profile.actuators, reaches.tolist(), strict=True)
+        ],
+    )
+
+
+def _period_for(plant: Plant) -> float:
+    times = [
+        element.longest_delay + float(np.sum(-1 / element.poles.real))
+        for row in plant.g
+        for element in row
+        if element
+    ]
+    wanted = max(min(times) / _SAMPLES_IN_QUICKEST, max(times) / _MOST_SAMPLES_IN_SLOWEST)
+    return float(f"{wanted or 1.0:.1g}")

@@ -1,0 +1,54 @@
+"""What the autotune hands back: a model and a design or a refusal, and the evidence either way."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from config.design import Design
+from config.plant import Plant
+from config.transfer import Floats
+from config.trial import Limits
+from tuner.autotune.confirmation import Confirmation
+from tuner.autotune.operating_point import ActuatorFindings
+from tuner.autotune.task import Task
+from tuner.identification import Figures, Parameter
+
+_POINTS = 600
+
+
+@dataclass
+class Evidence:
+    """Filled in as the plan goes, so that a refusal has its evidence too. Times are in seconds."""
+
+    at: tuple[float, ...]
+    band: Limits
+    noise: tuple[float, ...] = ()  # standard deviations
+    hysteresis: tuple[float, ...] = ()
+    time_scale: float | None = None  # roughly the slowest time constant
+    span: tuple[float, float] | None = None  # the part of the record that was fitted
+    parameters: tuple[Parameter, ...] = ()
+    fit: tuple[Figures, ...] = ()
+    notes: tuple[str, ...] = ()
+    actuators: tuple[ActuatorFindings, ...] = ()
+    confirmation: Confirmation | None = None
+    repeats: list[str] = field(default_factory=list)  # why each was needed
+
+
+@dataclass(frozen=True)
+class Findings:
+    evidence: Evidence
+    plant: Plant | None = None
+    design: Design | None = None
+    refusal: str | None = None
+
+
+def curves(task: Task, time: Floats, predicted: Floats) -> dict[str, Any]:
+    """A prediction as an event's details, thinned out to what a plot needs."""
+    rows = np.unique(np.linspace(0, len(time) - 1, _POINTS).astype(int))
+
+    def short(values: Floats) -> list[float]:
+        return [float(f"{value:.7g}") for value in values[rows]]
+
+    levels = dict(zip(task.sensors, map(short, predicted.T), strict=False))
+    return {"time": short(time), "predicted": levels}
