@@ -1,10 +1,15 @@
 """`tankloop analyze`, and the options that `compare` shares with it."""
 
-from typing import Annotated
+import sys
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tankloop.cli.options import Json, numbers
+
+if TYPE_CHECKING:
+    from tankloop.jobs.analyze import Analysis
+    from tankloop.jobs.compare import Comparison
 
 Target = Annotated[str, typer.Argument(metavar="PLANT|RIG", help="A plant, or a rig with a twin.")]
 At = Annotated[
@@ -23,10 +28,28 @@ End = Annotated[
     float | None,
     typer.Option(metavar="TIME", help="When the test ends. [default: once all has settled]"),
 ]
+Page = Annotated[
+    str | None,
+    typer.Option(metavar="FILE.html", help="Also write step responses and robustness curves."),
+]
 
 
 def optional_numbers(text: str | None, option: str) -> tuple[float, ...] | None:
     return None if text is None else numbers(text, option)
+
+
+def require_page(page: str | None) -> None:
+    if page is not None:
+        from tankloop.jobs import report
+
+        report.require_page(page)
+
+
+def write_page(result: "Analysis | Comparison", page: str | None) -> None:
+    if page is not None:
+        from tankloop.jobs.report import report_findings
+
+        print(f"Wrote {report_findings(result, page).page}", file=sys.stderr)
 
 
 def command(
@@ -36,6 +59,7 @@ def command(
     weight: Weight = None,
     steps: Steps = None,
     end: End = None,
+    report: Page = None,
     as_json: Json = False,
 ) -> None:
     """Check a plant's pairing, and a design's stability, robustness and scores."""
@@ -43,6 +67,7 @@ def command(
     from tankloop.cli.output import print_json
     from tankloop.jobs.analyze import analyze
 
+    require_page(report)
     result = analyze(
         target,
         design,
@@ -52,3 +77,4 @@ def command(
         end=end,
     )
     (print_json if as_json else print_analysis)(result)
+    write_page(result, report)

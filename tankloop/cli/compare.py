@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from tankloop.cli.analyze import At, End, Steps, Target, Weight, optional_numbers
+from tankloop.cli.analyze import (
+    At,
+    End,
+    Page,
+    Steps,
+    Target,
+    Weight,
+    optional_numbers,
+    require_page,
+    write_page,
+)
 from tankloop.cli.options import Json
 
 
@@ -23,6 +33,7 @@ def command(
     weight: Weight = None,
     steps: Steps = None,
     end: End = None,
+    report: Page = None,
     as_json: Json = False,
 ) -> None:
     """Tune a plant with every method, and score them side by side."""
@@ -31,6 +42,7 @@ def command(
     from tankloop.cli.progress import progress_line
     from tankloop.jobs.compare import compare
 
+    require_page(report)
     names = None if methods is None else methods.split(",")
     with progress_line() as progress:
         result = compare(
@@ -45,3 +57,4 @@ def command(
             progress=progress,
         )
     (print_json if as_json else print_comparison)(result)
+    write_page(result, report)

@@ -25,6 +25,13 @@ from tuner.analysis.scores import Scores, Timing, require_timing, score, timing
 from tuner.methods import METHODS
 from tuner.methods.options import Options
 
+_MERITS = {
+    "iae": "Follows set points best",
+    "load_iae": "Rejects loads best",
+    "travel": "Moves the actuators least",
+}
+_EQUAL_MS = 1.1  # the ratio within which two designs count as equally robust
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -49,6 +56,7 @@ class Comparison:
     weight: Transfer
     timing: Timing
     entries: tuple[Entry, ...]
+    verdict: str
     model: Plant = field(repr=False)  # as analysed: a rig's has its sampling delay
 
 
@@ -86,7 +94,8 @@ def compare(
         raise UntrustworthyError("\n".join(["there is no stable design to compare.", *reasons]))
     test = timing(loops, steps, end)
     scored = tuple(_scored(entry, plant, uncertainty, test) for entry in entries)
-    return Comparison(plant.name, plant.time_unit, ms, uncertainty, test, scored, plant)
+    verdict = _verdict(scored)
+    return Comparison(plant.name, plant.time_unit, ms, uncertainty, test, scored, verdict, plant)
 
 
 def _method_names(methods: Sequence[str] | None) -> list[str]:
@@ -142,3 +151,20 @@ def _scored(entry: Entry, plant: Plant, weight: Transfer, test: Timing) -> Entry
         scores=score(plant, entry.design, test.steps, test.end),
         curves=curves(sweep, weight),
     )
+
+
+def _verdict(entries: Sequence[Entry]) -> str:
+    """Who leads on each count. Speed can be bought with robustness, so each comes with its Ms."""
+    rows = [(e.name, e.scores, e.peaks.ms) for e in entries if e.scores and e.peaks]
+    if len(rows) == 1:
+        return f"Only {rows[0][0]} has figures, so there is nothing to rank."
+    lines = []
+    for figure, merit in _MERITS.items():
+        name, _, ms = min(rows, key=lambda row: getattr(row[1], figure))
+        lines.append(f"{merit}: {name} (Ms = {ms:.3g}).")
+    peaks = [ms for _, _, ms in rows]
+    if max(peaks) > _EQUAL_MS * min(peaks):
+        lines.append(
+            f"Ms runs from {min(peaks):.3g} to {max(peaks):.3g}, so they are not equally robust."
+        )
+    return "\n".join(lines)

@@ -10,7 +10,7 @@ from config.plant import Plant
 from config.transfer import Floats, Transfer
 from tuner.analysis.checks import obstacle, weaknesses
 from tuner.analysis.elements import is_singular, lasting_poles
-from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep
+from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, crossovers
 from tuner.analysis.interaction import Interaction, interaction
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.margins import Margins, margins
@@ -25,7 +25,7 @@ from tuner.analysis.zeros import rhp_zeros
 @dataclass(frozen=True)
 class PlantFacts:
     """`obstacle` says why the plant cannot be tuned, and is empty if it can. `lasting_poles` are
-    those on or right of the imaginary axis.
+    those on or right of the imaginary axis. `rhp_zeros` is None where det G has no meaning.
     """
 
     inputs: tuple[str, ...]
@@ -33,16 +33,17 @@ class PlantFacts:
     gain: Floats
     condition_number: float | None
     interaction: Interaction
-    rhp_zeros: tuple[complex, ...]
+    rhp_zeros: tuple[complex, ...] | None
     lasting_poles: tuple[complex, ...]
     obstacle: str
 
 
 @dataclass(frozen=True)
 class Curves:
-    """σ̄ of S, T and KS, and |W|, against frequency."""
+    """σ̄ of S, T and KS, and |W|, against frequency. `band` is the part worth a plot."""
 
     frequencies: Floats
+    band: tuple[float, float]
     sensitivity: Floats
     complementary: Floats
     noise: Floats
@@ -84,7 +85,7 @@ def describe(
         gain,
         None if is_singular(gain) else float(np.linalg.cond(gain)),
         found,
-        rhp_zeros(plant) if has_zeros else (),
+        rhp_zeros(plant) if has_zeros else None,
         tuple(map(complex, lasting_poles(plant.g))),
         obstacle(plant),
     )
@@ -93,7 +94,9 @@ def describe(
 def curves(sweep: Sweep, weight: Transfer) -> Curves:
     blocks, w = sweep.blocks, sweep.frequencies
     s, t, ks = map(largest_gain, (blocks.sensitivity, blocks.complementary, blocks.noise))
-    return Curves(w, s, t, ks, np.abs(weight(1j * w)))
+    low, high = crossovers(sweep.loop) or (min(sweep.loop.corners), max(sweep.loop.corners))
+    highest = np.clip(w[s.argmax()], high, 30 * high)
+    return Curves(w, (float(low / 100), float(highest * 30)), s, t, ks, np.abs(weight(1j * w)))
 
 
 @np.errstate(all="ignore")

@@ -42,6 +42,12 @@ class Variation:
     load_iae: float | None = None
     travel: float | None = None
 
+    @property
+    def label(self) -> str:
+        if self.kind == "all":
+            return f"all {self.change:+.0%}"
+        return f"gains and delays {self.change:+.0%}, lags {-self.change:+.0%}"
+
 
 def integrity(plant: Plant, design: Design) -> tuple[Integrity, ...]:
     found = []

@@ -72,8 +72,8 @@ def _on_zeros(facts: PlantFacts, unit: str) -> Iterator[str]:
     if facts.rhp_zeros:
         zero = facts.rhp_zeros[0]
         yield (
-            f"The plant has a right-half-plane zero at s = {root_text(zero)} per {unit}. No "
-            f"design can control it tightly on time scales below about {short(1 / abs(zero))} {unit}."
+            f"The plant has a right-half-plane zero at s = {root_text(zero)} per {unit}. No design "
+            f"can control it tightly on time scales below about {short(1 / abs(zero))} {unit}."
         )
 
 
@@ -137,7 +137,9 @@ def _on_scores(scores: Scores, unit: str) -> Iterator[str]:
         yield f"By {scores.timing.end:g} {unit}, a step has not brought {late} to its set point."
         return
     overshoot = f"{scores.overshoot:.0%}" if scores.overshoot >= 0.005 else "no"
-    text = f"Set-point steps settle within {short(scores.settling)} {unit} with {overshoot} overshoot"
+    text = (
+        f"Set-point steps settle within {short(scores.settling)} {unit} with {overshoot} overshoot"
+    )
     if len(scores.setpoints) > 1:
         text += f", and a unit step moves the other outputs by up to {scores.coupling:.2g}"
     yield text + "."
