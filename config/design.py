@@ -153,6 +153,15 @@ class Design(Document):
         """For each row, the plant input that it drives, counted from 0."""
         return tuple(number - 1 for number in self.pairing) or tuple(range(self.size))
 
+    def without_decoupler(self) -> Self:
+        """The same loops with no cross terms. The diagonal stays, as part of each loop's gain."""
+        own = tuple(
+            tuple(element if i == j else ZERO for j, element in enumerate(row))
+            for i, row in enumerate(self.matrix)
+        )
+        plain = all(own[i][i] == ONE for i in range(self.size))
+        return self.changed(structure="forward", decoupler=None if plain else own, origin={})
+
     def require_fits(self, outputs: int, inputs: int, target: str) -> None:
         if (outputs, inputs) != (self.size, self.size):
             raise InputError(

@@ -1,6 +1,7 @@
 """Any result as data that strict JSON can hold."""
 
 import dataclasses
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -30,3 +31,7 @@ def plain(value: object) -> Any:
         shown = [field.name for field in dataclasses.fields(value) if field.repr]
         return {name: plain(getattr(value, name)) for name in shown}
     return str(value)
+
+
+def json_text(value: object) -> str:
+    return json.dumps(plain(value), indent=2) + "\n"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from config.errors import InputError
-from config.plain import plain
+from config.plain import json_text, plain
 from config.record import (
     EVENTS,
     SAMPLES,
@@ -34,7 +34,7 @@ def event_line(event: Event) -> str:
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    write_text(folder / SUMMARY, json.dumps(plain(summary), indent=2) + "\n", overwrite=True)
+    write_text(folder / SUMMARY, json_text(summary), overwrite=True)
 
 
 class _Spool:

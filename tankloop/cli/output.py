@@ -1,17 +1,25 @@
 """Results go to standard output, as tables or JSON. Users' text is never read as markup."""
 
-import json
+import os
+import shlex
+import subprocess
 from collections.abc import Iterable, Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from config.plain import plain
+from config.plain import json_text
 
 
 def print_json(result: object) -> None:
-    print(json.dumps(plain(result), indent=2))
+    print(json_text(result), end="")
+
+
+def command_line(*arguments: object) -> str:
+    """A `tankloop` command to paste into this system's shell."""
+    words = ["tankloop", *(f"{a:.15g}" if isinstance(a, float) else str(a) for a in arguments)]
+    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def cell(value: object) -> str:

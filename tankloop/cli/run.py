@@ -21,6 +21,10 @@ def command(
     speed: Speed = None,
     port: Port = None,
     seed: Annotated[int | None, typer.Option(help="Another seed for the twin's noise.")] = None,
+    spread: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", help="Vary the twin as a sweep does for this seed."),
+    ] = None,
     gui: Gui = False,
     json: Json = False,
 ) -> None:
@@ -38,6 +42,7 @@ def command(
         speed=speed_factor(speed),
         port=port,
         seed=seed,
+        spread=spread,
         gui=gui,
     )
     result, outcome = carry_out(plan, out, progress=True)

@@ -12,6 +12,7 @@ from config.files import PathLike, load, load_target, source_text
 from config.plant import Plant
 from config.profile import Profile
 from config.record import Record, Timing
+from config.variation import varied
 from runtime.controller import Controller
 from runtime.schedule import Schedule, check_step
 from runtime.scores import Scorer, Scores
@@ -62,13 +63,14 @@ def run(
     speed: float | None = None,
     port: str | None = None,
     seed: int | None = None,
+    spread: float | None = None,
     gui: bool = False,
     progress: bool = False,
 ) -> Run:
     """Run an experiment, and record it in the folder `out` or, without one, in memory.
 
     A rig profile drives its hardware unless `sim` is set. A trip raises `RigError`. However the
-    run ends, the safe values are written first.
+    run ends, the safe values are written first. `seed` and `spread` replay one run of a sweep.
     """
     plan = plan_run(
         target,
@@ -79,6 +81,7 @@ def run(
         speed=speed,
         port=port,
         seed=seed,
+        spread=spread,
         gui=gui,
     )
     result, outcome = carry_out(plan, out, progress)
@@ -96,9 +99,14 @@ def plan_run(
     speed: float | None = None,
     port: str | None = None,
     seed: int | None = None,
+    spread: float | None = None,
     gui: bool = False,
 ) -> Plan:
     rig, chosen, steps = load_target(target), load(design, Design), load(experiment, Experiment)
+    if spread is not None:
+        if isinstance(rig, Plant) or not sim:
+            raise InputError("--spread varies a rig's twin, so it needs a rig profile and --sim.")
+        target = rig = varied(rig, spread, rig.require_twin().seed if seed is None else seed)
     if isinstance(rig, Plant):
         chosen.require_fits(*rig.shape, "the plant")
         if period is None:

@@ -1,0 +1,164 @@
+"""Rehearse a design on many seeded variations of a rig's twin."""
+
+import csv
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from config.design import Design
+from config.errors import InputError, warn
+from config.experiment import Experiment
+from config.files import PathLike, load, source_text
+from config.plain import json_text
+from config.profile import Profile
+from config.record import require_empty, spreadsheet_text
+from config.text import write_text
+from config.value import FORMAT
+from config.variation import varied
+from rig.twin import TwinRig
+from tankloop.jobs import workers
+from tankloop.jobs.run import Plan, conduct, plan_run
+from tankloop.jobs.session import Ending, Session
+
+SCORES = ("iae", "ise", "travel", "overshoot", "final_error")
+_PERCENTILES = {"least": 0, "p5": 5, "median": 50, "p95": 95, "most": 100}
+_MOST_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """One run of a sweep. `overshoot` (in per cent) and `final_error` are its worst step's."""
+
+    seed: int
+    ending: Ending
+    duration: float  # s
+    overflowed: bool
+    iae: float
+    ise: float
+    travel: float
+    overshoot: float
+    final_error: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`scores` holds percentiles of the completed runs, since a trip cuts a run's sums short."""
+
+    spread: float  # per cent
+    period: float  # s
+    trips: int
+    overflows: int
+    scores: dict[str, dict[str, float]]
+    worst: Rehearsal
+    runs: tuple[Rehearsal, ...]
+
+
+def sweep(
+    rig: Profile | PathLike,
+    design: Design | PathLike,
+    experiment: Experiment | PathLike,
+    out: PathLike | None = None,
+    *,
+    runs: int = 100,
+    spread: float = 20.0,
+    seed: int = 0,
+    period: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Sweep:
+    """Rehearse with the seeds from `seed` on, each moving the twin's sizes by up to `spread` %.
+
+    The work goes to `jobs` local processes (one for each core by default), or to the Dask
+    scheduler at an address. The results do not depend on which.
+    """
+    if not 1 <= runs <= _MOST_RUNS:
+        raise InputError(f"--runs takes a number from 1 to {_MOST_RUNS}, not {runs}.")
+    if scheduler is not None and jobs is not None:
+        raise InputError("--jobs counts local processes, so it has no use with --scheduler.")
+    varied(load(rig, Profile), spread, seed)  # refuses here what every worker would refuse
+    plan = plan_run(rig, design, experiment, sim=True, period=period)
+    folder = None if out is None else Path(out).expanduser()
+    if folder:
+        require_empty(folder)
+        for name, source in ("rig", rig), ("design", design), ("experiment", experiment):
+            write_text(folder / f"{name}.toml", source_text(source))
+    if plan.warning:
+        warn(plan.warning)
+
+    work, seeds = partial(_rehearse, plan, spread), range(seed, seed + runs)
+    done: list[Rehearsal] = []
+    trips = 0
+    for rehearsal in (
+        workers.locally(work, seeds, jobs)
+        if scheduler is None
+        else workers.on_cluster(work, seeds, scheduler)
+    ):
+        done.append(rehearsal)
+        trips += rehearsal.ending == "tripped"
+        if progress:
+            progress(f"{len(done)} of {runs} runs, {trips} tripped")
+    done.sort(key=lambda rehearsal: rehearsal.seed)
+    result = Sweep(
+        spread=spread,
+        period=plan.setup.profile.period,
+        trips=trips,
+        overflows=sum(rehearsal.overflowed for rehearsal in done),
+        scores=_percentiles([rehearsal for rehearsal in done if rehearsal.ending == "completed"]),
+        worst=max(done, key=_badness),
+        runs=tuple(done),
+    )
+    if folder:
+        write_text(folder / "runs.csv", _table(done))
+        write_text(folder / "sweep.json", json_text({"format": FORMAT} | vars(result)))
+    return result
+
+
+def _rehearse(plan: Plan, spread: float, seed: int) -> Rehearsal:
+    setup = replace(plan.setup, profile=varied(plan.setup.profile, spread, seed))
+    twin = TwinRig(setup.profile)
+    session = Session(setup, design=plan.design, keep=False, rig=twin)
+    run, outcome = conduct(replace(plan, setup=setup), session)
+    if outcome.signal:
+        outcome.check()
+    steps = run.scores.steps
+    return Rehearsal(
+        seed=seed,
+        ending=run.ending,
+        duration=run.duration,
+        overflowed=twin.spilled > 0,
+        iae=run.scores.iae,
+        ise=run.scores.ise,
+        travel=run.scores.travel,
+        overshoot=max((step.overshoot or 0.0 for step in steps), default=0.0),
+        final_error=max((abs(step.final_error) for step in steps), default=0.0),
+        reason=run.reason,
+    )
+
+
+def _badness(rehearsal: Rehearsal) -> tuple[bool, float, float]:
+    """An overflow is worst, then the earliest trip, then the largest error."""
+    return rehearsal.overflowed, -rehearsal.duration, rehearsal.iae
+
+
+def _percentiles(runs: Sequence[Rehearsal]) -> dict[str, dict[str, float]]:
+    return {
+        score: {
+            name: float(np.percentile([getattr(run, score) for run in runs], rank))
+            for name, rank in _PERCENTILES.items()
+        }
+        for score in (SCORES if runs else ())
+    }
+
+
+def _table(runs: Sequence[Rehearsal]) -> str:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(field.name for field in fields(Rehearsal))
+    table.writerows(astuple(replace(run, reason=spreadsheet_text(run.reason))) for run in runs)
+    return text.getvalue()
