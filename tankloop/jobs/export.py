@@ -1,0 +1,51 @@
+"""A design as the difference equations that the runtime steps through."""
+
+import math
+from typing import Any
+
+from config.design import Design
+from config.errors import InputError
+from config.files import PathLike, load
+from runtime.blocks import Block
+from runtime.controller import Controller
+
+Branches = list[dict[str, Any]]
+
+
+def export(design: Design | PathLike, period: float) -> dict[str, Any]:
+    """The coefficients for a `period` in seconds, as plain data. docs/runtime.md has the equations.
+
+    They are read off a running controller, so they cannot differ from its own.
+    """
+    if not 0 < period < math.inf:
+        raise InputError(f"--period takes a number of seconds above 0, not {period:g}.")
+    chosen = load(design, Design).in_unit("s")
+    controller = Controller(chosen, period)
+    return {
+        "period": period,
+        "structure": chosen.structure,
+        "pairing": [actuator + 1 for actuator in controller.drives],
+        "loops": [
+            {
+                "kp": pid.kp,
+                "b": pid.b,
+                "c": pid.c,
+                "half_step_ki": pid.half_step_ki,
+                "tracking": controller.tracking[actuator],
+                "setpoint_filter": _branches(pid.setpoint_filter),
+                "measurement_filter": _branches(pid.measurement_filter),
+                "filter": _branches(pid.filter),
+                "derivative": _branches(pid.derivative) or [],
+            }
+            for pid, actuator in zip(controller.loops, controller.drives, strict=True)
+        ],
+        "decoupler": [[_branches(Block(entry, period)) for entry in row] for row in chosen.matrix],
+    }
+
+
+def _branches(block: Block | None) -> Branches | None:
+    """Each biquad is a row of scipy's second-order sections."""
+    return block and [
+        {"near": near, "far": far, "lag": lag, "sos": [[*q[:3], 1.0, *q[3:]] for q in biquads]}
+        for near, far, lag, biquads in block.branches
+    ]
