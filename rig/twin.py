@@ -57,9 +57,14 @@ def _standard_normals(seed: int) -> Iterator[float]:
 
 
 class TwinRig:
-    """A `SimulatedRig`. `levels` are the true levels, in the order of the twin's tanks."""
+    """A `SimulatedRig`. `levels` are the true levels, in the order of the twin's tanks.
 
-    def __init__(self, profile: Profile, seed: int | None = None) -> None:
+    A fit fixes the integration `step`, so that its results vary smoothly with the parameters.
+    """
+
+    def __init__(
+        self, profile: Profile, seed: int | None = None, *, step: float | None = None
+    ) -> None:
         self._twin = twin = profile.require_twin()
         names = twin.tank_names
         self.time = 0.0
@@ -67,6 +72,7 @@ class TwinRig:
         self.spilled = 0.0  # the volume that has gone over any rim
         self._leaks: dict[str, float] = {}
         self._shortest_step = profile.in_seconds().period / _MOST_STEPS_PER_PERIOD
+        self._fixed_step = step
         self._rebuild_network()
         self._noise = _standard_normals(twin.seed if seed is None else seed)
 
@@ -112,7 +118,8 @@ class TwinRig:
 
     def _rebuild_network(self) -> None:
         self._network = Network(self._twin, self._leaks)
-        self._longest_step = max(self._network.longest_step, self._shortest_step)
+        accurate_step = max(self._network.longest_step, self._shortest_step)
+        self._longest_step = self._fixed_step or accurate_step
 
     def advance(self, time: float) -> None:
         """Let the water run until `time`."""

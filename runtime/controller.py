@@ -9,8 +9,8 @@ from runtime.decoupler import Range, decoupler_for
 from runtime.pid import Pid
 
 # The tracking time, in integral times. At the set-point weight b, a loop leaves a limit as if its
-# set point had always been within reach. Above a half, a tank
-# that fills from empty overshoots; below a tenth, noise at a limit drags the integral.
+# set point had always been within reach. Above a half, a tank that fills from empty overshoots;
+# below a tenth, noise at a limit drags the integral.
 _TRACKING_TIMES = (0.1, 0.5)
 
 

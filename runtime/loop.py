@@ -64,7 +64,7 @@ def run_loop(
             policy.track(limits.apply(policy.step(time, readings)))
         failure = try_write(rig, limits.applied)
         journal.add(readings, policy.setpoints, limits.applied)
-        safety.wrote(time, failure)
+        safety.wrote(time, limits.applied, failure)
 
 
 def try_read(rig: Rig, time: float) -> Sequence[float] | str:

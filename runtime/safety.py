@@ -23,7 +23,7 @@ class Safety:
     def __init__(self, profile: Profile, journal: Journal, design: Design | None = None) -> None:
         self._profile, self._journal = profile, journal
         self._screens = [Screen(s, profile.period, self._stirred) for s in profile.sensors]
-        self._lately_applied: deque[Sequence[float]] = deque(maxlen=_LATELY)
+        self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
         self._failing: dict[str, tuple[float, int]] = {}  # by source: since when, and how often
         self._rules: list[tuple[int, int | None, LevelRule | FrozenRule | NoResponseRule]] = []
 
@@ -87,13 +87,13 @@ class Safety:
         setpoints: Sequence[float],
         applied: Sequence[float],
     ) -> None:
-        self._lately_applied.append(applied)
         for sensor, loop, rule in self._rules:
             level = readings[sensor]
             if level == level:
                 rule.check(time, level, math.nan if loop is None else setpoints[loop], applied)
 
-    def wrote(self, time: float, failure: str | None) -> None:
+    def wrote(self, time: float, applied: Sequence[float], failure: str | None) -> None:
+        self._lately_applied.append(applied)
         if failure is not None:
             self._fail(time, "link (write)", failure)
         elif self._failing:

@@ -9,6 +9,7 @@ from config.signals import Sensor
 _MEMORY = 0.05  # the weight of a new reading in the running noise and trend
 _NOISE_MARGIN = 8.0  # mean absolute surprises; about six standard deviations
 _FASTEST_FILL = 8.0  # s in which a pump might fill the sensor's whole span
+_LONGEST_GAP = 4.0  # periods; a longer one widens the allowance no further
 CONFIRMING_READINGS = 4
 
 
@@ -55,9 +56,8 @@ class Screen:
         if allowed < self._least_jump:
             allowed = self._least_jump
         if abs(surprise) > allowed:
-            allowed = allowed * min(gap, 4.0) ** 0.5 + self._pump_jump * self._stirred() * min(
-                gap, 4.0
-            )
+            unseen = min(gap, _LONGEST_GAP)
+            allowed = allowed * unseen**0.5 + self._pump_jump * self._stirred() * unseen
         if abs(surprise) <= allowed:
             self._trend += _MEMORY * surprise / gap
             self._surprise += _MEMORY * (abs(surprise) - self._surprise)

@@ -6,6 +6,7 @@ from scipy import signal
 from config.design import Design, Loop
 from config.expression import parse_transfer
 from config.plant import OperatingPoint, Plant
+from rig.linear import LinearRig
 from rig.trim import trim
 from runtime.blocks import Block
 from runtime.controller import Controller
@@ -111,12 +112,18 @@ def test_a_block_can_amend_its_last_input():
         amended.amend(value)
 
 
-@pytest.mark.parametrize("cross", ["-0.66", "-0.66 / (34s + 1)"])
-def test_filling_through_a_forward_decoupler_leaves_no_tail(cross):
-    design = TANK_PI.changed(decoupler=[["1", cross], [cross, "1"]])
-    record = run(quiet("two-tank"), design, experiment(150, FILL), sim=True).record
-    assert record["pump2"][0] == 12
-    assert (record["level1"][-1], record["level2"][-1]) == pytest.approx((14, 11), abs=0.1)
+def test_saturation_does_not_stir_the_slow_mode_that_a_forward_decoupler_cancels():
+    own, cross = (f"{top} / ((34s + 1)^2 - 0.66^2)" for top in ("3 (34s + 1)", "3 * 0.66"))
+    tanks = LinearRig(Plant(g=[[own, cross], [cross, own]]), 0.1)
+    controller = Controller(decoupled_tanks("forward"), 0.1, [(0, 9)] * 2)
+    at_limit = 0
+    for tick in range(1500):  # the cancelled mode's time constant is 100 s
+        levels = tanks.read(tick / 10)
+        tanks.write(applied := np.clip(controller.step([14, 11], levels), 0, 9).tolist())
+        controller.track(applied)
+        at_limit += applied[0] == 9
+    assert at_limit > 100
+    assert levels == pytest.approx([14, 11], abs=0.01)
 
 
 def test_a_decoupler_without_a_stable_inverse_does_not_wind_up_either():
@@ -187,7 +194,9 @@ def test_manual_and_automatic_changes_are_bumpless(structure):
         {"at": 120, "manual": {"pump1": 6.0}},
         {"at": 300, "mode": {"level1": "auto"}},
     )
-    record = run(quiet("two-tank"), decoupled_tanks(structure), steps, sim=True).record
+    steady = trim(quiet("two-tank"), (14, 11))
+    profile = started_at(quiet("two-tank"), steady.levels, steady.inputs)
+    record = run(profile, decoupled_tanks(structure), steps, sim=True).record
     pumps = np.array([record["pump1"], record["pump2"]])
     assert (pumps[0, 1000:1200] == pumps[0, 999]).all()
     assert (pumps[0, 1200:3000] == 6).all()
