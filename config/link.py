@@ -54,6 +54,11 @@ class _Link(Value):
     boot_wait: Annotated[NonNegative, Field(le=600)] = 4.0
     watchdog: Watchdog | None = None
 
+    @property
+    def streams(self) -> bool:
+        """Whether the device sends its readings unasked."""
+        return False
+
     def check_period(self, period: float) -> None:
         if self.watchdog and self.watchdog.timeout and self.watchdog.timeout <= period:
             raise InputError(
@@ -189,6 +194,10 @@ class SerialLink(SerialPort):
         if re.search(r"[\r\n]", self.reply.strip()):
             raise InputError("reply must be one line, with every sensor in it.")
         return self
+
+    @property
+    def streams(self) -> bool:
+        return self.request is None
 
     @property
     def reply_template(self) -> Template:

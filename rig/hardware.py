@@ -1,5 +1,6 @@
 """From a profile to the rig that its link describes."""
 
+from config.errors import warn
 from config.link import SerialLink
 from config.profile import Profile
 from rig.lines.client import LineRig
@@ -16,11 +17,17 @@ def open_rig(profile: Profile) -> HardwareRig:
 
 def connect(profile: Profile) -> HardwareRig:
     """A rig that has answered, or a `RigError` that says what to check. No pump moves."""
-    profile.require_link().check_period(profile.in_seconds().period)
+    period = profile.in_seconds().period
+    profile.require_link().check_period(period)
     rig = open_rig(profile)
     try:
         rig.handshake()
     except BaseException:
         rig.close()
         raise
+    if (needed := rig.wire_time()) > period:
+        warn(
+            f"a read and a write spend {needed:.2g} s on the wire, so ticks of {period:g} s will "
+            "be skipped. `tankloop check` names a period or a baud rate that fits."
+        )
     return rig

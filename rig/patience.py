@@ -11,10 +11,11 @@ class Patience:
 
     Only a reply that does come, late, lengthens the wait. Silence does not, as it would if this
     were TCP's back-off, because the loop must stay quick while the link is down.
+    `affordable` is a wait that costs the caller nothing, so there is no point in a shorter one.
     """
 
-    def __init__(self, timeout: float | None) -> None:
-        self._shortest = timeout or _SHORTEST
+    def __init__(self, timeout: float | None, affordable: float) -> None:
+        self._shortest = timeout or max(affordable, _SHORTEST)
         self._longest = timeout or LONGEST
         self.seconds = timeout or _FIRST
 

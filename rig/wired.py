@@ -23,7 +23,7 @@ class HardwareRig(ABC):
         self._profile = profile
 
     def read(self, time: float) -> list[float]:
-        return _calibrated(self._profile.sensors, self.read_raw())
+        return calibrated(self._profile.sensors, self.read_raw())
 
     def write(self, values: Sequence[float]) -> None:
         pairs = zip(self._profile.actuators, values, strict=True)
@@ -31,13 +31,13 @@ class HardwareRig(ABC):
 
     def held(self) -> list[float] | None:
         raws = self._held_raw()
-        values = None if raws is None else _calibrated(self._profile.actuators, raws)
+        values = None if raws is None else calibrated(self._profile.actuators, raws)
         return None if values is None or any(map(math.isnan, values)) else values
 
     def handshake(self) -> None:
         """Wait until the device answers as the profile says that it will. No pump moves."""
         self._open()
-        deadline = monotonic() + self._profile.require_link().boot_wait
+        deadline = monotonic() + self._first_wait()
         for attempt in count(1):
             try:
                 self._greet()
@@ -46,6 +46,13 @@ class HardwareRig(ABC):
                 if attempt >= _LEAST_ATTEMPTS and monotonic() > deadline:
                     raise RigError(f"{error}\n{self._mend(error)}".strip()) from None
             sleep(_PAUSE)
+
+    def read_new_raw(self) -> list[float]:
+        """Like `read_raw`, but never the same sample twice, however long a new one may take."""
+        return self.read_raw()
+
+    def _first_wait(self) -> float:
+        return self._profile.require_link().boot_wait
 
     def __enter__(self) -> Self:
         return self
@@ -83,7 +90,7 @@ class HardwareRig(ABC):
         """What to check when the handshake has ended in this error."""
 
 
-def _calibrated(signals: Sequence[Signal], raws: Sequence[float]) -> list[float]:
+def calibrated(signals: Sequence[Signal], raws: Sequence[float]) -> list[float]:
     pairs = zip(signals, raws, strict=True)
     return [signal.to_value(raw) if math.isfinite(raw) else math.nan for signal, raw in pairs]
 

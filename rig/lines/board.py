@@ -13,11 +13,15 @@ from rig.serial_channel import BUFFER_SIZE, SerialChannel
 
 Sample = dict[str, float]
 _MARGIN = 0.03  # s by which one reply may be slower than the last
+_SKETCH_JITTER = 0.25  # s; a sketch's delay() and debug lines hold up some replies and not others
+SLOWEST_PACE = 2.5  # s between the lines of a stream that needs no `max_age`
+_LINES_IN_MAX_AGE = 2.5  # so that one lost line does no harm
 
 
 class Board(ABC):
-    def __init__(self, link: SerialLink) -> None:
+    def __init__(self, link: SerialLink, period: float) -> None:
         self._link = link
+        self.max_age = link.max_age or max(0.5, 3 * period)
         self._reply = link.reply_template
         self.channel = SerialChannel(link)
         self._splitter = LineSplitter()
@@ -62,11 +66,11 @@ class PolledBoard(Board):
     taken. A read waits out only its usual share of that time, and then fails.
     """
 
-    def __init__(self, link: SerialLink, request: str, wire_time: float) -> None:
-        super().__init__(link)
+    def __init__(self, link: SerialLink, period: float, request: str, wire_time: float) -> None:
+        super().__init__(link, period)
         self._request = request
         self._wire_time = wire_time
-        self._patience = Patience(link.timeout)
+        self._patience = Patience(link.timeout, max(_SKETCH_JITTER, period / 2))
         self._unanswered = 0
         self._first_asked = 0.0  # when the oldest of those was sent
         self._calm_at: float | None = None
@@ -95,7 +99,10 @@ class PolledBoard(Board):
         deadline = due + self._patience.seconds
         while not (samples := self._credited(self.channel.receive(deadline))):
             if monotonic() > deadline:
-                raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
+                raise NoReply(
+                    f"{self._link.port}: no line that matches `reply` came within "
+                    f"timeout = {self._patience.seconds:.2g} s."
+                )
         if not self._unanswered:
             self._patience.answered(monotonic() - due)
         return samples[-1]
@@ -131,11 +138,16 @@ class PolledBoard(Board):
 
 
 class StreamingBoard(Board):
-    """Each read empties the port, so a sample is no older than the read before it."""
+    """Each read empties the port, so a sample is no older than the read before it.
 
-    def __init__(self, link: SerialLink, max_age: float) -> None:
-        super().__init__(link)
-        self._max_age = max_age
+    Unless the profile sets `max_age`, it follows the pace of a board that is slower than the loop.
+    """
+
+    def __init__(self, link: SerialLink, period: float) -> None:
+        super().__init__(link, period)
+        self._period = period
+        self._least_max_age = self.max_age
+        self._pace = math.inf  # the shortest time seen between two samples
         self._wait = link.timeout or LONGEST
         self._newest: Sample = {}
         self._newest_from = -math.inf  # the earliest that it can have been sent
@@ -144,9 +156,9 @@ class StreamingBoard(Board):
     def sample(self) -> Sample:
         if not self._catch_up():
             return self._await_sample()
-        if monotonic() - self._newest_from > self._max_age:
+        if monotonic() - self._newest_from > self.max_age:
             raise NoReply(
-                f"{self._link.port}: no line has matched `reply` for {self._max_age:g} s (max_age)."
+                f"{self._link.port}: no line has matched `reply` for max_age = {self.max_age:.3g} s."
             )
         return self._newest
 
@@ -156,7 +168,7 @@ class StreamingBoard(Board):
 
     def _catch_up(self) -> bool:
         """Take in what is waiting, or discard it if it may be old. Says whether it was kept."""
-        recent = self.channel.is_open and monotonic() - self._emptied <= self._max_age
+        recent = self.channel.is_open and monotonic() - self._emptied <= self.max_age
         data = self.channel.waiting()
         if recent and len(data) < BUFFER_SIZE:
             self._take(data)
@@ -175,7 +187,14 @@ class StreamingBoard(Board):
 
     def _take(self, data: bytes) -> bool:
         samples = [sample for sample in self._samples_in(data) if sample]
+        now = monotonic()
         if samples:
+            self._note_pace(now - self._newest_from - self._period)
             self._newest, self._newest_from = samples[-1], self._emptied
-        self._emptied = monotonic()
+        self._emptied = now
         return bool(samples)
+
+    def _note_pace(self, gap: float) -> None:
+        if self._link.max_age is None and gap < min(self._pace, SLOWEST_PACE):
+            self._pace = gap
+            self.max_age = max(self._least_max_age, _LINES_IN_MAX_AGE * gap)

@@ -3,6 +3,9 @@
 Such a board acknowledges nothing, so a command counts as delivered when the board is known to be
 running round about it. Inside the loop the read just before is the evidence, and costs no time.
 Any other write, such as the last one of a run, waits for a sample from after the command.
+
+A sketch may take in only one line for each that it prints. Its small buffer would then overflow and
+join pieces of two commands, so the loop sends one command for each sample. Safe values never wait.
 """
 
 import math
@@ -16,7 +19,7 @@ from config.link import SerialLink
 from config.profile import Profile
 from rig.base import LinkError
 from rig.failures import BadReply, NoReply, PortError
-from rig.lines.board import Board, PolledBoard, Sample, StreamingBoard
+from rig.lines.board import SLOWEST_PACE, Board, PolledBoard, Sample, StreamingBoard
 from rig.wired import HardwareRig
 
 _READ_BACK_TOLERANCE = 0.01  # of the actuator's range
@@ -35,16 +38,16 @@ class LineRig(HardwareRig):
         super().__init__(profile)
         self._link = link
         self._command = link.command_template
-        self._max_age = link.max_age or max(0.5, 3 * profile.period)
         self._board: Board = (
-            PolledBoard(link, link.request, self.wire_time())
+            PolledBoard(link, profile.period, link.request, self.wire_time())
             if link.request
-            else StreamingBoard(link, self._max_age)
+            else StreamingBoard(link, profile.period)
         )
         self._safe = [actuator.to_raw(actuator.safe) for actuator in profile.actuators]
         self._sample: Sample = {}
         self._heard = -math.inf
         self._last_read = _LastRead.NONE
+        self._commanded = False  # since the last sample
         self._parting_line: str | None = None  # the last command, if it was the safe one
 
     @property
@@ -60,21 +63,30 @@ class LineRig(HardwareRig):
             self._note(sample)
         return [sample[name] for name in self._profile.sensor_names]
 
+    def read_new_raw(self) -> list[float]:
+        give_up = monotonic() + max(self._board.max_age, SLOWEST_PACE)
+        while True:
+            try:
+                self._note(self._board.next_sample())
+                return [self._sample[name] for name in self._profile.sensor_names]
+            except NoReply:
+                if monotonic() >= give_up or not self._link.streams:
+                    raise
+
     def write_raw(self, raws: Sequence[float]) -> None:
         line = self._command.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
         last_read, self._last_read = self._last_read, _LastRead.NONE
-        running = self._board.channel.is_open and monotonic() - self._heard <= self._max_age
-        self._parting_line = line if list(raws) == self._safe else None
+        running = self._board.channel.is_open and monotonic() - self._heard <= self._board.max_age
+        safe = list(raws) == self._safe
+        urgent = safe and not self._parting_line
+        if running and last_read is _LastRead.REPEATED and self._commanded and not urgent:
+            return
+        self._parting_line, self._commanded = line if safe else None, True
         self._board.send(line)
         if last_read is _LastRead.FAILED:
             raise NoReply(f"{self._link.port}: the board is silent, so a command is unconfirmed.")
-        if running and last_read is _LastRead.FRESH:
-            return
-        if running and last_read is _LastRead.REPEATED and not self._parting_line:
-            return
-        self._note(self._board.next_sample())
-        self._board.send(line)  # the first may have met noise, or a board that was still booting
-        self._confirm(raws)
+        if not running or last_read is _LastRead.NONE:
+            self._confirm(line, raws)
 
     def wire_time(self) -> float:
         link = self._link
@@ -104,6 +116,10 @@ class LineRig(HardwareRig):
     def _greet(self) -> None:
         self._note(self._board.next_sample())
 
+    def _first_wait(self) -> float:
+        """The first line of a stream is dropped, since it may be the tail of one."""
+        return self._link.boot_wait + (2 * self._profile.period if self._link.streams else 0.0)
+
     def _mend(self, error: LinkError) -> str:
         if isinstance(error, PortError):
             return ""
@@ -118,14 +134,15 @@ class LineRig(HardwareRig):
         return f"It sent {last[:100]!r}, but reply = {self._link.reply!r}. Make them agree."
 
     def _note(self, sample: Sample) -> None:
-        self._sample, self._heard = sample, monotonic()
+        self._sample, self._heard, self._commanded = sample, monotonic(), False
 
-    def _confirm(self, raws: Sequence[float]) -> None:
-        for _ in range(2):  # a streamed line may have been on its way before the command
+    def _confirm(self, line: str, raws: Sequence[float]) -> None:
+        self._note(self._board.next_sample())
+        self._board.send(line)  # the first may have met noise, or a board that was still booting
+        with suppress(NoReply):  # a slow stream's next line is not worth the wait
             self._note(self._board.next_sample())
-            if self._reports(raws):
-                return
-        raise BadReply(f"{self._link.port}: the board reports other outputs than it was sent.")
+        if not self._reports(raws):
+            raise BadReply(f"{self._link.port}: the board reports other outputs than it was sent.")
 
     def _reports(self, raws: Sequence[float]) -> bool:
         """Whether each actuator that `reply` names is at its command."""

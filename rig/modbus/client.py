@@ -20,7 +20,8 @@ from rig.modbus.frames import EXCEPTION_BIT, REPLIES
 from rig.modbus.layout import Block, Layout, Register, merged, watchdog_register
 from rig.modbus.rtu import RtuMaster
 from rig.modbus.tcp import TcpMaster
-from rig.wired import HardwareRig
+from rig.modbus.word_order import SwapWatch
+from rig.wired import HardwareRig, calibrated
 
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 
@@ -29,21 +30,36 @@ class ModbusRig(HardwareRig):
     def __init__(self, profile: Profile, link: ModbusLink) -> None:
         super().__init__(profile)
         self._link = link
-        self._master = RtuMaster(link) if isinstance(link, ModbusRtuLink) else TcpMaster(link)
+        period = profile.period
+        self._master = (
+            RtuMaster(link, period) if isinstance(link, ModbusRtuLink) else TcpMaster(link, period)
+        )
         self._sensors = Layout(link, profile.sensors)
         self._actuators = Layout(link, profile.actuators)
         self._watchdog = watchdog_register(link)
         self._feeds = 0
-        written = [*self._actuators.registers, *filter(None, [self._watchdog])]
-        self._writes = merged(written)
+        self._written = [*self._actuators.registers, *filter(None, [self._watchdog])]
+        self._writes, self._singly = merged(self._written), False
         if link.write_function == 6:
-            self._writes = [Block(*register, count=1) for register in written]
+            self._write_singly()
         self._sensors_answer = False
+        self._swap_watches = {
+            index: SwapWatch(sensor)
+            for index, sensor in enumerate(profile.sensors)
+            if sensor.type == "float32"
+        }
 
     @property
     def echo_seen(self) -> bool:
         """Whether the adapter has been heard to repeat a request."""
         return self._master.echo_seen
+
+    def read(self, time: float) -> list[float]:
+        raws = self.read_raw()
+        complaints = [watch.complaint(raws[index]) for index, watch in self._swap_watches.items()]
+        for complaint in filter(None, complaints):
+            raise BadReply(f"{self._link.where}: {complaint}")
+        return calibrated(self._profile.sensors, raws)
 
     def read_raw(self) -> list[float]:
         return self._read(self._sensors)
@@ -58,7 +74,10 @@ class ModbusRig(HardwareRig):
                 )
             except LinkError as error:
                 failures.append(error)  # the other pumps must still get their values
-        if failures:
+        if any(map(self._needs_function_6, failures)):
+            self._write_singly()
+            self.write_raw(raws)
+        elif failures:
             raise failures[0]
 
     def read_registers(self, device_id: int, table: str, address: int, count: int) -> list[int]:
@@ -126,8 +145,17 @@ class ModbusRig(HardwareRig):
         value = self._link.watchdog.value
         return {self._watchdog: self._feeds if value is None else value}
 
+    def _needs_function_6(self, failure: LinkError) -> bool:
+        unknown = isinstance(failure, Refused) and failure.code == _ILLEGAL_FUNCTION
+        narrow = len(self._actuators.registers) == len(self._profile.actuators)
+        return unknown and narrow and not self._singly
+
+    def _write_singly(self) -> None:
+        self._singly = True
+        self._writes = [Block(*register, count=1) for register in self._written]
+
     def _write_request(self, block: Block, registers: Sequence[int]) -> ModbusPDU:
-        single = self._link.write_function == 6 and block.count == 1
+        single = self._singly and block.count == 1
         kind = WriteSingleRegisterRequest if single else WriteMultipleRegistersRequest
         return kind(address=block.address, registers=list(registers), dev_id=block.device)
 

@@ -68,8 +68,9 @@ class RegisterMap:
 
     def _write(self, device: int, request: ModbusPDU, message: bytes) -> bytes | int:
         count = len(request.registers)
-        well_formed = bytes([request.function_code]) + frames.REQUESTS.encode(request) == message
-        if not count or not well_formed or (request.function_code == 16 and count != request.count):
+        if not count or (request.function_code == 16 and count != request.count):
+            return ExcCodes.ILLEGAL_VALUE
+        if bytes([request.function_code]) + frames.REQUESTS.encode(request) != message:
             return ExcCodes.ILLEGAL_VALUE
         wanted = Block(device, "holding", request.address, count).registers
         if not self._writable.issuperset(wanted):

@@ -22,10 +22,10 @@ _WRITE_SINGLE = 6
 
 
 class RtuMaster:
-    def __init__(self, link: ModbusRtuLink) -> None:
+    def __init__(self, link: ModbusRtuLink, period: float) -> None:
         self._link = link
         self._channel = SerialChannel(link)
-        self._patience: dict[int, Patience] = defaultdict(lambda: Patience(link.timeout))
+        self._patience = defaultdict[int, Patience](lambda: Patience(link.timeout, period / 2))
         self._unanswered: dict[int, deque[ModbusPDU]] = defaultdict(lambda: deque(maxlen=64))
         # Modbus over Serial Line V1.02, 2.5.1.1: the silence between frames.
         self._gap = max(link.wire_time(3.5), 0.00175)

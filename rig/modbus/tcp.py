@@ -19,9 +19,9 @@ _SILENCES_BEFORE_RECONNECTING = 3
 class TcpMaster:
     echo_seen = False
 
-    def __init__(self, link: ModbusTcpLink) -> None:
+    def __init__(self, link: ModbusTcpLink, period: float) -> None:
         self._channel = TcpChannel(link)
-        self._patience = Patience(link.timeout)
+        self._patience = Patience(link.timeout, period / 2)
         self._transaction = 0
         self._silences = 0
         self._overdue: deque[bytes] = deque(maxlen=8)  # how the missing replies would begin

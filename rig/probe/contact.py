@@ -19,6 +19,7 @@ _USUAL_IDS = (*range(1, 17), 247)
 _ALL_IDS = range(1, 248)
 _TCP_IDS = (255, 0)
 _RARE_BAUDS = (4800, 2400, 1200, 230400)
+_SLOW_SKETCH = 2.5  # s; enough for a loop with delay(1000) that takes in one line a turn
 _LINE_ENDINGS = {"\n": "lf", "\r\n": "crlf", "\r": "cr", "": "none"}
 
 
@@ -80,9 +81,12 @@ def other_line_settings(
     if link.request is None and (garbled or scan):
         bauds = (*COMMON_BAUDS, *(_RARE_BAUDS if scan else ()))
         settings = ({"baud": baud} for baud in bauds if baud != link.baud)
-    elif link.request and scan:
+    elif link.request:
         endings = (name for ending, name in _LINE_ENDINGS.items() if ending != link.line_ending)
-        settings = ({"line_ending": name} for name in endings)
+        settings = [
+            *([] if link.timeout else [{"timeout": _SLOW_SKETCH}]),
+            *({"line_ending": name} for name in endings if scan),
+        ]
     for setting in settings:
         tell(f"Trying {as_toml(setting)}.")
         try:

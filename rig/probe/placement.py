@@ -38,8 +38,9 @@ _EXPLANATIONS = {
     "address": "Addresses count from 0 here, so a manual's 1, 30001 or 40001 is 0.",
     "table": "The input table is read with function 4, and the holding table with function 3.",
     "type": "The device's manual gives the type.",
-    "order": "Devices differ in the order of words and bytes.",
+    "order": "Devices differ in the order of words and bytes; the pumps' is usually the same.",
 }
+REGISTER_KEYS = frozenset(_EXPLANATIONS)
 
 
 class _Grade(IntEnum):

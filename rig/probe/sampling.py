@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from time import perf_counter, sleep
 
 from config.errors import RigError
-from config.link import Link, SerialLink
+from config.link import Link
 from rig.wired import HardwareRig
 
 _LONGEST_PAUSE = 0.05
@@ -16,17 +16,11 @@ _FAILURES_IN_A_ROW = 4
 class Samples:
     times: list[float] = field(default_factory=list)  # from the first request
     raws: list[list[float]] = field(default_factory=list)
-    waits: list[float] = field(
-        default_factory=list
-    )  # a round trip, or the wait for a streamed line
+    waits: list[float] = field(default_factory=list)  # a round trip, or until a streamed line
     failures: list[str] = field(default_factory=list)
 
     def of(self, sensor: int) -> list[float]:
         return [row[sensor] for row in self.raws]
-
-
-def streams(link: Link) -> bool:
-    return isinstance(link, SerialLink) and link.request is None
 
 
 def sample(rig: HardwareRig, link: Link, seconds: float, period: float) -> Samples:
@@ -40,9 +34,7 @@ def sample(rig: HardwareRig, link: Link, seconds: float, period: float) -> Sampl
         attempts += 1
         asked = perf_counter()
         try:
-            if streams(link):
-                rig.handshake()  # waits for the next line
-            raws = rig.read_raw()
+            raws = rig.read_new_raw()
         except RigError as error:
             samples.failures.append(str(error).splitlines()[0])
             failed += 1
@@ -51,6 +43,6 @@ def sample(rig: HardwareRig, link: Link, seconds: float, period: float) -> Sampl
             samples.raws.append(raws)
             samples.waits.append(perf_counter() - asked)
             failed = 0
-        if not streams(link):
+        if not link.streams:
             sleep(max(asked + min(period, _LONGEST_PAUSE) - perf_counter(), 0))
     return samples

@@ -12,7 +12,7 @@ from rig.lines.client import LineRig
 from rig.modbus.client import ModbusRig
 from rig.probe import contact
 from rig.probe.finding import Finding, Tell
-from rig.probe.placement import misplaced
+from rig.probe.placement import REGISTER_KEYS, misplaced
 from rig.probe.readings import (
     ActuatorReading,
     SensorReading,
@@ -62,7 +62,10 @@ def _measure(rig: HardwareRig, profile: Profile, seconds: float) -> Survey:
     link = profile.require_link()
     samples = sample(rig, link, seconds, profile.period)
     if len(samples.raws) < FEWEST_READINGS:
-        lost = f"The rig answered at first, and then stopped. {samples.failures[-1]}"
+        lost = (
+            f"The rig answered at first, and then stopped. {samples.failures[-1]}\n"
+            "Check the cable. If the device is slow, raise `timeout` in [link]."
+        )
         return Survey(False, (Finding("link", lost),))
     timing = measure_timing(rig, profile, samples)
     findings = list(timing_findings(profile, timing))
@@ -76,10 +79,12 @@ def _measure(rig: HardwareRig, profile: Profile, seconds: float) -> Survey:
     if isinstance(rig, ModbusRig) and isinstance(link, Modbus):
         findings += misplaced(rig, profile, link)
     findings += _echo_findings(rig, profile)
+    # Noise and trips mean nothing in a register that is not the sensor's.
+    doubted = any(finding.serious and finding.topic in REGISTER_KEYS for finding in findings)
     sensors, actuators = [], []
     for index, sensor in enumerate(profile.sensors):
         sensors.append(summarise(sensor, samples.times, samples.of(index)))
-        findings += sensor_findings(sensor, sensors[-1])
+        findings += () if doubted else sensor_findings(sensor, sensors[-1])
     unknown = [None] * len(profile.actuators)
     for actuator, held in zip(profile.actuators, rig.held() or unknown, strict=True):
         actuators.append(ActuatorReading(actuator.name, actuator.unit, held, actuator.safe))

@@ -13,7 +13,7 @@ from config.link import SerialLink, SerialPort
 from config.profile import Profile
 from rig.hardware import open_rig
 from rig.probe.finding import Finding
-from rig.probe.sampling import Samples, streams
+from rig.probe.sampling import Samples
 from rig.wired import HardwareRig
 
 COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200)
@@ -39,7 +39,7 @@ def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timi
     link = profile.require_link()
     read = float(np.quantile(samples.waits, 0.9))
     if isinstance(link, SerialLink):
-        measured = 0.0 if streams(link) else read  # a command is not waited for
+        measured = 0.0 if link.streams else read  # a command is not waited for
     else:
         measured = read + (_read_back_time(rig) or read)
     needed = max(measured, rig.wire_time())
@@ -50,7 +50,7 @@ def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timi
         wire_time=rig.wire_time(),
         needed=needed,
         achievable=needed <= profile.period,
-        streamed=streams(link),
+        streamed=link.streams,
         reads=len(samples.waits) + len(samples.failures),
         failed_reads=len(samples.failures),
     )
@@ -103,5 +103,5 @@ def _faster_baud(profile: Profile, timing: Timing) -> str:
 
 
 def _rounded_up(seconds: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(seconds))
-    return math.ceil(seconds / decade) * decade
+    step = 10.0 ** math.floor(math.log10(seconds)) / 2
+    return math.ceil(seconds / step) * step

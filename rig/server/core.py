@@ -104,7 +104,7 @@ class Server:
                 session.peer.send(_BANNER)
 
     def _stream(self) -> None:
-        if not _streams(self._link):
+        if not self._link.streams:
             return
         fast = self._bench.active("fast")
         interval = 1 / (fast[0].size or _FAST_STREAM) if fast else self._line_interval
@@ -125,17 +125,13 @@ def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialec
     return lambda: kind(registers, bench)
 
 
-def _streams(link: Link) -> bool:
-    return isinstance(link, SerialLink) and link.request is None
-
-
 def _require_possible(fault: Fault, link: Link) -> None:
     tcp = isinstance(link, ModbusTcpLink)
     needs = {
         "echo": ("a serial port", not tcp),
         "reset": ("Modbus TCP", tcp),
         "exception": ("Modbus", not isinstance(link, SerialLink)),
-        "fast": ("a board that streams", _streams(link)),
+        "fast": ("a board that streams", link.streams),
     }
     what, met = needs.get(fault.kind, ("", True))
     if not met:

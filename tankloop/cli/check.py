@@ -26,6 +26,7 @@ def command(
 
     No pump moves without --pump.
     """
+    from rig.probe.placement import REGISTER_KEYS
     from tankloop.cli.checkup import print_checkup
     from tankloop.cli.output import print_json
     from tankloop.jobs.check import check
@@ -44,6 +45,8 @@ def command(
         raise RigError(result.findings[0].message.splitlines()[0])
     if pump and not result.pumps:
         raise RigError(result.findings[-1].message)
+    if any(each.serious and each.topic in (*REGISTER_KEYS, "reading") for each in result.findings):
+        raise RigError(f"{result.where} answers, but not with what the profile expects.")
 
 
 def _values_by_name(options: list[str]) -> dict[str, float]:

@@ -11,6 +11,7 @@ from config.files import PathLike, load
 from config.profile import Profile
 from rig.lock import RigLock
 from rig.probe.finding import Finding, printable
+from rig.probe.placement import REGISTER_KEYS
 from rig.probe.readings import ActuatorReading, SensorReading
 from rig.probe.survey import survey
 from rig.probe.timing import Timing
@@ -19,7 +20,7 @@ from tankloop.bringup.pump_test import PumpResponse, PumpTest, response_findings
 from tankloop.jobs.setup import set_up
 
 # With one of these wrong, the trips would watch, or the command would reach, the wrong register.
-_REGISTER_TOPICS = {"address", "table", "type", "order", "range"}
+_REGISTER_TOPICS = REGISTER_KEYS | {"range"}
 
 
 @dataclass(frozen=True)

@@ -209,7 +209,7 @@ def test_a_slow_device_needs_no_timeout_key():
 
 
 def test_the_wait_follows_the_device_within_its_bounds():
-    patience = Patience(None)
+    patience = Patience(None, affordable=0.005)
     for _ in range(20):
         patience.answered(0.002)
     assert patience.seconds == 0.05
@@ -218,7 +218,10 @@ def test_the_wait_follows_the_device_within_its_bounds():
     for _ in range(20):
         patience.answered_late()
     assert patience.seconds == 0.5
-    fixed = Patience(0.2)
+    leisurely = Patience(None, affordable=0.3)
+    leisurely.answered(0.002)
+    assert leisurely.seconds == 0.3
+    fixed = Patience(0.2, affordable=0.3)
     fixed.answered(0.001)
     fixed.answered_late()
     assert fixed.seconds == 0.2
