@@ -23,10 +23,8 @@ class Opening(NamedTuple):
     def head(self, levels: Sequence[float]) -> float:
         source, target, _, elevation, submerged = self
         if submerged and target is not None:
-            if elevation:
-                return max(levels[source], elevation) - max(levels[target], elevation)
-            return levels[source] - levels[target]
-        return max(levels[source] - elevation, 0.0) if elevation else levels[source]
+            return max(levels[source], elevation) - max(levels[target], elevation)
+        return max(levels[source] - elevation, 0.0)
 
 
 class Network:
@@ -62,11 +60,12 @@ class Network:
             ),
         ]
         self.openings = [opening for opening in openings if opening.conductance]
-        self._storage = self._storage_per_opening()
+        storages = self._storage_per_opening()
+        self._paths = [(*o, o, s) for o, s in zip(self.openings, storages, strict=True)]
         self.longest_step = min(
             (
                 storage * math.sqrt(_ROUNDED_HEAD * self.heights[o.source]) / o.conductance
-                for o, storage in zip(self.openings, self._storage, strict=True)
+                for o, storage in zip(self.openings, storages, strict=True)
             ),
             default=math.inf,
         )
@@ -87,15 +86,16 @@ class Network:
         cut to what removes the head within `step`.
         """
         net = inflows.copy()
-        for opening, storage in zip(self.openings, self._storage, strict=True):
-            head = opening.head(levels)
-            size = abs(head)
-            flow = opening.conductance * math.sqrt(size)
-            if flow * step > storage * size:
-                flow = storage * size / step
-            if head < 0:
-                flow = -flow
-            net[opening.source] -= flow
-            if opening.target is not None:
-                net[opening.target] += flow
+        for source, target, conductance, elevation, submerged, opening, storage in self._paths:
+            head = levels[source]
+            if elevation:
+                head = opening.head(levels)
+            elif submerged and target is not None:
+                head -= levels[target]
+            flow = conductance * (math.sqrt(head) if head > 0 else -math.sqrt(-head))
+            if flow * flow * step > storage * head * flow:
+                flow = storage * head / step
+            net[source] -= flow
+            if target is not None:
+                net[target] += flow
         return net

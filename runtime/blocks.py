@@ -93,7 +93,9 @@ class Block:
         """Make it as if the last input had been larger by `change`."""
         for near, _, line, biquads in self._running:
             line[-1] += change
-            x = near * change if len(line) == 2 else 0.0
+            if len(line) > 2:
+                continue  # it has not reached the biquads yet
+            x = near * change
             for biquad in biquads:
                 b0, b1, b2, a1, a2, _, _ = biquad
                 biquad[5] += (b1 - a1 * b0) * x

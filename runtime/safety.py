@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import repeat
 
 from config.design import Design
 from config.profile import Profile
@@ -68,7 +69,7 @@ class Safety:
         if isinstance(raw, str):
             self._fail(time, "link (read)", raw)
             return [math.nan] * len(self._screens)
-        readings = [screen.admit(time, x) for screen, x in zip(self._screens, raw, strict=True)]
+        readings = list(map(Screen.admit, self._screens, repeat(time), raw))
         if self._failing or math.isnan(sum(readings)):
             self._recover("link (read)")
             for name, screen, level in zip(

@@ -1,0 +1,23 @@
+"""From the loops' outputs to the actuators, with anti-windup. Commands go by actuator.
+
+When an actuator is at a limit or in manual, its own loop gives way. The other loops go on
+holding their set points, and the decoupler passes on what really happened, not what was asked.
+"""
+
+from collections.abc import Sequence
+
+from config.design import Design
+from runtime.decoupler.base import Decoupler, Range
+from runtime.decoupler.forward import Forward, GuardedForward, has_stable_inverse
+from runtime.decoupler.inverted import Inverted
+
+__all__ = ["Decoupler", "Range", "decoupler_for"]
+
+
+def decoupler_for(
+    design: Design, period: float, ranges: Sequence[Range], tracking: Sequence[float]
+) -> Decoupler:
+    if design.structure == "inverted":
+        return Inverted(design, period, ranges, tracking)
+    kind = Forward if has_stable_inverse(design.matrix, period) else GuardedForward
+    return kind(design, period, ranges, tracking)
