@@ -18,7 +18,7 @@ from tuner.methods.decouplers import Decoupled
 from tuner.methods.options import Options
 from tuner.methods.paired import pair
 from tuner.methods.target import as_run, least_factor, to_target
-from tuner.methods.ultimate import ultimate_point
+from tuner.methods.ultimate import Ultimate, ultimate_point
 
 _DECIBELS_PER_LOOP = 2.0
 
@@ -27,12 +27,7 @@ def tune(plant: Plant, options: Options) -> Design:
     run = as_run(plant, options)
     paired = pair(run, options)
     decoupled = Decoupled(paired, options.decoupler or "none")
-    points = [
-        ultimate_point(
-            partial(decoupled.apparent, i) if decoupled.matrix else paired.g[i][i], run, i
-        )
-        for i in range(paired.size)
-    ]
+    points = [_ultimate(decoupled, i) for i in range(paired.size)]
 
     def design(detuning: float) -> Design:
         loops = []
@@ -51,6 +46,18 @@ def tune(plant: Plant, options: Options) -> Design:
             "Try a --decoupler, or another --pairing or --method."
         )
     return design(detuning)
+
+
+def _ultimate(decoupled: Decoupled, loop: int) -> Ultimate:
+    plant, own = decoupled.paired.plant, decoupled.paired.g[loop][loop]
+    point = ultimate_point(partial(decoupled.apparent, loop) if decoupled.matrix else own, plant)
+    if point is None:
+        raise UntrustworthyError(
+            f'the loop for "{plant.output_names[loop]}" has no ultimate gain, since its phase '
+            "never reaches -180°, and this method starts from one. Add the delay that the real "
+            "plant has, or choose another --method."
+        )
+    return point
 
 
 def _is_damped(plant: Plant, design: Design) -> bool:

@@ -22,6 +22,7 @@ from tuner.sequential import Sequenced, sequential_plan
 _SAMPLES_PER_CYCLE = 200
 _MOST_SAMPLES = 20_000  # in the plant's slowest time constant
 _DIVERGED = 1e3  # times the most that the relays together could move an output
+_HYSTERESIS = 0.05  # of a relay's steady effect, for a loop that would chatter without any
 
 
 def tune(plant: Plant, options: Options) -> Design:
@@ -34,6 +35,7 @@ def tune(plant: Plant, options: Options) -> Design:
         decoupler=options.decoupler or "forward",
         controller=options.controller or "pi",
         cancel=options.cancel,
+        at_rest=True,
     )
     found: Sequenced = options.rehearse(_narrated(plan, options.progress), tested, footing.period)
     design = found.design.in_unit(plant.time_unit)
@@ -52,7 +54,11 @@ def tune(plant: Plant, options: Options) -> Design:
 def footing_for(paired: Paired) -> Footing:
     """Ideal conditions for a plant in seconds: at rest, with no noise and no limits."""
     plant, size = paired.plant, paired.size
-    quickest = max(ultimate_point(paired.g[i][i], plant, i).frequency for i in range(size))
+    points = [ultimate_point(paired.g[i][i], plant) for i in range(size)]
+    quickest = max(
+        point.frequency if point else 2 / _HYSTERESIS / paired.lag(i)
+        for i, point in enumerate(points)
+    )
     time_scale = max(
         element.longest_delay + float(np.sum(-1 / element.poles.real))
         for row in plant.g
@@ -61,18 +67,19 @@ def footing_for(paired: Paired) -> Footing:
     gains = np.array([[element.dc_gain for element in row] for row in paired.g])
     amplitudes = 1 / np.diag(gains)
     zeros = (0.0,) * size
+    period = max(math.tau / quickest / _SAMPLES_PER_CYCLE, time_scale / _MOST_SAMPLES)
     return Footing(
-        period=max(math.tau / quickest / _SAMPLES_PER_CYCLE, time_scale / _MOST_SAMPLES),
+        period=period,
         levels=zeros,
         inputs=zeros,
         ranges=((-math.inf, math.inf),) * size,
         fence=tuple((-far, far) for far in (_DIVERGED * abs(gains) @ abs(amplitudes)).tolist()),
         noise=zeros,
-        hysteresis=zeros,
+        hysteresis=tuple(0.0 if point else _HYSTERESIS for point in points),
         swing=(1.0,) * size,
         pairing=tuple(number - 1 for number in paired.pairing),
         amplitudes=tuple(amplitudes.tolist()),
-        time_scale=time_scale,
+        time_scale=max(time_scale, _SAMPLES_PER_CYCLE * period / 10),
     )
 
 

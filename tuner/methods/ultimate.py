@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from config.errors import UntrustworthyError
 from config.plant import Plant
 from config.transfer import Complexes
 from tuner.analysis import plant_frequencies
@@ -17,18 +16,14 @@ class Ultimate(NamedTuple):
     frequency: float
 
 
-def ultimate_point(process: Callable[[Complexes], Complexes], plant: Plant, loop: int) -> Ultimate:
-    """Where the phase of what a loop sees has first fallen by 180°."""
+def ultimate_point(process: Callable[[Complexes], Complexes], plant: Plant) -> Ultimate | None:
+    """Where the phase of what a loop sees has first fallen by 180°, if it ever does."""
     w = plant_frequencies(plant, per_decade=200)
     values = process(1j * w)
     sign = float(np.sign(values[0].real))
     beyond = np.flatnonzero(np.unwrap(np.angle(sign * values)) < -np.pi)
     if not len(beyond):
-        raise UntrustworthyError(
-            f'the loop for "{plant.output_names[loop]}" has no ultimate gain, since its phase '
-            "never reaches -180°, and this method starts from one. Add the delay that the real "
-            "plant has, or choose another --method."
-        )
+        return None
 
     def at(frequency: float) -> complex:
         return complex(process(np.array([1j * frequency]))[0])

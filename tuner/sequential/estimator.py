@@ -23,6 +23,11 @@ class Cycle:
     mean_inputs: Floats
     levels: Complexes
     inputs: Complexes
+    samples: int
+
+    def value(self, sensor: int, actuator: int) -> complex:
+        """The frequency response between the two (eq. 5), if no other actuator moves."""
+        return complex(self.levels[sensor] / self.inputs[actuator])
 
 
 def whole_periods(record: Record) -> Cycle | None:
@@ -50,7 +55,7 @@ def whole_periods(record: Record) -> Cycle | None:
     # An input is held through its step, where a level is only sampled at the start.
     mean_inputs, inputs = integrals(span.inputs, span.time - start + steps / 2)
     inputs = inputs * np.sinc(frequency * np.median(steps) / math.tau)
-    return Cycle(frequency, mean_levels, mean_inputs, levels, inputs)
+    return Cycle(frequency, mean_levels, mean_inputs, levels, inputs, len(steps))
 
 
 def _switches_per_period(intervals: Floats) -> int:

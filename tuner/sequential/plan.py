@@ -1,7 +1,8 @@
 """The whole procedure: test each loop alone, decouple, then close the loops from quick to slow."""
 
+import cmath
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,17 +17,21 @@ from tuner.methods.fopdt import Fopdt
 from tuner.methods.options import ControllerKind, DecouplerKind
 from tuner.methods.paired import Paired
 from tuner.sequential import decouplers
-from tuner.sequential.relay_tests import Column, column_test, loop_test
-from tuner.sequential.rules import multiloop_order, pi_loop, pid_loop, ranked
+from tuner.sequential.columns import Column, column_between_centres, column_from_rest
+from tuner.sequential.estimator import model_at
+from tuner.sequential.loops import Point, loop_test
+from tuner.sequential.rules import multiloop_order, pi_loop, pid_loop, ranked, within_evidence
 
-_NO_COUPLING = 1e-3  # of what a level's own relay does to it
+# The derivative's lag over its lead: the two ends of the range that the paper gives for α.
+_ALPHA, _ALPHA_ON_A_RIG = 0.05, 0.2
+_DOUBTFUL_DETERMINANT = 0.5  # its relative error
 
 
 @dataclass(frozen=True)
 class Sequenced:
     """Times are in seconds."""
 
-    plant: Plant  # the first-order models
+    plant: Plant  # first-order models, which are true at s = 0 and at each relay's frequency
     design: Design
     ultimate_frequencies: tuple[float, ...]
     order: tuple[int, ...]  # in which the loops were tuned, counted from 1
@@ -38,36 +43,60 @@ def sequential_plan(
     decoupler: DecouplerKind = "forward",
     controller: ControllerKind = "pi",
     cancel: Collection[tuple[int, int]] = (),
+    at_rest: bool = False,
 ) -> Plan[Sequenced]:
-    """`cancel` names the (output, loop) interactions of a partial decoupler, counted from 1."""
+    """`cancel` names the (output, loop) interactions of a partial decoupler, counted from 1.
+
+    `at_rest` is for a simulated plant: it has no noise or limits, and its holding inputs are exact.
+    """
     size = len(footing.levels)
-    _require_offered(decoupler, cancel, size)
+    require_offered(decoupler, cancel, size)
+    column_test = column_from_rest if at_rest else column_between_centres
     columns = []
     for loop in range(size):
         columns.append((yield from column_test(footing, loop)))
+    if not at_rest:
+        _require_determined(columns)
+        footing = replace(footing, inputs=_holding_inputs(footing, columns))
     paired = _paired(footing, columns)
     own = [Fopdt.of(paired.g[i][i]) for i in range(size)]
-    frequencies = [model.ultimate_frequency for model in own]
-    matrix = _decoupler(paired, decoupler, min(column.frequency for column in columns), cancel)
+    # Without a delay there would be no ultimate frequency, but sampling always brings some.
+    frequencies = [
+        m._replace(delay=max(m.delay, footing.period / 2)).ultimate_frequency for m in own
+    ]
+    slowest = min(column.cycle.frequency for column in columns)
+    matrix = _decoupler(paired, decoupler, slowest, cancel)
     order = ranked(frequencies) if matrix else multiloop_order(frequencies)
 
-    rule = pid_loop if controller == "pid" else pi_loop
-    loops: list[Loop] = [rule(model) for model in own]
+    def tuned(gain: float, point: Point) -> Loop:
+        # The estimate leaves out the half period for which a rig's commands are held.
+        held = 0.0 if at_rest else footing.period / 2
+        value = point.value * cmath.exp(-1j * point.frequency * held)
+        model = model_at(gain, point.frequency, value)
+        alpha = _ALPHA if at_rest else _ALPHA_ON_A_RIG
+        loop = pid_loop(model, alpha) if controller == "pid" else pi_loop(model)
+        return within_evidence(loop, model, point.frequency, value)
+
+    loops = [
+        tuned(own[i].gain, Point(column.cycle.frequency, column.cycle.value(i, footing.pairing[i])))
+        for i, column in enumerate(columns)
+    ]
     closed: tuple[int, ...] = ()
     for loop in order:
         # With no decoupler and no loop closed, the first test has already shown what it sees.
         if matrix or closed:
             design = paired.design(loops, matrix, decoupler, {})
             gain = _steady_gain(paired, design, loop, closed)
-            pace = columns[loop].frequency
-            loops[loop] = rule((yield from loop_test(footing, design, closed, loop, gain, pace)))
+            test = loop_test(footing, design, closed, loop, columns[loop], gain, at_rest)
+            loops[loop] = tuned(gain, (yield from test))
         closed = tuple(sorted({*closed, loop}))
     numbers = tuple(loop + 1 for loop in order)
-    design = paired.design(loops, matrix, decoupler, {"order": numbers})
+    facts = {"order": numbers, "ultimate_frequency": frequencies}
+    design = paired.design(loops, matrix, decoupler, facts)
     return Sequenced(paired.plant, design, tuple(frequencies), numbers)
 
 
-def _require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], size: int) -> None:
+def require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], size: int) -> None:
     if kind == "inverted":
         raise InputError("the method sequential takes --decoupler forward, static or none.")
     if cancel and kind != "forward":
@@ -79,19 +108,39 @@ def _require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], s
             )
 
 
+def _gains(columns: Sequence[Column]) -> Floats:
+    return np.array([[m.gain if m else 0.0 for m in column.models] for column in columns]).T
+
+
+def _require_determined(columns: Sequence[Column]) -> None:
+    """Integral action with the wrong sign of det G(0) would run away."""
+    errors = np.array([column.errors for column in columns])
+    if np.linalg.norm(np.linalg.pinv(_gains(columns)) * errors) > _DOUBTFUL_DETERMINANT:
+        raise UntrustworthyError(
+            "the actuators move the levels so nearly alike that the relay tests cannot tell them "
+            "apart. Close the valve between the tanks a little, or use --method optimal."
+        )
+
+
+def _holding_inputs(footing: Footing, columns: Sequence[Column]) -> tuple[float, ...]:
+    """From the means of the tests back to the operating point, along the gains."""
+    levels = np.mean([column.cycle.mean_levels[: len(columns)] for column in columns], axis=0)
+    inputs = np.mean([column.cycle.mean_inputs for column in columns], axis=0)
+    inputs[list(footing.pairing)] += np.linalg.solve(_gains(columns), footing.levels - levels)
+    low, high = np.transpose(footing.ranges)
+    if not np.all((low < inputs) & (inputs < high)):
+        raise UntrustworthyError(
+            "by the relay tests, these levels take an actuator to the end of its range, where no "
+            "loop can be tuned. Choose other levels."
+        )
+    return tuple(inputs.tolist())
+
+
 def _paired(footing: Footing, columns: Sequence[Column]) -> Paired:
     """The models as a plant, with its inputs back in the order of the actuators."""
-    gains = np.array([[m.gain if m else 0.0 for m in column.models] for column in columns]).T
-    effects = abs(gains * footing.amplitudes)
-    coupled = effects > _NO_COUPLING * np.diag(effects)[:, None]
-    by_actuator = [footing.pairing.index(actuator) for actuator in range(len(columns))]
-    g = tuple(
-        tuple(
-            model.transfer if (model := columns[j].models[i]) and coupled[i, j] else ZERO
-            for j in by_actuator
-        )
-        for i in range(len(columns))
-    )
+    by_actuator = [columns[footing.pairing.index(actuator)] for actuator in range(len(columns))]
+    rows = zip(*(column.models for column in by_actuator), strict=True)
+    g = tuple(tuple(model.transfer if model else ZERO for model in row) for row in rows)
     point = OperatingPoint(inputs=footing.inputs, outputs=footing.levels)
     return Paired(Plant(g=g, operating_point=point), tuple(index + 1 for index in footing.pairing))
 

@@ -8,8 +8,7 @@ from config.transfer import Transfer
 from tuner.methods.fopdt import Fopdt
 
 _BRANCH = 0.25  # of delay over lag: IMC below it, least weighted square error above
-_LONGEST_DELAY = 10.0  # over lag, for which the rules were fitted
-_DERIVATIVE_LAG = 0.05
+_SHORTEST_DELAY, _LONGEST_DELAY = 0.01, 10.0  # over lag, for which the rules were fitted
 _GROUP_RATIO = 2.0
 _SAME_SPEED = 1.01
 
@@ -25,7 +24,7 @@ def pi_loop(model: Fopdt) -> Loop:
     return Loop(kp=kp, ki=kp / (integral * lag))
 
 
-def pid_loop(model: Fopdt) -> Loop:
+def pid_loop(model: Fopdt, alpha: float) -> Loop:
     """Eq. 12, turned into the series form of eq. 2, whose derivative acts on the measurement."""
     lag, ratio = _lag_and_ratio(model)
     if ratio < _BRANCH:
@@ -37,13 +36,25 @@ def pid_loop(model: Fopdt) -> Loop:
     split = (1 + math.sqrt(max(1 - 4 * derivative_share, 0.0))) / 2
     kp, integral_time = gain * split / model.gain, integral * lag * split
     lead = integral * lag - integral_time
-    derivative = Transfer.lags(1.0, [_DERIVATIVE_LAG * lead], [lead])
+    derivative = Transfer.lags(1.0, [alpha * lead], [lead])
     return Loop(kp=kp, ki=kp / integral_time, measurement_filter=derivative)
+
+
+def within_evidence(loop: Loop, model: Fopdt, frequency: float, value: complex) -> Loop:
+    """The loop, with no more gain than the one measured point of the Nyquist curve supports.
+
+    A resonant process is stronger there than any first-order model can be. And a relay with
+    hysteresis cycles below the ultimate frequency, so it shows nothing of a loop that would cross
+    over above the cycle. Neither limit binds where the model fits and the relay is ideal.
+    """
+    s = 1j * frequency
+    share = min(1.0, float(min(abs(model.transfer(s)), 1 / abs(loop.feedback(s)))) / abs(value))
+    return loop.changed(kp=share * loop.kp, ki=share * loop.ki)
 
 
 def _lag_and_ratio(model: Fopdt) -> tuple[float, float]:
     lag = max(model.lag, model.delay / _LONGEST_DELAY)
-    return lag, model.delay / lag
+    return lag, max(model.delay / lag, _SHORTEST_DELAY)
 
 
 def ranked(frequencies: Sequence[float]) -> list[int]:
