@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 Target = Annotated[str, typer.Argument(metavar="PLANT|RIG", help="A plant, or a rig with a twin.")]
 At = Annotated[
-    str | None,
+    list[str] | None,  # a list, so that a second --at is refused and not silently preferred
     typer.Option(metavar="14,11", help="A rig's levels. [default: a design's operating point]"),
 ]
 Weight = Annotated[
@@ -71,7 +71,7 @@ def command(
     result = analyze(
         target,
         design,
-        at=optional_numbers(at, "--at"),
+        at=[numbers(text, "--at") for text in at] if at else None,
         weight=weight,
         steps=optional_numbers(steps, "--steps"),
         end=end,

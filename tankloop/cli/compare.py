@@ -15,7 +15,7 @@ from tankloop.cli.analyze import (
     require_page,
     write_page,
 )
-from tankloop.cli.options import Json
+from tankloop.cli.options import Json, numbers
 
 
 def command(
@@ -48,7 +48,7 @@ def command(
         result = compare(
             target,
             *designs or (),
-            at=optional_numbers(at, "--at"),
+            at=[numbers(text, "--at") for text in at] if at else None,
             ms=ms,
             methods=[] if methods and methods.lower() == "none" else names,
             weight=weight,

@@ -10,9 +10,10 @@ from config.plant import Plant
 from config.profile import Profile
 from config.transfer import Transfer
 from config.value import TimeUnit
-from tankloop.jobs.subject import Subject, resolve
+from tankloop.jobs.subject import Levels, Subject, resolve
 from tuner.analysis.assessment import PlantFacts, Robustness, assess, describe
-from tuner.analysis.frequency import DEFAULT_WEIGHT, as_weight
+from tuner.analysis.checks import require_tunable
+from tuner.analysis.frequency import as_weight
 from tuner.analysis.nyquist import Stability
 from tuner.analysis.scores import Scores
 from tuner.analysis.verdict import Rating, rating, verdict
@@ -21,7 +22,8 @@ from tuner.analysis.verdict import Rating, rating, verdict
 @dataclass(frozen=True)
 class Analysis:
     """Times and frequencies are in `time_unit`. Without a design only `plant` and `verdict` say
-    anything; an unstable design has no `robustness` or `scores`.
+    anything; an unstable design has no `robustness` or `scores`. `period` is a rig's, and is
+    added to `model` as a delay.
     """
 
     name: str
@@ -32,7 +34,8 @@ class Analysis:
     stability: Stability | None = None
     robustness: Robustness | None = None
     scores: Scores | None = None
-    model: Plant = field(repr=False, kw_only=True)  # as analysed: a rig's has its sampling delay
+    period: float | None = None
+    model: Plant = field(repr=False, kw_only=True)
     design: Design | None = field(repr=False, kw_only=True)
 
 
@@ -40,7 +43,7 @@ def analyze(
     target: Profile | Plant | PathLike,
     design: Design | PathLike | None = None,
     *,
-    at: Sequence[float] | None = None,
+    at: Levels | None = None,
     weight: Transfer | str | float | None = None,
     steps: Sequence[float] | None = None,
     end: float | None = None,
@@ -50,38 +53,33 @@ def analyze(
     A rig is linearised at the levels `at`, or else at the design's operating point. `weight` is the
     size of the uncertainty. `steps` and `end` time the test, in the plant's unit.
     """
-    if design is None:
-        for option, given in ("--weight", weight), ("--steps", steps), ("--end", end):
-            if given is not None:
-                raise InputError(f"{option} applies to a design. Name one after the plant.")
-        plant = as_run(subject_for(target, at, []))
-        facts = describe(plant)
-        text = verdict(facts, None, plant.time_unit)
-        return Analysis(plant.name, plant.time_unit, facts, text, model=plant, design=None)
-    loaded = load(design, Design)
-    plant = as_run(subject_for(target, at, [loaded]))
-    found = assess(
-        plant, loaded, DEFAULT_WEIGHT if weight is None else as_weight(weight), steps, end
-    )
-    outputs = found.robustness.margins.outputs if found.robustness else ()
+    for option, given in ("--weight", weight), ("--steps", steps), ("--end", end):
+        if design is None and given is not None:
+            raise InputError(f"{option} applies to a design. Name one after the plant.")
+    loaded = None if design is None else load(design, Design)
+    subject = subject_for(target, at, [loaded] if loaded else [])
+    plant = as_run(subject)
+    found = loaded and assess(plant, loaded, as_weight(weight), steps, end)
+    outputs = found.robustness.margins.outputs if found and found.robustness else ()
     crossover = min((each.crossover for each in outputs if each.crossover), default=None)
-    facts = describe(plant, loaded.pairing, crossover)
+    facts = describe(plant, loaded.pairing if loaded else (), crossover)
     return Analysis(
         plant.name,
         plant.time_unit,
         facts,
         verdict(facts, found, plant.time_unit),
-        rating(found),
-        found.stability,
-        found.robustness,
-        found.scores,
+        rating=found and rating(found),
+        stability=found and found.stability,
+        robustness=found and found.robustness,
+        scores=found and found.scores,
+        period=subject.period,
         model=plant,
         design=loaded,
     )
 
 
 def subject_for(
-    target: Profile | Plant | PathLike, at: Sequence[float] | None, designs: Sequence[Design]
+    target: Profile | Plant | PathLike, at: Levels | None, designs: Sequence[Design]
 ) -> Subject:
     """A plant, or a rig at one set of levels, which a design's operating point may supply."""
     loaded = load_target(target)
@@ -90,6 +88,8 @@ def subject_for(
             design.require_fits(len(loaded.controlled), len(loaded.actuators), "the rig")
         points = (design.operating_point for design in designs)
         at = next((point.outputs for point in points if point), None) if at is None else at
+    elif designs and loaded.shape[0] != loaded.shape[1]:
+        require_tunable(loaded)
     subject = resolve(loaded, at)
     if subject.others:
         raise InputError("--at takes one set of levels here. Run the command once for each.")

@@ -8,17 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from config.design import Design
-from config.errors import InputError, TankloopError, TankloopWarning, UntrustworthyError
+from config.errors import InputError, TankloopError, TankloopWarning, UntrustworthyError, warn
 from config.files import PathLike, load
 from config.plant import Plant
 from config.profile import Profile
 from config.transfer import Transfer
 from config.value import TimeUnit, keyword
 from tankloop.jobs.analyze import as_run, subject_for
+from tankloop.jobs.subject import Levels
 from tankloop.jobs.tune import design_for
 from tuner.analysis.assessment import Curves, curves
-from tuner.analysis.checks import require_tunable, weaknesses
-from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, as_weight
+from tuner.analysis.checks import obstacle, require_tunable, weaknesses
+from tuner.analysis.frequency import Peaks, Sweep, as_weight
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.nyquist import stability
 from tuner.analysis.scores import Scores, Timing, require_timing, score, timing
@@ -57,13 +58,14 @@ class Comparison:
     timing: Timing
     entries: tuple[Entry, ...]
     verdict: str
-    model: Plant = field(repr=False)  # as analysed: a rig's has its sampling delay
+    period: float | None  # a rig's, which is added to `model` as a delay
+    model: Plant = field(repr=False)
 
 
 def compare(
     target: Profile | Plant | PathLike,
     *designs: Design | PathLike,
-    at: Sequence[float] | None = None,
+    at: Levels | None = None,
     ms: float | None = None,
     methods: Sequence[str] | None = None,
     weight: Transfer | str | float | None = None,
@@ -79,10 +81,15 @@ def compare(
     subject = subject_for(target, at, [entry.design for entry in given if entry.design])
     plant = as_run(subject)
     names = _method_names(methods)
+    if not names and not given:
+        raise InputError("there is nothing to compare. Name a design, or some --methods.")
     options = Options(ms=ms, rig=subject.rig)
-    uncertainty = DEFAULT_WEIGHT if weight is None else as_weight(weight)
+    uncertainty = as_weight(weight)
     if not given:
         require_tunable(plant)
+    elif names and (reason := obstacle(plant)):
+        warn(f"only the designs given are scored, because {reason}")
+        names = []
     checked = [_checked(entry, plant) for entry in given]
     require_timing(plant.shape[0], steps, end)
 
@@ -94,8 +101,17 @@ def compare(
         raise UntrustworthyError("\n".join(["there is no stable design to compare.", *reasons]))
     test = timing(loops, steps, end)
     scored = tuple(_scored(entry, plant, uncertainty, test) for entry in entries)
-    verdict = _verdict(scored)
-    return Comparison(plant.name, plant.time_unit, ms, uncertainty, test, scored, verdict, plant)
+    return Comparison(
+        plant.name,
+        plant.time_unit,
+        ms,
+        uncertainty,
+        test,
+        scored,
+        _verdict(scored),
+        subject.period,
+        plant,
+    )
 
 
 def _method_names(methods: Sequence[str] | None) -> list[str]:

@@ -8,10 +8,10 @@ from config.transfer import Floats
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison, Entry
 from tuner.analysis.assessment import PlantFacts, Robustness
-from tuner.analysis.elements import roots_text
 from tuner.analysis.margins import ChannelMargins, Disk, Margins
 from tuner.analysis.scores import Scores, Timing
-from tuner.analysis.verdict import pairs_text, short
+from tuner.analysis.verdict import pairs_text
+from tuner.analysis.wording import roots_text, short
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ Part = str | Table
 def analysis_parts(analysis: Analysis) -> list[Part]:
     """Everything but the verdict."""
     unit, robustness = analysis.time_unit, analysis.robustness
-    parts: list[Part] = [f"Times are in {unit}, and frequencies in rad/{unit}."]
+    parts: list[Part] = [*_basis(analysis), f"Times are in {unit}, and frequencies in rad/{unit}."]
     parts += _plant(analysis.plant, unit)
     if robustness and analysis.scores:
         parts += [*_peaks(robustness), _margins(robustness.margins), *_changes(robustness)]
@@ -39,10 +39,21 @@ def comparison_parts(comparison: Comparison) -> list[Part]:
     headers = "IAE", "load IAE", "travel", "overshoot", "settling", "coupling", "Ms", "noise gain"
     entries = comparison.entries
     return [
+        *_basis(comparison),
         f"{_test(comparison.timing, comparison.time_unit)}. W = {comparison.weight}.{tuned_to}",
         Table(("", *headers, "σ̄(WT)"), [(entry.name, *_figures(entry)) for entry in entries]),
         *(f"{e.name}: {remark}" for e in entries for remark in (e.failure, *e.notes) if remark),
     ]
+
+
+def _basis(result: Analysis | Comparison) -> Iterator[str]:
+    point = result.model.operating_point
+    if result.period and point:
+        levels = zip(result.model.output_names, point.outputs, strict=True)
+        yield (
+            f"The twin is linearised at {', '.join(f'{name} = {y:g}' for name, y in levels)}, with "
+            f"{result.period:g} s of delay for sampling. Actuator limits are not counted."
+        )
 
 
 def _figures(entry: Entry) -> tuple[str, ...]:

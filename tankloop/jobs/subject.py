@@ -21,6 +21,10 @@ class Subject:
     others: tuple[Plant, ...] = ()  # at the further ones
     rig: RigFacts | None = None
 
+    @property
+    def period(self) -> float | None:
+        return self.rig.period if self.rig else None
+
 
 def resolve(target: Profile | Plant | PathLike, at: Levels | None = None) -> Subject:
     """`at` is one level per controlled sensor, or several such sets. Only a rig takes it."""

@@ -12,6 +12,7 @@ from rig.linear import LinearRig
 from runtime.controller import Controller
 from tuner.analysis import ClosedLoop, peaks, stability
 from tuner.analysis.frequency import crossovers
+from tuner.analysis.variations import with_gain
 
 
 def printed(name):
@@ -70,15 +71,6 @@ def random_loop(seed, delays=True):
         pairing=(pairing + 1).tolist(),
         decoupler=None if kind == "none" else decoupler,
         loops=[loop(gains[i, j]) for i, j in enumerate(pairing)],
-    )
-
-
-def with_gain(design, factor):
-    return design.changed(
-        loops=[
-            loop.changed(kp=loop.kp * factor, ki=loop.ki * factor, kd=loop.kd * factor)
-            for loop in design.loops
-        ]
     )
 
 

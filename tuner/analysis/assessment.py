@@ -18,7 +18,13 @@ from tuner.analysis.nyquist import Stability, stability
 from tuner.analysis.robustness import Mu, input_mu, output_mu
 from tuner.analysis.scores import Scores, require_timing, score
 from tuner.analysis.stacks import largest_gain
-from tuner.analysis.variations import Integrity, Variation, integrity, variations
+from tuner.analysis.variations import (
+    Integrity,
+    Variation,
+    integrity,
+    stabilising_factor,
+    variations,
+)
 from tuner.analysis.zeros import rhp_zeros
 
 
@@ -65,11 +71,12 @@ class Robustness:
 
 @dataclass(frozen=True)
 class Assessment:
-    """An unstable loop has neither robustness nor scores."""
+    """An unstable loop has neither robustness nor scores, but may be stable at a lower gain."""
 
     stability: Stability
     robustness: Robustness | None = None
     scores: Scores | None = None
+    stabilising_factor: float | None = None
 
 
 @np.errstate(all="ignore")
@@ -110,8 +117,10 @@ def assess(
     loop = ClosedLoop(plant, design)
     require_timing(loop.size, steps, end)
     verdict = stability(plant, loop.design)
-    if not verdict.stable:
+    if not verdict.controller_stable:
         return Assessment(verdict)
+    if not verdict.stable:
+        return Assessment(verdict, stabilising_factor=stabilising_factor(plant, loop.design))
     sweep = Sweep(loop)
     scores = score(plant, loop.design, steps, end)
     robustness = Robustness(
@@ -121,7 +130,7 @@ def assess(
         input_mu(sweep, weight),
         margins(sweep),
         integrity(plant, loop.design),
-        variations(plant, loop.design, scores.timing),
+        variations(sweep, scores.timing),
         tuple(weaknesses(sweep)),
         curves(sweep, weight),
     )

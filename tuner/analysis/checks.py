@@ -5,11 +5,13 @@ import numpy as np
 from config.design import Design
 from config.errors import InputError, UntrustworthyError, warn
 from config.plant import Plant
-from tuner.analysis.elements import is_singular, lasting_poles, root_text
+from tuner.analysis.elements import is_singular, lasting_poles
 from tuner.analysis.frequency import Sweep
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.mu import quick_lower_bound, upper_bound
 from tuner.analysis.nyquist import stability
+from tuner.analysis.variations import SMALL_CHANGE, changed_plants, worst_actuator_gains
+from tuner.analysis.wording import root_text, short
 
 FRAGILE_MS = 2.5
 _FRAGILE_GAIN_ERROR = 0.15
@@ -70,18 +72,48 @@ def require_tunable(plant: Plant) -> None:
 
 def weaknesses(sweep: Sweep) -> list[str]:
     """What makes a stable loop fragile."""
-    found = []
+    found = [_high_peak(sweep), _actuator_errors(sweep), _model_errors(sweep), _lock_up(sweep.loop)]
+    return [text for text in found if text]
+
+
+def _high_peak(sweep: Sweep) -> str:
     ms, frequency = sweep.ms()
-    if ms > FRAGILE_MS:
-        unit = sweep.loop.plant.time_unit
-        found.append(f"Ms = {ms:.3g} at {frequency:.3g} rad/{unit}, where 1.2 to 2 is usual")
-        if sweep.peak(lambda blocks, _: upper_bound(blocks.sensitivity))[0] < ms / 2:
-            found[0] += " (much of that is because the outputs differ in scale)"
-    # An ill-conditioned plant can have a fine Ms and yet not bear a small error in one actuator.
+    if ms <= FRAGILE_MS:
+        return ""
+    unit = sweep.loop.plant.time_unit
+    text = f"Ms = {short(ms)} at {short(frequency)} rad/{unit}, where 1.2 to 2 is usual"
+    rescaled = sweep.peak(lambda blocks, _: upper_bound(blocks.sensitivity))[0]
+    if rescaled < ms / 2:
+        return f"{text} ({short(rescaled)} if the outputs are brought to a like scale)"
+    return text
+
+
+def _actuator_errors(sweep: Sweep) -> str:
+    """An ill-conditioned plant can have a fine Ms and yet not bear a small error in an actuator."""
     worst = sweep.peak(lambda blocks, _: quick_lower_bound(blocks.input_complementary))[0]
     if worst > 1 / _FRAGILE_GAIN_ERROR:
-        found.append(f"errors of {100 / worst:.2g}% in the actuators can make it unstable")
-    return found
+        return f"errors of {100 / worst:.2g}% in the actuators can make it unstable"
+    ms = worst_actuator_gains(sweep, SMALL_CHANGE)[1]
+    if ms > 2 * max(FRAGILE_MS, sweep.ms()[0]):
+        return f"errors of {SMALL_CHANGE:.0%} in the actuators' gains raise Ms to {short(ms)}"
+    return ""
+
+
+def _model_errors(sweep: Sweep) -> str:
+    plants = changed_plants(sweep, SMALL_CHANGE).values()
+    if all(stability(plant, sweep.loop.design).stable for plant in plants):
+        return ""
+    return f"a change of {SMALL_CHANGE:.0%} in the plant's parameters can make it unstable"
+
+
+def _lock_up(loop: ClosedLoop) -> str:
+    """Cross terms that are solved together need a positive determinant to have one solution."""
+    if np.linalg.det(np.eye(loop.size) - loop.instant.cross[0].real) > 0:
+        return ""
+    return (
+        "the cross terms of the inverted decoupler feed each other at once with a gain above 1, "
+        "so the actuators can lock at their limits"
+    )
 
 
 def vet(plant: Plant, design: Design) -> float:

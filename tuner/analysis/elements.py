@@ -7,7 +7,7 @@ import numpy as np
 from config.transfer import Complexes, Factor, Floats, Matrix, Term, Transfer, response
 
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
-_SAME_POLE = 1e-4
+SAME_POLE = 1e-4
 _ON_AXIS = 1e-9
 _SINGULAR = 1e-7
 
@@ -29,6 +29,11 @@ def roots(factors: Iterable[Factor]) -> list[complex]:
     ]
 
 
+def poles_of(elements: Iterable[Transfer]) -> list[complex]:
+    """Every term's poles, none shared or cancelled, as the runtime gives each term its states."""
+    return [pole for term in terms(elements) for pole in roots(term.denominator)]
+
+
 def corners(elements: Iterable[Transfer]) -> list[float]:
     """The frequency of every pole, zero and delay, those at the origin aside."""
     found = []
@@ -40,6 +45,11 @@ def corners(elements: Iterable[Transfer]) -> list[float]:
 
 def longest_delay(elements: Iterable[Transfer]) -> float:
     return max(element.longest_delay for element in elements)
+
+
+def instant_gain(element: Transfer) -> float:
+    """The part of an element that passes at once."""
+    return sum(term.feedthrough for term in element.terms if not term.delay)
 
 
 def grows(pole: complex) -> bool:
@@ -54,18 +64,20 @@ def lasting_poles(matrix: Matrix) -> list[complex]:
     """The poles that do not decay, each as often as a minimal realisation has it.
 
     Two tanks that share one integrator show it in all four elements, but it is a single pole.
+    A growing pole counts even where a zero cancels it: the mode is hidden, not gone.
     """
-    poles = [pole for term in terms(flat(matrix)) for pole in roots(term.denominator)]
+    poles = poles_of(flat(matrix))
     scale = min(corners(flat(matrix)), default=1.0)
     pending = [pole for pole in poles if not decays(pole)]
     found: list[complex] = []
     while pending:
         centre = pending[0]
-        reach = _SAME_POLE * abs(centre)
+        reach = SAME_POLE * abs(centre)
         gaps = [abs(pole - centre) for pole in poles if abs(pole - centre) > reach]
         repeats = sum(abs(pole - centre) <= reach for pole in pending)
         radius = 0.3 * min([*gaps, max(scale, 100 * reach)])
-        found += [centre] * _local_degree(matrix, centre, radius, min(repeats, 8))
+        degree = _local_degree(matrix, centre, radius, min(repeats, 8))
+        found += [centre] * max(degree, grows(centre))
         pending = [pole for pole in pending if abs(pole - centre) > reach]
     return found
 
@@ -93,14 +105,3 @@ def is_singular(gain: Floats | Complexes) -> bool:
         return True
     scaled = equilibrated(gain[None].astype(complex))[0]
     return bool(np.linalg.matrix_rank(scaled, tol=_SINGULAR) < min(gain.shape))
-
-
-def root_text(root: complex) -> str:
-    """A root, together with its conjugate."""
-    real = root.real if grows(root) or decays(root) else 0.0
-    paired = abs(root.imag) > _SAME_POLE * abs(root)
-    return f"{real:.4g}" + (f" ± {abs(root.imag):.4g}j" if paired else "")
-
-
-def roots_text(found: Iterable[complex]) -> str:
-    return ", ".join(root_text(root) for root in found if root.imag >= -_SAME_POLE * abs(root))

@@ -9,9 +9,9 @@ import numpy as np
 from config.design import Design
 from config.errors import InputError
 from config.plant import Plant
-from config.transfer import Floats, Transfer
+from config.transfer import Complexes, Floats, Transfer
 from config.value import as_transfer
-from tuner.analysis.elements import corners, flat, roots, terms
+from tuner.analysis.elements import corners, flat, poles_of
 from tuner.analysis.loop import Blocks, ClosedLoop
 from tuner.analysis.stacks import largest_gain, spectral_radius
 
@@ -33,7 +33,9 @@ class Peaks:
 
 
 def as_weight(given: object) -> Transfer:
-    """An uncertainty weight from text, a number or a `Transfer`."""
+    """An uncertainty weight from text, a number or a `Transfer`; the default for None."""
+    if given is None:
+        return DEFAULT_WEIGHT
     try:
         weight = as_transfer(given)
     except InputError as error:
@@ -57,8 +59,7 @@ def plant_frequencies(plant: Plant, per_decade: int = 40) -> Floats:
 def resonances(elements: Iterable[Transfer], shift: float = 0.0) -> Floats:
     """Frequencies across each lightly damped pole, which a logarithmic grid would step over."""
     offsets = np.sinh(np.linspace(-12, 12, 48))
-    poles = [p for term in terms(elements) for p in roots(term.denominator)]
-    sharp = [p for p in poles if p.imag > 5 * abs(p.real)]
+    sharp = [p for p in poles_of(elements) if p.imag > 5 * abs(p.real)]
     found = np.array([p.imag + max(abs(p.real + shift), 1e-12 * p.imag) * offsets for p in sharp])
     centres = np.array([p.imag for p in sharp])[:, None]
     return np.asarray(found[abs(found - centres) < centres / 2] if sharp else [], dtype=float)
@@ -117,14 +118,15 @@ class Sweep:
         return self.peak(lambda blocks, _: largest_gain(blocks.sensitivity))
 
     def peaks(self, weight: Transfer) -> Peaks:
+        def weighted(size: Callable[[Complexes], Floats]) -> float:
+            return self.peak(lambda b, w: abs(weight(1j * w)) * size(b.complementary))[0]
+
         return Peaks(
             *self.ms(),
             mt=self.peak(lambda b, _: largest_gain(b.complementary))[0],
             noise_gain=self.peak(lambda b, _: largest_gain(b.noise))[0],
-            rho_wt=self.peak(lambda b, w: abs(weight(1j * w)) * spectral_radius(b.complementary))[
-                0
-            ],
-            sigma_wt=self.peak(lambda b, w: abs(weight(1j * w)) * largest_gain(b.complementary))[0],
+            rho_wt=weighted(spectral_radius),
+            sigma_wt=weighted(largest_gain),
         )
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from config.design import Design, Loop
 from config.plant import Plant
 from config.transfer import ONE, Complexes, Transfer
-from tuner.analysis.elements import corners, flat, longest_delay
+from tuner.analysis.elements import corners, flat, instant_gain, longest_delay
 from tuner.analysis.stacks import Evaluator, evaluated, inverse, product
 
 _INTEGRATOR = Transfer.rational([1], [1, 0])
@@ -117,6 +117,11 @@ class ClosedLoop:
             ]
         ).transpose(1, 2, 0)[:, :, None]
         return Blocks(evaluated(self.plant.g, evaluate), direct, cross, paths[0], paths[1])
+
+    @cached_property
+    def instant(self) -> Blocks:
+        """The parts of the blocks that pass at once."""
+        return self.blocks(lambda element: np.array([instant_gain(element)], dtype=complex))
 
     @cached_property
     def filters(self) -> list[Transfer]:

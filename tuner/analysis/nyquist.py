@@ -16,7 +16,15 @@ import numpy as np
 from config.design import Design
 from config.plant import Plant
 from config.transfer import Complexes, Floats, Transfer
-from tuner.analysis.elements import decays, flat, grows, lasting_poles, roots, terms
+from tuner.analysis.elements import (
+    decays,
+    flat,
+    grows,
+    instant_gain,
+    is_singular,
+    lasting_poles,
+    poles_of,
+)
 from tuner.analysis.frequency import crossovers, log_grid, resonances
 from tuner.analysis.loop import Blocks, ClosedLoop
 from tuner.analysis.stacks import determinant, spectral_radius
@@ -31,7 +39,8 @@ _RoundTrip = Callable[[Blocks], Complexes]
 class Stability:
     """`stable` is the whole loop's. `controller_stable` is the controller's alone, integrators
     aside: without it the outputs run away once an actuator saturates or a loop is opened.
-    `reason` is empty when both hold. `unstable_poles` is None when they cannot be counted.
+    `reason` is empty when both hold, and is the controller's fault if there is one.
+    `unstable_poles` is None when they cannot be counted.
     """
 
     stable: bool
@@ -58,7 +67,7 @@ def stability(plant: Plant, design: Design) -> Stability:
         reason = _explain(loop, count)
     except _UncountableError as error:
         count, reason = None, f"the loop {error}"
-    return Stability(count == 0, not fault, count, "; ".join(filter(None, [reason, fault])))
+    return Stability(count == 0, not fault, count, fault or reason)
 
 
 def is_stable(plant: Plant, design: Design) -> bool:
@@ -66,13 +75,8 @@ def is_stable(plant: Plant, design: Design) -> bool:
     return stability(plant, design).sound
 
 
-def _poles(elements: list[Transfer]) -> list[complex]:
-    # The runtime gives every term its own states, so none of these is shared or cancelled.
-    return [pole for term in terms(elements) for pole in roots(term.denominator)]
-
-
 def _lasting(elements: list[Transfer]) -> int:
-    return sum(not decays(pole) for pole in _poles(elements))
+    return sum(not decays(pole) for pole in poles_of(elements))
 
 
 def _unstable_poles(loop: ClosedLoop) -> int:
@@ -84,8 +88,8 @@ def _unstable_poles(loop: ClosedLoop) -> int:
     )
     outside = _lasting([each.setpoint_filter for each in loops])
     count = _count(loop, lambda blocks: blocks.round_trip, open_loop) + outside
-    if count == 0 and any(map(_instant, flat(loop.plant.g))):
-        gain = spectral_radius(_instant_blocks(loop).loop_gain)[0]
+    if count == 0 and any(map(instant_gain, flat(loop.plant.g))):
+        gain = spectral_radius(loop.instant.loop_gain)[0]
         if gain >= 1:
             raise _UncountableError(
                 f"feeds back at once with a gain of {gain:.3g}, so the least delay, even that of "
@@ -105,7 +109,7 @@ def _controller_fault(loop: ClosedLoop) -> str:
         for key, element in each.filters.items()
     }
     for name, element in named.items():
-        if any(map(grows, _poles([element]))):
+        if any(map(grows, poles_of([element]))):
             return f"{name} has a pole in the right half-plane"
     if loop.design.structure != "inverted":
         return ""
@@ -121,7 +125,7 @@ def _explain(loop: ClosedLoop, count: int) -> str:
     if count == 0:
         return ""
     text = f"the closed loop has {count} unstable pole{'s' * (count > 1)}"
-    if count % 2 and not lasting_poles(loop.plant.g):
+    if count % 2 and not lasting_poles(loop.plant.g) and not is_singular(loop.plant.dc_gain):
         return f"{text}, so it drifts away (check the signs of the gains, and the pairing)"
     return text
 
@@ -133,12 +137,11 @@ def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
     sharp = resonances([*flat(loop.plant.g), *flat(loop.decoupler), *loop.filters], shift)
     w = np.union1d(log_grid(shift / 10, max(marks) * 1e7, 12), sharp)
     identity = np.eye(loop.size)
-    instant = identity + round_trip(_instant_blocks(loop))[0].real
+    instant = identity + round_trip(loop.instant)[0].real
     if not abs(np.linalg.det(instant)) > 1e-12:
         raise _UncountableError("has no solution: it feeds back at once with a gain of 1")
     top = _last_turn(loop, round_trip, np.linalg.inv(instant), w)
-    even = min(math.ceil(top * loop.delay * loop.size / 0.7), MAX_POINTS // loop.size)
-    path = 1j * np.union1d(w[w < top], np.linspace(0, top, even + 2)) - shift
+    path = 1j * np.union1d(w[w < top], _through_ripple(loop, top)) - shift
     angle = turning(lambda s: determinant(identity + round_trip(loop.at(s))), path)
     if angle is None:
         raise _UncountableError("is on the edge of stability, or its gain is far too high")
@@ -147,13 +150,16 @@ def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
     return open_loop - round((angle - float(np.angle(np.linalg.eigvals(rest)).sum())) / math.pi)
 
 
-def _instant(element: Transfer) -> float:
-    """The part of an element that passes at once."""
-    return sum(term.feedthrough for term in element.terms if not term.delay)
+def _through_ripple(loop: ClosedLoop, top: float) -> Floats:
+    """Frequencies from 0 to `top`, close enough that no delay turns det(I + E) unseen.
 
-
-def _instant_blocks(loop: ClosedLoop) -> Blocks:
-    return loop.blocks(lambda element: np.array([_instant(element)], dtype=complex))
+    Where a slow loop's delay and a fast loop's bandwidth would take too many, the steps widen.
+    """
+    needed, most = math.ceil(top * loop.delay * loop.size / 0.7), MAX_POINTS // loop.size // 2
+    if needed <= most:
+        return np.linspace(0, top, needed + 2)
+    even = top * most / needed
+    return np.append(np.linspace(0, even, most), np.geomspace(even, top, most))
 
 
 def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats) -> float:
@@ -176,14 +182,12 @@ def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats
 
 def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes:
     """An entrywise bound on |E(jw) - instant part of E| that holds whatever the delays' phases."""
-    s = np.append(1j * w, 1j)
-    # The last point stands for the instant parts alone.
-    moving = np.append(np.ones(len(w)), 0.0)
 
     def size(element: Transfer) -> Complexes:
-        instant = _instant(element)
-        rest = sum(abs(term(s) - (0 if term.delay else instant)) for term in element.terms)
-        return np.asarray(abs(instant) + rest * moving, dtype=complex)
+        instant = instant_gain(element)
+        parts = (abs(term(1j * w) - (0 if term.delay else instant)) for term in element.terms)
+        # A last point stands for the instant parts alone.
+        return abs(instant) + np.append(sum(parts, 0 * w), 0j)
 
     loops = [
         each.changed(kp=abs(each.kp), ki=abs(each.ki)) if min(each.kp, each.ki) < 0 else each
@@ -203,7 +207,7 @@ def _neutral_gain(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats) -> flo
     random = np.random.default_rng(0)
 
     def drawn(element: Transfer) -> Complexes:
-        value = np.full(_PHASE_DRAWS, _instant(element), dtype=complex)
+        value = np.full(_PHASE_DRAWS, instant_gain(element), dtype=complex)
         for term in element.terms:
             if term.delay:
                 value += term.feedthrough * np.exp(2j * np.pi * random.random(_PHASE_DRAWS))

@@ -31,12 +31,14 @@ class Timing:
 class SetpointStep:
     """A unit step on one set point alone. `coupling` is the largest move of any other output.
     `settling` is the time to stay within 2% of the step: infinite if the test ends first.
+    `final` is where the output stands at the end.
     """
 
     output: str
     overshoot: float
     settling: float
     coupling: float
+    final: float
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ def timing(
 def _time_to_rest(loop: ClosedLoop) -> float:
     """A round time by which every set-point and load response has all but ended."""
     slowest = min([*loop.corners, *(crossovers(loop) or ())])
-    final = closed_maps(loop.at(1e-7 * slowest))[..., 0].real
+    final = [stack[0].real for stack in closed_maps(loop.at(1e-7 * slowest))]
     horizon = 12 / slowest + 4 * loop.delay
     for _ in range(5):
         responses = step_responses(loop, horizon)
@@ -199,6 +201,7 @@ def _setpoint_step(responses: Responses, j: int, name: str) -> SetpointStep:
         overshoot=max(0.0, round(float(outputs[:, j].max()) - 1, 6)),
         settling=_settling(responses.time, abs(outputs[:, j] - 1), _SETTLED),
         coupling=round(float(largest.max()), 9),
+        final=float(outputs[-1, j]),
     )
 
 

@@ -15,14 +15,14 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len
 
 from config.transfer import Complexes, Floats, Term, Transfer
-from tuner.analysis.elements import roots
+from tuner.analysis.elements import flat, grows, poles_of, roots
 from tuner.analysis.frequency import crossovers
 from tuner.analysis.loop import Blocks, ClosedLoop
 from tuner.analysis.stacks import product
 
 _MIN_CELLS = 1000
 _MAX_CELLS = 16_000
-_RADIANS_PER_CELL = 0.07  # at the loop's highest crossover
+_RADIANS_PER_CELL = 0.14  # at the loop's highest crossover
 # What comes after the horizon wraps round, weakened by this; rounding errors grow by its inverse.
 _WRAP = 1e-8
 _MISSED_TRAVEL = 0.007
@@ -47,7 +47,16 @@ def step_responses(loop: ClosedLoop, horizon: float) -> Responses:
     width = round_down(min(horizon / _MIN_CELLS, _RADIANS_PER_CELL / band[1] if band else math.inf))
     cells = _MAX_CELLS * 4 // max(loop.size, 4)
     reach = min(horizon, width * cells)
-    found = _sharpened(loop, _solve(loop, _Cells(width, reach)), width, cells)
+    # A growing pole that elements share stays shared only if s is replaced alike in all of them.
+    grid = _SmoothCells if _shares_growing_pole(loop) else _Cells
+    found = _solve(loop, grid(width, reach))
+    # An error in phase adds up over the cycles that a loop rings for.
+    parts = min(math.ceil(math.sqrt(2 * _ringing(found))), math.floor(cells * width / reach))
+    if parts > 1:
+        width /= parts
+        found = _solve(loop, grid(width, reach))
+    if grid is _Cells:
+        found = _sharpened(loop, found, width, cells)
     while reach < horizon:
         reach = min(horizon, 8 * reach)
         found = _joined(found, _solve(loop, _SmoothCells(reach / _MIN_CELLS / 4, reach)))
@@ -141,20 +150,34 @@ class _SmoothCells(_Cells):
 _Solution = tuple[Floats, Floats]
 
 
-def closed_maps(blocks: Blocks) -> Complexes:
-    """From set points and loads to outputs and inputs, indexed [kind, i, j, point]."""
+def closed_maps(blocks: Blocks) -> tuple[Complexes, ...]:
+    """From set points and loads to outputs and inputs, in the order of `Responses`."""
     load, drive = blocks.load, blocks.decoupler * blocks.feedforward
     load_inputs = -product(blocks.controller, load)
-    maps = product(load, drive), drive + product(load_inputs, drive), load, load_inputs
-    return np.array([each.transpose(1, 2, 0) for each in maps])
+    return product(load, drive), drive + product(load_inputs, drive), load, load_inputs
 
 
 def _solve(loop: ClosedLoop, cells: _Cells) -> _Solution:
     maps = closed_maps(loop.blocks(cells))
     kept = cells.used + 1
-    pulses = irfft(maps[..., :-1], cells.count)[..., :kept]
-    pulses *= _WRAP ** (-np.arange(kept) / cells.count)
-    return cells.times(), np.concatenate([maps[..., -1:].real, pulses.cumsum(axis=-1)], axis=-1)
+    growth = _WRAP ** (-np.arange(kept) / cells.count)
+    signals = np.empty((len(maps), loop.size, loop.size, 1 + kept))
+    for signal, stack in zip(signals, maps, strict=True):
+        pulses = irfft(stack[:-1].transpose(1, 2, 0), cells.count)[..., :kept]
+        signal[..., 0] = stack[-1].real
+        np.cumsum(pulses * growth, axis=-1, out=signal[..., 1:])
+    return cells.times(), signals
+
+
+def _shares_growing_pole(loop: ClosedLoop) -> bool:
+    return sum(map(grows, poles_of(flat(loop.plant.g)))) > 1
+
+
+def _ringing(found: _Solution) -> float:
+    """How far an actuator travels against its own load, beyond its largest move, in such moves."""
+    own = np.diagonal(found[1][3])
+    travel, largest = abs(np.diff(own, axis=0)).sum(axis=0), abs(own).max(axis=0)
+    return float(np.max(travel / np.where(largest > 0, largest, np.inf) - 1, initial=0.0))
 
 
 def _joined(fine: _Solution, coarse: _Solution) -> _Solution:

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from config.design import Design, Loop
 from config.plant import Plant
-from config.transfer import ZERO, Transfer
-from tuner.analysis.frequency import max_sensitivity
+from config.transfer import ZERO, Floats, Transfer
+from tuner.analysis.frequency import Sweep, max_sensitivity
 from tuner.analysis.nyquist import is_stable, stability
 from tuner.analysis.scores import Timing, score
+from tuner.analysis.stacks import largest_gain
 
-CHANGES = (0.1, 0.2)
+SMALL_CHANGE, LARGE_CHANGE = 0.1, 0.2
+_HALVINGS = 12
+_BISECTIONS = 7
 
 
 @dataclass(frozen=True)
@@ -28,25 +33,15 @@ class Integrity:
 
 @dataclass(frozen=True)
 class Variation:
-    """The design on a changed plant. The figures are None if it is unstable there.
+    """The design on a changed plant. The figures are None if it is unstable there."""
 
-    "all": gains, time constants and delays change alike.
-    "adverse": gains and delays grow, and time constants shrink.
-    """
-
-    kind: str
+    label: str
     change: float
     stable: bool
     ms: float | None = None
     iae: float | None = None
     load_iae: float | None = None
     travel: float | None = None
-
-    @property
-    def label(self) -> str:
-        if self.kind == "all":
-            return f"all {self.change:+.0%}"
-        return f"gains and delays {self.change:+.0%}, lags {-self.change:+.0%}"
 
 
 def integrity(plant: Plant, design: Design) -> tuple[Integrity, ...]:
@@ -62,11 +57,62 @@ def integrity(plant: Plant, design: Design) -> tuple[Integrity, ...]:
     return tuple(found)
 
 
-def variations(plant: Plant, design: Design, timing: Timing) -> tuple[Variation, ...]:
-    both_ways = sorted(sign * change for change in CHANGES for sign in (-1, 1))
-    cases = [("all", c, varied(plant, 1 + c, 1 + c, 1 + c)) for c in both_ways]
-    cases += [("adverse", c, varied(plant, 1 + c, 1 - c, 1 + c)) for c in CHANGES]
-    return tuple(_tried(kind, change, changed, design, timing) for kind, change, changed in cases)
+def variations(sweep: Sweep, timing: Timing) -> tuple[Variation, ...]:
+    return tuple(
+        _tried(label, change, plant, sweep.loop.design, timing)
+        for change in (SMALL_CHANGE, LARGE_CHANGE)
+        for label, plant in changed_plants(sweep, change).items()
+    )
+
+
+def changed_plants(sweep: Sweep, change: float) -> dict[str, Plant]:
+    """Every parameter down, then up; each in its harmful direction; the actuators at odds."""
+    plant, up, down = sweep.loop.plant, 1 + change, 1 - change
+    found = {
+        f"all -{change:.0%}": varied(plant, down, down, down),
+        f"all +{change:.0%}": varied(plant, up, up, up),
+        f"gains and delays +{change:.0%}, lags -{change:.0%}": varied(plant, up, down, up),
+    }
+    if sweep.loop.size > 1:
+        factors = worst_actuator_gains(sweep, change)[0].tolist()
+        g = tuple(tuple(e * f for e, f in zip(row, factors, strict=True)) for row in plant.g)
+        label = "actuators " + ", ".join(f"{factor - 1:+.0%}" for factor in factors)
+        found[label] = plant.model_copy(update={"g": g})
+    return found
+
+
+def worst_actuator_gains(sweep: Sweep, change: float) -> tuple[Floats, float]:
+    """With one actuator's gain off one way and the rest the other: the worst factors, and their Ms.
+
+    This is the error that undoes the decoupler of an ill-conditioned plant.
+    """
+    blocks, one_up = sweep.blocks, 2 * np.eye(sweep.loop.size) - 1
+    tried = 1 + change * np.unique(np.vstack([one_up, -one_up]), axis=0)
+    peaks = [largest_gain(replace(blocks, plant=blocks.plant * f).sensitivity).max() for f in tried]
+    return tried[np.argmax(peaks)], float(max(peaks))
+
+
+def stabilising_factor(plant: Plant, design: Design) -> float | None:
+    """The factor on every gain that just makes an unstable loop stable, if a lower gain can."""
+
+    def stable(factor: float) -> bool:
+        return is_stable(plant, with_gain(design, factor))
+
+    low = next(filter(stable, (0.5**k for k in range(1, _HALVINGS + 1))), None)
+    if low is None:
+        return None
+    for k in range(1, _BISECTIONS + 1):
+        higher = low * 2 ** (0.5**k)
+        low = higher if stable(higher) else low
+    return low
+
+
+def with_gain(design: Design, factor: float) -> Design:
+    loops = (
+        loop.changed(kp=loop.kp * factor, ki=loop.ki * factor, kd=loop.kd * factor)
+        for loop in design.loops
+    )
+    return design.changed(loops=tuple(loops))
 
 
 def varied(plant: Plant, gains: float, lags: float, delays: float) -> Plant:
@@ -84,9 +130,9 @@ def varied(plant: Plant, gains: float, lags: float, delays: float) -> Plant:
     return plant.model_copy(update={"g": tuple(tuple(map(changed, row)) for row in plant.g)})
 
 
-def _tried(kind: str, change: float, plant: Plant, design: Design, timing: Timing) -> Variation:
+def _tried(label: str, change: float, plant: Plant, design: Design, timing: Timing) -> Variation:
     if not stability(plant, design).stable:
-        return Variation(kind, change, stable=False)
+        return Variation(label, change, stable=False)
     scores = score(plant, design, timing.steps, timing.end)
     ms = max_sensitivity(plant, design)
-    return Variation(kind, change, True, ms, scores.iae, scores.load_iae, scores.travel)
+    return Variation(label, change, True, ms, scores.iae, scores.load_iae, scores.travel)
