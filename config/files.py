@@ -24,6 +24,7 @@ D = TypeVar("D", bound=Document)
 EXAMPLES = Path(__file__).with_name("examples")
 _KINDS: tuple[type[Document], ...] = (Plant, Design, Profile, Experiment)
 _SYNTAX_HINTS = (
+    (r"^```", "Remove the lines of backticks that came with the copied text."),
     (r"[“”‘’]", "Use straight quotes."),
     (r"=\s*[-+]?\d+,\d", "Use a decimal point, not a comma."),
     (r"[−–]\d", "Use a plain minus sign in a number."),

@@ -68,6 +68,10 @@ def require_free(path: Path, *, overwrite: bool = False) -> None:
 
 
 def write_text(path: Path, text: str, *, overwrite: bool = False) -> None:
+    write_bytes(path, text.encode(errors="replace"), overwrite=overwrite)
+
+
+def write_bytes(path: Path, data: bytes, *, overwrite: bool = False) -> None:
     """Write the whole file or none of it."""
     require_free(path, overwrite=overwrite)
     target = path.resolve()
@@ -75,7 +79,7 @@ def write_text(path: Path, text: str, *, overwrite: bool = False) -> None:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_text(text, encoding="utf-8", newline="\n")
+            draft.write_bytes(data)
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)
