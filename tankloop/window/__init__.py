@@ -1,0 +1,8 @@
+"""The operator's window, which runs in a process of its own.
+
+`launch`, `link` and `messages` are the loop's side and never import Qt. The rest is the window's.
+"""
+
+from tankloop.window.launch import close_windows, open_window
+
+__all__ = ["close_windows", "open_window"]

@@ -1,0 +1,80 @@
+"""What the loop and its window say to each other, pickled over the pipes between them.
+
+The loop sends a `Brief`, any number of `Update`s and `Ended`. The window answers the brief with
+`Ready` or `Failed`, then sends orders and `Action`s, and says `Staying` if it outlives the run.
+"""
+
+import pickle
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import IO
+
+from config.design import Design
+from config.profile import Profile
+from config.record import Event
+
+
+@dataclass(frozen=True)
+class Brief:
+    kind: str  # "run" or "autotune"
+    profile: Profile
+    design: Design | None
+    simulated: bool
+    linear: bool  # a plant, whose limits are made up
+    speed: float
+    folder: str | None
+
+
+@dataclass(frozen=True)
+class Update:
+    samples: bytes = b""  # doubles: each row of the record, followed by its tick's lateness
+    events: tuple[Event, ...] = ()
+    phase: str = "starting"
+    progress: float = 0.0
+    tank_levels: tuple[float, ...] = ()  # a simulated twin's true levels
+
+
+@dataclass(frozen=True)
+class Ended:
+    ending: str
+    reason: str
+    safe_confirmed: bool
+    stay: bool  # somebody is likely to read it
+
+
+@dataclass(frozen=True)
+class Ready:
+    pass
+
+
+@dataclass(frozen=True)
+class Failed:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Action:
+    """What the operator did, in words, where no order says it."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Staying:
+    pass
+
+
+def post(pipe: IO[bytes], message: object) -> None:
+    """Write a message to an unbuffered pipe, which may take it in parts."""
+    unsent = memoryview(pickle.dumps(message))
+    while unsent:
+        unsent = unsent[pipe.write(unsent) :]
+
+
+def arrivals(pipe: IO[bytes]) -> Iterator[object]:
+    """The messages on a pipe, until the other side is gone."""
+    ended = EOFError, OSError, pickle.UnpicklingError
+    with suppress(*ended), pipe, open(pipe.fileno(), "rb", closefd=False) as buffered:
+        while True:
+            yield pickle.load(buffered)

@@ -1,0 +1,96 @@
+"""Which tanks there are, where each stands, and how full it is. No drawing."""
+
+import math
+from dataclasses import dataclass
+
+from config.signals import Sensor
+from config.twin import Twin
+from tankloop.window.state import RunState
+
+
+@dataclass(frozen=True)
+class Vessel:
+    """A twin's tank, or just a sensor where the profile does not describe the plumbing."""
+
+    name: str
+    sensor: Sensor | None
+    column: int
+    storey: int = 0  # from the bottom
+    scale: tuple[float, float] | None = None  # the readings at its floor and its rim
+
+
+def vessels_of(state: RunState) -> list[Vessel]:
+    profile = state.profile
+    if not profile.twin:
+        return [Vessel(s.name, s, column, 0, s.extent) for column, s in enumerate(profile.sensors)]
+    sensors = dict(zip(profile.sensor_names, profile.sensors, strict=True))
+    # Of two gauges on one tank, the one that a loop reads comes last and so wins.
+    by_rank = sorted(profile.twin.gauges, key=lambda gauge: sensors[gauge.sensor].control)
+    gauges = {gauge.tank: gauge for gauge in by_rank}
+    places, vessels = arrange(profile.twin), []
+    for tank in profile.twin.tanks:
+        sensor, scale = None, (0.0, tank.height)
+        if gauge := gauges.get(tank.name):
+            sensor = sensors[gauge.sensor]
+            scale = gauge.offset, gauge.offset + gauge.gain * tank.height
+        vessels.append(Vessel(tank.name, sensor, *places[tank.name], scale))
+    return vessels
+
+
+def arrange(twin: Twin) -> dict[str, tuple[int, int]]:
+    """Each tank's column and storey: above the tank that it drains into, beside those it joins."""
+    drains_into = {outlet.tank: outlet.to for outlet in twin.outlets if outlet.to}
+    places: dict[str, tuple[int, int]] = {}
+
+    def stand(tank: str, column: int, storey: int) -> int:
+        """Place a tank and all above it. Returns the next free column."""
+        places[tank], free = (column, storey), column
+        for upper, lower in drains_into.items():
+            if lower == tank and upper not in places:
+                free = stand(upper, free, storey + 1)
+        return max(free, column + 1)
+
+    free = 0
+    for tank in sorted(_along_pipes(twin), key=lambda name: name in drains_into):
+        if tank not in places:
+            free = stand(tank, free, 0)
+    return places
+
+
+def _along_pipes(twin: Twin) -> list[str]:
+    neighbours: dict[str, list[str]] = {name: [] for name in twin.tank_names}
+    for one, other in (pipe.between for pipe in twin.pipes):
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    order: list[str] = []
+
+    def walk(tank: str) -> None:
+        if tank not in order:
+            order.append(tank)
+            for neighbour in neighbours[tank]:
+                walk(neighbour)
+
+    for tank in sorted(neighbours, key=lambda name: len(neighbours[name]) > 1):
+        walk(tank)
+    return order
+
+
+def level_in(vessel: Vessel, state: RunState) -> float:
+    """Its reading; without a gauge, a simulation's true level, and NaN on hardware."""
+    if vessel.sensor:
+        return state.value(vessel.sensor.name)
+    if state.latest.tank_levels:
+        return state.latest.tank_levels[state.profile.require_twin().tank_names.index(vessel.name)]
+    return math.nan
+
+
+def scale_of(vessel: Vessel, state: RunState) -> tuple[float, float]:
+    """Where nothing says how tall it is, it is a little taller than all that was seen."""
+    if vessel.scale or not (sensor := vessel.sensor):
+        return vessel.scale or (0.0, 1.0)
+    setpoint = [f"{sensor.name}_sp"] if sensor.control else []
+    trips = () if state.brief.linear else (sensor.trip_low, sensor.trip_high, 0.0)
+    marks = *state.extremes(sensor.name, *setpoint), *trips
+    seen = [mark for mark in marks if mark is not None and math.isfinite(mark)] or [0.0]
+    margin = 0.15 * (max(seen) - min(seen)) or 1.0
+    return min(seen) - margin * state.brief.linear, max(seen) + margin

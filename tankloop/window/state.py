@@ -1,0 +1,114 @@
+"""What the window knows of the run. It changes only on the loop's word, never on a click."""
+
+import math
+import time
+from collections import Counter, deque
+
+import numpy as np
+
+from config.design import Design
+from config.record import Event, column_names
+from tankloop.palette import series_colour
+from tankloop.window.history import History
+from tankloop.window.messages import Brief, Ended, Update
+
+_RECENT_TICKS = 200
+_SILENCE = 2.0  # s beyond the next tick, before the picture counts as stale
+
+
+class RunState:
+    def __init__(self, brief: Brief) -> None:
+        self.brief, self.profile = brief, brief.profile
+        self.design, self.speed = brief.design, brief.speed
+        self.latest = Update()
+        self.ended: Ended | None = None
+        self.columns = {name: index for index, name in enumerate(column_names(self.profile))}
+        self.history = History(len(self.columns))
+        self.row = np.full(len(self.columns), math.nan)  # the last sample
+        self.lows, self.highs = self.row, self.row  # over the whole run
+        self.lateness: deque[float] = deque(maxlen=_RECENT_TICKS)
+        self.skipped = 0
+        self.manual: set[str] = set()  # actuators
+        self.leaks: dict[str, float] = {}
+        self.loads: dict[str, float] = {}
+        self.failing: dict[str, str] = {}  # the problem, by source
+        self.faults: Counter[str] = Counter()  # by source
+        self.colours = _colours(brief)
+        self._heard_at = time.monotonic()
+
+    @property
+    def is_live(self) -> bool:
+        return bool(self.lateness) and not self.ended
+
+    @property
+    def time(self) -> float:
+        return float(self.row[0]) if self.lateness else 0.0
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last sample if the next is long overdue, and else 0."""
+        waited = time.monotonic() - self._heard_at
+        overdue = waited > _SILENCE + self.profile.period / self.speed
+        return waited if overdue and self.is_live else 0.0
+
+    def value(self, column: str) -> float:
+        return float(self.row[self.columns[column]])
+
+    def extremes(self, *columns: str) -> tuple[float, float]:
+        """The lowest and highest value so far, or NaN before the first."""
+        indices = [self.columns[column] for column in columns]
+        return float(np.fmin.reduce(self.lows[indices])), float(np.fmax.reduce(self.highs[indices]))
+
+    def actuator_of(self, sensor: str) -> str:
+        """The actuator that this sensor's loop drives."""
+        assert self.design
+        loop = [each.name for each in self.profile.controlled].index(sensor)
+        return self.profile.actuator_names[self.design.driven_inputs[loop]]
+
+    def take(self, update: Update) -> None:
+        self.latest = update
+        if update.samples:
+            table = np.frombuffer(update.samples).reshape(-1, len(self.columns) + 1)
+            rows = table[:, :-1]
+            self.history.extend(rows)
+            self.row, self._heard_at = rows[-1].copy(), time.monotonic()
+            self.lows = np.fmin(self.lows, np.fmin.reduce(rows))
+            self.highs = np.fmax(self.highs, np.fmax.reduce(rows))
+            self.lateness.extend(table[-_RECENT_TICKS:, -1].tolist())
+        for event in update.events:
+            self._follow(event)
+
+    def _follow(self, event: Event) -> None:
+        match event["kind"]:
+            case "step":
+                self._follow_step(event)
+            case "retune":
+                self.design = Design.from_data(event["design"])
+            case "speed":
+                self.speed = event["speed"]
+            case "overrun":
+                self.skipped += event["skipped"]
+            case "fault":
+                self.failing[event["source"]] = event["problem"]
+                self.faults[event["source"]] += 1
+            case "recovered":
+                self.failing.pop(event["source"], None)
+            case "safe":
+                for name, value in zip(self.profile.actuator_names, event["values"], strict=True):
+                    self.row[self.columns[name]] = value if event["confirmed"] else math.nan
+
+    def _follow_step(self, event: Event) -> None:
+        for sensor, mode in event.get("mode", {}).items():
+            change = self.manual.add if mode == "manual" else self.manual.discard
+            change(self.actuator_of(sensor))
+        self.manual.update(event.get("manual", {}))
+        self.leaks |= event.get("leak", {})
+        self.loads |= event.get("load", {})
+
+
+def _colours(brief: Brief) -> dict[str, str]:
+    """By signal. An actuator has the colour of the loop that drives it at the start."""
+    names = brief.profile.actuator_names
+    actuators = [names[index] for index in brief.design.driven_inputs] if brief.design else names
+    sensors = [s.name for s in sorted(brief.profile.sensors, key=lambda s: not s.control)]
+    return {name: series_colour(i) for kind in (sensors, actuators) for i, name in enumerate(kind)}
