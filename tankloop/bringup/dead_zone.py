@@ -34,7 +34,6 @@ class DeadZoneTest:
         self._profile, self._pump = profile, pump
         self._actuator = profile.actuators[pump]
         self._pulse = max(seconds, _SAMPLES_IN_A_PULSE * profile.period)
-        self._sensor = 0
         self._pulses_from = math.inf
         self._refusal = ""
 
@@ -52,7 +51,7 @@ class DeadZoneTest:
         first = bisect_left(history.times, self._pulses_from)
         commands = [row[self._pump] for row in history.applied[first:]]
         times, levels = history.times[first:], history.readings[first:]
-        found = fit_dead_zone(times, commands, levels, self._sensor, 2 * self._pulse)
+        found = fit_dead_zone(times, commands, levels, 2 * self._pulse)
         low, high = self._actuator.range
         if found is None or found.uncertainty > _TOLERANCE * (high - low):
             raise UntrustworthyError(
@@ -84,14 +83,14 @@ class DeadZoneTest:
             rises = levels - lowest
             if np.any(rises > enough) or self._too_full(lines, history.now):
                 break
-        self._sensor = int(np.argmax(rises / enough))
-        if rises[self._sensor] <= clear[self._sensor]:
+        sensor = int(np.argmax(rises / enough))
+        if rises[sensor] <= clear[sensor]:
             raise UntrustworthyError(
                 f"No level rose, even at {amount(value, self._actuator.unit)}. Check the pump's "
                 "supply and hose and the reservoir, and start with little water in the tanks."
             )
-        rate = max(lines[self._sensor].slope, 1e-300)
-        stretch = 2 * clear[self._sensor] / (rate * self._pulse)
+        rate = max(lines[sensor].slope, 1e-300)
+        stretch = 2 * clear[sensor] / (rate * self._pulse)
         self._pulse *= min(max(stretch, 1.0), _LONGEST_STRETCH)
         return float(value)
 

@@ -11,9 +11,9 @@ from rig.probe.readings import amount
 from rig.probe.trend import Trend, trend
 from runtime.script import History, Stage, only
 
-_REST = 2.0  # s
+_REST = 3.0  # s
 _SAMPLES_IN_A_REST = 8
-_CLEAR = 5.0  # standard errors
+_CLEAR = 4.0  # standard errors
 _SMALLEST_ANSWER = 0.002  # of the span
 
 
@@ -89,9 +89,8 @@ def _change(sensor: Sensor, before: Trend | None, after: Trend | None) -> tuple[
     """How far the level has left its earlier course, and how far it might have by chance."""
     if before is None or after is None:
         return math.nan, math.inf
-    until = after.centre if before.is_moving else before.centre
-    drift = before.at(until) - before.mean
-    chance = math.hypot(before.error_at(until), after.error_at(after.centre))
+    drift = before.at(after.centre) - before.mean
+    chance = math.hypot(before.error_at(after.centre), after.error_at(after.centre))
     # A draining tank slows down, so half of the drift is in doubt too.
     doubt = _CLEAR * chance + abs(drift) / 2 + _SMALLEST_ANSWER * (sensor.span or 0.0)
     return after.mean - before.mean - drift, doubt

@@ -1,14 +1,21 @@
 import json
 import math
 import shlex
+import shutil
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tankloop.cli.options import Force, Json
 
+if TYPE_CHECKING:
+    from tankloop.jobs.serve import Served
+
+_REDRAW = 0.25  # s
 _FAULT_HELP = (
     "Inject KIND[:at=S,for=S,rate=SHARE,on=NAME,size=X]; repeat for more. Kinds: corrupt, late, "
     "split, echo, drop, dropout, lost, reset, exception, short, boot, fast, spike, nan, range, "
@@ -66,9 +73,29 @@ def command(
             target = [str(out)]
         found = {"kind": link.kind, "port": served.port, "device": served.device}
         _announce(found | {"profile": out and str(out)}, target, as_json)
-        served.wait(until=duration or math.inf, unless=lambda: bool(signals))
+        end = duration or math.inf
+        watched = sys.stdout.isatty() and not as_json
+        while served.running and served.time < end and not signals:
+            if watched:
+                _show(_state(served), end="")
+            served.wait(until=min(served.time + _REDRAW * speed, end), unless=lambda: bool(signals))
+        if watched:
+            _show(_state(served), end="\n")
     if signals:
         raise typer.Exit(128 + signals[0])
+
+
+def _state(served: "Served") -> str:
+    """The true levels stand in for the ruler, when `calibrate` is rehearsed."""
+    outputs = zip(served.profile.actuator_names, served.outputs, strict=True)
+    values = "  ".join(f"{name} {value:.2f}" for name, value in (*served.levels.items(), *outputs))
+    return f"{served.time:.0f} s  {values}{'  SPILLED' if served.spilled else ''}"
+
+
+def _show(text: str, end: str) -> None:
+    width = shutil.get_terminal_size().columns - 1
+    with suppress(OSError):
+        print(f"\r{text[:width]:{width}}", end=end, flush=True)
 
 
 def _announce(found: Mapping[str, object], target: list[str], as_json: bool) -> None:

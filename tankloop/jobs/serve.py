@@ -34,9 +34,9 @@ class Served:
         self.port = endpoint.port
         self.device = endpoint.device  # the pty behind `port`
         self.profile = profile.changed(link=profile.require_link().with_port(self.port))
-        self.twin = TwinRig(profile, seed=seed)
+        self._twin = TwinRig(profile, seed=seed)
         seed = profile.require_twin().seed if seed is None else seed
-        self._bench = Bench(self.twin, profile, seed=seed, speed=speed)
+        self._bench = Bench(self._twin, profile, seed=seed, speed=speed)
         self._server = Server(profile, self._bench, endpoint, speed)
         self._ended: Future[None] = Future()
 
@@ -49,12 +49,21 @@ class Served:
     def levels(self) -> dict[str, float]:
         """The true level of each tank."""
         with self._server.lock:
-            return dict(zip(self.profile.require_twin().tank_names, self.twin.levels, strict=True))
+            return dict(zip(self.profile.require_twin().tank_names, self._twin.levels, strict=True))
 
     @property
     def outputs(self) -> tuple[float, ...]:
         """What the device holds for each actuator."""
         return tuple(self._bench.commanded)
+
+    @property
+    def spilled(self) -> float:
+        """The volume that has gone over any rim."""
+        return self._twin.spilled
+
+    @property
+    def running(self) -> bool:
+        return not self._ended.done()
 
     def inject(self, fault: Fault | str) -> None:
         """Add a fault. Its `at` counts from now."""
@@ -69,11 +78,11 @@ class Served:
 
     def wait(self, until: float, *, unless: Callable[[], bool] = lambda: False) -> None:
         """Block until the twin's time has reached `until`, or `unless` returns true."""
-        while self.time < until and not self._ended.done() and not unless():
+        while self.time < until and self.running and not unless():
             wait([self._ended], timeout=0.02)
 
     @contextmanager
-    def _running(self, faults: list[Fault], log: Path | None) -> Iterator[None]:
+    def _serving(self, faults: list[Fault], log: Path | None) -> Iterator[None]:
         for fault in faults:
             self._server.schedule(fault)
         stop = threading.Event()
@@ -94,7 +103,7 @@ class Served:
                     self._server.step()
                     if truth:
                         levels = list(self.levels.values())
-                        truth.add(self.time, levels, self.outputs, self.twin.spilled)
+                        truth.add(self.time, levels, self.outputs, self.spilled)
         except Exception as error:
             self._ended.set_exception(error)
         else:
@@ -133,7 +142,7 @@ def serve(
         require_free(log_path, overwrite=overwrite)
     with closing(_endpoint(profile.link, None if port is None else str(port))) as endpoint:
         served = Served(profile, endpoint, speed, seed)
-        with served._running(schedule, log_path):
+        with served._serving(schedule, log_path):
             yield served
 
 

@@ -300,6 +300,6 @@ def test_a_pump_test_trips_at_a_high_level(cli):
         save(served.profile, "rig.toml")
         outcome = cli("check", "rig.toml", "--seconds", 0.1, "--pump", "pump1=12", "--for", 600)
         assert served.outputs == (0, 0)
-        assert served.twin.spilled == 0
+        assert served.spilled == 0
     assert outcome.status == 3
     assert "trip_high" in outcome.err
