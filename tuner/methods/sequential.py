@@ -18,6 +18,7 @@ from tuner.methods.paired import Paired, pair
 from tuner.methods.target import as_run, to_target
 from tuner.methods.ultimate import ultimate_point
 from tuner.sequential import Sequenced, sequential_plan
+from tuner.sequential.rules import scaled
 
 _SAMPLES_PER_CYCLE = 200
 _MOST_SAMPLES = 20_000  # in the plant's slowest time constant
@@ -98,10 +99,7 @@ def _to_ms(design: Design, plant: Plant, options: Options) -> Design:
     """The rules have no knob, so each loop's gain is divided by a factor."""
 
     def detuned(factors: Floats) -> Design:
-        loops = [
-            loop.changed(kp=loop.kp / factor, ki=loop.ki / factor)
-            for loop, factor in zip(design.loops, factors.tolist(), strict=True)
-        ]
+        loops = list(map(scaled, design.loops, (1 / factors).tolist()))
         return design.changed(loops=loops, origin=design.origin | {"detuning": factors.tolist()})
 
     return to_target(detuned, [1.0] * design.size, plant, options)

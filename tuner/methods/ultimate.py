@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from config.plant import Plant
@@ -16,7 +17,7 @@ class Ultimate(NamedTuple):
     frequency: float
 
 
-def ultimate_point(process: Callable[[Complexes], Complexes], plant: Plant) -> Ultimate | None:
+def ultimate_point(process: Callable[[ArrayLike], Complexes], plant: Plant) -> Ultimate | None:
     """Where the phase of what a loop sees has first fallen by 180°, if it ever does."""
     w = plant_frequencies(plant, per_decade=200)
     values = process(1j * w)
@@ -26,7 +27,7 @@ def ultimate_point(process: Callable[[Complexes], Complexes], plant: Plant) -> U
         return None
 
     def at(frequency: float) -> complex:
-        return complex(process(np.array([1j * frequency]))[0])
+        return complex(process([1j * frequency])[0])
 
     frequency = brentq(lambda x: at(x).imag, w[beyond[0] - 1], w[beyond[0]], xtol=1e-12 * w[0])
     return Ultimate(sign / abs(at(frequency)), frequency)

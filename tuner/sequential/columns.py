@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -21,7 +22,7 @@ _DRIFT, _LAST_DRIFT = 0.01, 0.05
 _REPEATABLE = 0.1
 
 _MOST_LEGS = 6
-_SHORTEST_LEG = 2.5  # time scales
+_SHORTEST_LEG = 2.25  # time scales
 _MOST_OF_RANGE = 0.15
 _MOST_LOPSIDED = 5.0  # one side of a relay against the other
 
@@ -105,8 +106,8 @@ def column_between_centres(footing: Footing, loop: int) -> Plan[Column]:
         cycle, _ = yield from until_steady(
             footing,
             replace(trial_at(height, leg), duration=duration),
-            lambda *cycles: drift(*cycles, _DRIFT),
-            lambda *cycles: drift(*cycles, _LAST_DRIFT),
+            partial(drift, share=_DRIFT),
+            partial(drift, share=_LAST_DRIFT),
             least=_SHORTEST_LEG * footing.time_scale,
         )
         legs.append(cycle)

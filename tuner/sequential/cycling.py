@@ -80,7 +80,7 @@ def until_steady(
         share = 1 - 0.7**stretch, 1 - 0.7 ** (stretch + 1)
         record = yield from _run(footing, replace(trial, resume=stretch > 0, progress=share))
         records.append(record)
-        cycle = whole_periods(joined(records[-min(len(records) // 2 or 1, _STRETCHES_USED) :]))
+        cycle = whole_periods(joined(records[-min(1 + stretch // 2, _STRETCHES_USED) :]))
         if cycle is None:
             if trial.duration > _PATIENCE / 2 * footing.time_scale and len(record.switches) < 2:
                 raise _no_cycle(trial)
@@ -93,7 +93,7 @@ def until_steady(
                 "of the process. It needs a lag or a delay of several sampling periods."
             )
         cycles.append(cycle)
-        is_due = record.time[-1] + footing.period * (stretch + 2) >= records[0].start + least
+        is_due = record.time[-1] - records[0].start >= least
         if is_due and len(cycles) > 1 and gap(*cycles[-2:]) <= 1:
             return cycle, joined(records)
     if len(cycles) < 2:

@@ -16,15 +16,21 @@ from tuner.methods.decouplers import static
 from tuner.methods.fopdt import Fopdt
 from tuner.methods.options import ControllerKind, DecouplerKind
 from tuner.methods.paired import Paired
-from tuner.sequential import decouplers
+from tuner.sequential import decouplers, on_a_rig
 from tuner.sequential.columns import Column, column_between_centres, column_from_rest
 from tuner.sequential.estimator import model_at
 from tuner.sequential.loops import Point, loop_test
-from tuner.sequential.rules import multiloop_order, pi_loop, pid_loop, ranked, within_evidence
+from tuner.sequential.rules import (
+    multiloop_order,
+    pi_loop,
+    pid_loop,
+    ranked,
+    scaled,
+    within_evidence,
+)
 
 # The derivative's lag over its lead: the two ends of the range that the paper gives for α.
 _ALPHA, _ALPHA_ON_A_RIG = 0.05, 0.2
-_DOUBTFUL_DETERMINANT = 0.5  # its relative error
 
 
 @dataclass(frozen=True)
@@ -55,45 +61,51 @@ def sequential_plan(
     columns = []
     for loop in range(size):
         columns.append((yield from column_test(footing, loop)))
+    slowest = min(column.cycle.frequency for column in columns)
     if not at_rest:
-        _require_determined(columns)
-        footing = replace(footing, inputs=_holding_inputs(footing, columns))
+        on_a_rig.require_determined(columns)
+        on_a_rig.require_direct(_paired(footing, columns), slowest)
+        footing = replace(footing, inputs=on_a_rig.holding_inputs(footing, columns))
     paired = _paired(footing, columns)
     own = [Fopdt.of(paired.g[i][i]) for i in range(size)]
     # Without a delay there would be no ultimate frequency, but sampling always brings some.
-    frequencies = [
-        m._replace(delay=max(m.delay, footing.period / 2)).ultimate_frequency for m in own
-    ]
-    slowest = min(column.cycle.frequency for column in columns)
+    sampled = [model._replace(delay=max(model.delay, footing.period / 2)) for model in own]
+    frequencies = tuple(model.ultimate_frequency for model in sampled)
     matrix = _decoupler(paired, decoupler, slowest, cancel)
     order = ranked(frequencies) if matrix else multiloop_order(frequencies)
 
-    def tuned(gain: float, point: Point) -> Loop:
-        # The estimate leaves out the half period for which a rig's commands are held.
-        held = 0.0 if at_rest else footing.period / 2
-        value = point.value * cmath.exp(-1j * point.frequency * held)
-        model = model_at(gain, point.frequency, value)
-        alpha = _ALPHA if at_rest else _ALPHA_ON_A_RIG
-        loop = pid_loop(model, alpha) if controller == "pid" else pi_loop(model)
-        return within_evidence(loop, model, point.frequency, value)
-
-    loops = [
-        tuned(own[i].gain, Point(column.cycle.frequency, column.cycle.value(i, footing.pairing[i])))
-        for i, column in enumerate(columns)
-    ]
+    loops, shares = [Loop(kp=0)] * size, [1.0] * size
     closed: tuple[int, ...] = ()
     for loop in order:
-        # With no decoupler and no loop closed, the first test has already shown what it sees.
+        design, column = paired.design(loops, matrix, decoupler, {}), columns[loop]
+        gain = _steady_gain(paired, design, loop, closed)
         if matrix or closed:
-            design = paired.design(loops, matrix, decoupler, {})
-            gain = _steady_gain(paired, design, loop, closed)
-            test = loop_test(footing, design, closed, loop, columns[loop], gain, at_rest)
-            loops[loop] = tuned(gain, (yield from test))
+            point = yield from loop_test(footing, design, closed, loop, column, gain, at_rest)
+        else:
+            # With no decoupler and no loop closed, the first test has shown what it sees.
+            point = Point(column.cycle.frequency, column.cycle.value(loop, footing.pairing[loop]))
+        loops[loop] = _tuned(gain, point, controller, None if at_rest else footing.period)
+        shares[loop] = on_a_rig.calm_share(footing, design.changed(loops=loops), loop)
+        loops[loop] = scaled(loops[loop], shares[loop])
         closed = tuple(sorted({*closed, loop}))
     numbers = tuple(loop + 1 for loop in order)
-    facts = {"order": numbers, "ultimate_frequency": frequencies}
+    notes = [
+        f"Loop {loop + 1} keeps {share:.0%} of the rule's gain, because of its sensor's noise."
+        for loop, share in enumerate(shares)
+        if share < 0.99
+    ]
+    facts = {"order": numbers, "ultimate_frequency": frequencies, "notes": notes}
     design = paired.design(loops, matrix, decoupler, facts)
-    return Sequenced(paired.plant, design, tuple(frequencies), numbers)
+    return Sequenced(paired.plant, design, frequencies, numbers)
+
+
+def _tuned(gain: float, point: Point, controller: ControllerKind, period: float | None) -> Loop:
+    """`period` is a rig's. The estimate leaves out the half of it that holding a command costs."""
+    value = point.value * cmath.exp(-0.5j * point.frequency * (period or 0))
+    model = model_at(gain, point.frequency, value)
+    alpha = _ALPHA_ON_A_RIG if period else _ALPHA
+    loop = pid_loop(model, alpha) if controller == "pid" else pi_loop(model)
+    return within_evidence(loop, model, point.frequency, value)
 
 
 def require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], size: int) -> None:
@@ -106,34 +118,6 @@ def require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], si
             raise InputError(
                 f"--cancel {output}:{loop} should be an output and another loop, from 1 to {size}."
             )
-
-
-def _gains(columns: Sequence[Column]) -> Floats:
-    return np.array([[m.gain if m else 0.0 for m in column.models] for column in columns]).T
-
-
-def _require_determined(columns: Sequence[Column]) -> None:
-    """Integral action with the wrong sign of det G(0) would run away."""
-    errors = np.array([column.errors for column in columns])
-    if np.linalg.norm(np.linalg.pinv(_gains(columns)) * errors) > _DOUBTFUL_DETERMINANT:
-        raise UntrustworthyError(
-            "the actuators move the levels so nearly alike that the relay tests cannot tell them "
-            "apart. Close the valve between the tanks a little, or use --method optimal."
-        )
-
-
-def _holding_inputs(footing: Footing, columns: Sequence[Column]) -> tuple[float, ...]:
-    """From the means of the tests back to the operating point, along the gains."""
-    levels = np.mean([column.cycle.mean_levels[: len(columns)] for column in columns], axis=0)
-    inputs = np.mean([column.cycle.mean_inputs for column in columns], axis=0)
-    inputs[list(footing.pairing)] += np.linalg.solve(_gains(columns), footing.levels - levels)
-    low, high = np.transpose(footing.ranges)
-    if not np.all((low < inputs) & (inputs < high)):
-        raise UntrustworthyError(
-            "by the relay tests, these levels take an actuator to the end of its range, where no "
-            "loop can be tuned. Choose other levels."
-        )
-    return tuple(inputs.tolist())
 
 
 def _paired(footing: Footing, columns: Sequence[Column]) -> Paired:

@@ -49,7 +49,12 @@ def within_evidence(loop: Loop, model: Fopdt, frequency: float, value: complex) 
     """
     s = 1j * frequency
     share = min(1.0, float(min(abs(model.transfer(s)), 1 / abs(loop.feedback(s)))) / abs(value))
-    return loop.changed(kp=share * loop.kp, ki=share * loop.ki)
+    return scaled(loop, share)
+
+
+def scaled(loop: Loop, factor: float) -> Loop:
+    """These rules put the derivative in a filter, so two numbers hold all the gain."""
+    return loop.changed(kp=factor * loop.kp, ki=factor * loop.ki)
 
 
 def _lag_and_ratio(model: Fopdt) -> tuple[float, float]:
