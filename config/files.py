@@ -92,7 +92,8 @@ def loads(text: str, *kinds: type[D]) -> D:
     return likeliest.from_data(data, in_file=True)
 
 
-def load_any(source: PathLike) -> Document:
+def load_any(source: PathLike) -> Any:
+    """The plant, design, rig profile or experiment in a file, or in a shipped example."""
     return load(source, *_KINDS)
 
 

@@ -5,10 +5,10 @@ from tankloop.cli.output import print_table
 from tankloop.jobs.run import Run
 
 
-def print_steps(scores: Scores) -> None:
+def print_steps(scores: Scores, title: str = "Scores") -> None:
     unit = scores.time_unit
     print_table(
-        "Scores",
+        title,
         [
             f"At ({unit})",
             "Sensor",
