@@ -1,0 +1,67 @@
+"""The manual's commands and examples run, and its links lead somewhere.
+
+A page's blocks run in order in one empty folder. A toml block that starts with `# name.toml` is
+written to that file. What cannot run goes in a text block.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "firmware/README.md", *sorted(ROOT.glob("docs/*.md"))]
+RUN_AGAINST_A_SERVER = "first-lab-session.md"  # by test_first_lab_session.py
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands(text):
+    lines = (shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines())
+    return [words[1:] for words in lines if words[:1] == ["tankloop"]]
+
+
+def write_if_named(text):
+    if named := re.match(r"# (\S+\.toml)\n", text):
+        Path(named[1]).write_text(text, "utf-8")
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.name != RUN_AGAINST_A_SERVER], ids=name_of)
+def test_a_pages_examples_run(page, cli):
+    namespace = {}
+    for language, text in blocks(page):
+        if language == "toml":
+            write_if_named(text)
+        elif language == "python":
+            exec(compile(text, name_of(page), "exec"), namespace)
+        elif language == "sh":
+            for arguments in commands(text):
+                result = cli(*arguments)
+                assert result.status == 0, f"{arguments}\n{result.err}"
+
+
+def anchors(page):
+    titles = re.findall(r"^#+ (.+)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_a_pages_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!https?:)([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")
+    ):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
