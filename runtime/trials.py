@@ -33,17 +33,8 @@ class Planner(Protocol):
 
 
 class TrialPolicy:
-    """`conclude` is called in the loop once the plan has finished, and may end it by raising."""
-
-    def __init__(
-        self,
-        profile: Profile,
-        planner: Planner,
-        note: Callable[..., None],
-        conclude: Callable[[], None] = lambda: None,
-    ) -> None:
-        self._profile, self._planner = profile, planner
-        self._note, self._conclude = note, conclude
+    def __init__(self, profile: Profile, planner: Planner, note: Callable[..., None]) -> None:
+        self._profile, self._planner, self._note = profile, planner, note
         sensors = profile.sensors
         self._order = sorted(range(len(sensors)), key=lambda index: not sensors[index].control)
         self._names = [sensors[index].name for index in self._order]
@@ -73,9 +64,7 @@ class TrialPolicy:
         if self._awaiting:
             self._next = self._planner.receive()
             self._awaiting = self._next is None
-            if self._planner.finished:
-                self._conclude()
-                return False
+            return not self._planner.finished
         return True
 
     def step(self, time: float, readings: Sequence[float]) -> Sequence[float]:

@@ -26,6 +26,8 @@ def command(
     ms: Annotated[
         float | None, typer.Option(help="The highest peak sensitivity. [default: 1.6]")
     ] = None,
+    decoupler: Annotated[str | None, typer.Option(metavar="forward|inverted|static|none")] = None,
+    controller: Annotated[str | None, typer.Option(metavar="pi|pid")] = None,
     sim: Sim = False,
     period: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
@@ -48,6 +50,8 @@ def command(
         band=() if band is None else numbers(band, "--band"),
         method=method,
         ms=ms,
+        decoupler=decoupler,
+        controller=controller,
         sim=sim,
         period=period,
         speed=speed_factor(speed),

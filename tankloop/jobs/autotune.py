@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import cast
+from typing import Any, Literal, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,19 +15,25 @@ from config.errors import InputError, UntrustworthyError
 from config.files import PathLike, load_target, save, source_text
 from config.plant import Plant
 from config.profile import Profile
-from config.record import Record
+from config.record import Record, require_empty
+from config.value import keyword
 from runtime.trials import TrialPolicy
 from tankloop.jobs.autotune_task import stand_in, task_for
 from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
 from tankloop.jobs.session import Session
-from tankloop.jobs.setup import set_up
+from tankloop.jobs.setup import Setup, set_up
 from tankloop.jobs.tune import design_for
-from tuner.autotune.findings import Evidence, Findings
-from tuner.autotune.plan import autotune_plan
+from tuner.autotune.evidence import Evidence
+from tuner.autotune.plan import Tuned, autotune_plan
+from tuner.autotune.reach import listed
+from tuner.autotune.sequential import sequential_autotune_plan
 from tuner.autotune.task import Task
-from tuner.methods.options import Options, RigFacts
+from tuner.methods import require_used
+from tuner.methods.options import ControllerKind, DecouplerKind, Options, RigFacts
+from tuner.sequential import require_offered
 
 Numbers = float | Sequence[float]
+_Method = Literal["optimal", "sequential"]
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,8 @@ def autotune(
     band: Numbers = (),
     method: str = "optimal",
     ms: float | None = None,
+    decoupler: str | None = None,
+    controller: str | None = None,
     sim: bool = False,
     period: float | None = None,
     speed: float | None = None,
@@ -78,51 +86,82 @@ def autotune(
     else:
         setup = set_up(rig, sim=sim, period=period, speed=speed, port=port, gui=gui, seed=seed)
     task = task_for(setup.profile, levels, _numbers("--band", band))
-    make = partial(autotune_plan, task, partial(_design, task, Options(ms=ms)))
+    method = _choice("--method", method, _Method)
+    options = Options(
+        ms=ms,
+        decoupler=decoupler and _choice("--decoupler", decoupler, DecouplerKind),
+        controller=controller and _choice("--controller", controller, ControllerKind),
+    )
+    make = _planned(task, method, options)
     copies = {"simulated-plant.toml" if setup.plant else "rig.toml": source_text(target)}
     session = Session(setup, out, kind="autotune", copies=copies, progress=progress)
     session.summary["method"] = method
     return conduct(session, make)
 
 
-def conduct(session: Session, make: Maker[Findings]) -> Autotuned:
-    """Carry out the plan in a session that has not been opened yet."""
-    setup = session.setup
+def conduct(session: Session, make: Maker[Tuned]) -> Autotuned:
+    """Carry out a plan in a session that has not been opened yet."""
+    setup, summary, journal = session.setup, session.summary, session.journal
+    if session.folder:
+        require_empty(session.folder)
+
+    def notify(kind: str, details: dict[str, Any]) -> None:
+        if kind == "evidence":
+            summary["autotune"] = details["evidence"]
+        else:
+            journal.note(kind, **details)
+
     planner = InlinePlanner(make) if setup.simulated else ProcessPlanner(make)
-    planner.notify = lambda kind, details: session.journal.note(kind, **details)
-
-    def conclude() -> None:
-        """A refusal ends the run as a failure, with the rig safe and the evidence kept."""
-        findings = cast(Findings, planner.result)
-        session.summary["autotune"] = findings.evidence
-        if findings.refusal:
-            raise UntrustworthyError(findings.refusal)
-
-    with closing(planner), session, threadpool_limits(1):
-        outcome = session.run(TrialPolicy(setup.profile, planner, session.journal.note, conclude))
-        findings = planner.result
-        if findings and findings.plant and findings.design and session.folder:
-            save(findings.plant, session.folder / "plant.toml")
-            save(findings.design, session.folder / "design.toml")
+    planner.notify = notify
+    with closing(planner), threadpool_limits(1):
+        planner.wait_until_ready()
+        with session:
+            outcome = session.run(TrialPolicy(setup.profile, planner, journal.note))
+            if planner.result:
+                plant, design = _named(*planner.result, setup)
+                if session.folder:
+                    save(plant, session.folder / "plant.toml")
+                    save(design, session.folder / "design.toml")
     outcome.check()
-    if not (findings and findings.plant and findings.design):
-        raise UntrustworthyError(
-            f"the autotune was stopped before it had a design: {outcome.reason}"
-        )
+    if not planner.result:
+        raise UntrustworthyError(f"the autotune ended before it had a design: {outcome.reason}")
+    evidence, duration = summary["autotune"], outcome.duration
     return Autotuned(
-        findings.plant,
-        findings.design,
-        findings.evidence,
-        setup.simulated,
-        outcome.duration,
-        session.folder,
-        session.record,
+        plant, design, evidence, setup.simulated, duration, session.folder, session.record
+    )
+
+
+def _planned(task: Task, method: str, options: Options) -> Maker[Tuned]:
+    """Options that the method cannot take are refused here, before anything moves."""
+    require_used(method, options)
+    if method == "optimal":
+        return partial(autotune_plan, task, partial(_design, task, options))
+    if options.ms:
+        raise InputError("--ms is for the method optimal: the sequential rules have no such knob.")
+    require_offered(options.decoupler or "forward", options.cancel, task.size)
+    return partial(sequential_autotune_plan, task, options)
+
+
+def _named(plant: Plant, design: Design, setup: Setup) -> Tuned:
+    assert plant.operating_point
+    name = f"{setup.profile.name or 'rig'} at {listed(plant.operating_point.outputs)}"
+    tested = {"autotuned": "in simulation" if setup.simulated else "on the rig"}
+    return (
+        plant.changed(name=name, origin=tested),
+        design.changed(name=f"{design.origin.get('method', 'design')} for {name}"),
     )
 
 
 def _design(task: Task, options: Options, plant: Plant, noise: tuple[float, ...]) -> Design:
     facts = RigFacts(task.period, noise, task.ranges, task.spans[: task.size])
     return design_for(plant, "optimal", replace(options, rig=facts))
+
+
+def _choice(option: str, text: str, kinds: Any) -> Any:
+    try:
+        return keyword(text, get_args(kinds))
+    except InputError as error:
+        raise InputError(f"{option} {error}") from None
 
 
 def _numbers(option: str, given: Numbers) -> tuple[float, ...]:

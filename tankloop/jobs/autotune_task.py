@@ -17,7 +17,8 @@ _BAND_OF_SPAN = 0.1
 _TRIP_MARGIN = 0.02  # of the span
 _RIM_OVER_TRIP = 1.2
 _LEAST_BAND = 0.005
-_PULSE_SECONDS, _PULSE_PERIODS = 120.0, 200
+# A dead pump should be named as such before the safety layer trips for it.
+_PULSE_SECONDS, _PULSE_PERIODS, _PULSE_OF_PATIENCE = 50.0, 80, 0.8
 
 _PLANT_SPAN = 40.0  # which makes each test move an output by about 1
 _SAMPLES_IN_QUICKEST, _MOST_SAMPLES_IN_SLOWEST = 50, 1000
@@ -56,7 +57,8 @@ def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Ta
         dead_zones=tuple(
             max(a.dead_zone - a.safe, 0.0) * (a.dead_zone > 0) for a in profile.actuators
         ),
-        longest_pulse=max(patience) or max(_PULSE_SECONDS, _PULSE_PERIODS * profile.period),
+        longest_pulse=_PULSE_OF_PATIENCE * max(patience)
+        or max(_PULSE_SECONDS, _PULSE_PERIODS * profile.period),
     )
 
 

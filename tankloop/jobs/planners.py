@@ -5,16 +5,14 @@ The other process is a fresh interpreter that runs this module, so a user's scri
 `__main__` guard.
 """
 
-import os
 import pickle
-import signal
-import subprocess
 import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from io import BufferedReader, BufferedWriter, RawIOBase
 from queue import SimpleQueue
 from typing import IO, Any, Generic, cast
 
@@ -22,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from config.errors import TankloopError, UntrustworthyError
 from config.trial import Plan, Record, Result, Trial
+from runtime.child import start_child
 
 Notify = Callable[[str, dict[str, Any]], None]
 Maker = Callable[[Notify], Plan[Result]]  # it must pickle, as a partial of a plain function does
@@ -47,6 +46,9 @@ class InlinePlanner(Generic[Result]):
             self.finished, self.result = True, stop.value
             return None
 
+    def wait_until_ready(self) -> None:
+        """It is ready at once."""
+
     def close(self) -> None:
         self._plan.close()
 
@@ -58,13 +60,7 @@ class ProcessPlanner(Generic[Result]):
         self.notify: Notify = lambda kind, details: None
         self.finished = False
         self.result: Result | None = None
-        # -P keeps a user's own config.py, in the working folder, from standing in for ours.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-        )
+        self._process = start_child(__name__)
         self._outbox: SimpleQueue[object] = SimpleQueue()
         self._inbox: SimpleQueue[tuple[str, Any]] = SimpleQueue()
         self._awake = threading.Event()
@@ -105,13 +101,13 @@ class ProcessPlanner(Generic[Result]):
         self._process.wait()
 
     def _write(self) -> None:
-        with suppress(OSError), cast(IO[bytes], self._process.stdin) as pipe:
+        with suppress(OSError), BufferedWriter(cast(RawIOBase, self._process.stdin)) as pipe:
             while (message := self._outbox.get()) is not None:
                 _post(pipe, message)
 
     def _read(self) -> None:
         ended = EOFError, OSError, pickle.UnpicklingError
-        with suppress(*ended), cast(IO[bytes], self._process.stdout) as pipe:
+        with suppress(*ended), BufferedReader(cast(RawIOBase, self._process.stdout)) as pipe:
             while True:
                 self._inbox.put(pickle.load(pipe))
                 self._awake.set()
@@ -141,8 +137,6 @@ def _think(inbox: IO[bytes], outbox: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    # Ctrl-C reaches both processes. The loop's stops the pumps first, and then ends this one.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     _pipe, sys.stdout = sys.stdout.buffer, sys.stderr
     with suppress(EOFError, BrokenPipeError):
         _think(sys.stdin.buffer, _pipe)

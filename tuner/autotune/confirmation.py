@@ -20,7 +20,7 @@ from tuner.autotune.task import Task, as_tuple
 from tuner.autotune.trust import misfit
 
 PHASE = "confirming the design"
-LONGEST_STEP = 1.5  # time scales
+LONGEST_STEP = 1.2  # time scales
 _SHORTEST_STEP = 0.6
 _SIZES = (1.0, -1.0, 0.7, -0.7, 0.5, -0.5, 0.35, -0.35)  # swings, towards the operating point
 _SLIGHT_CLIPPING = 0.03  # of the inputs' movement
@@ -86,7 +86,7 @@ def confirm(task: Task, journal: Journal, candidate: Candidate) -> Plan[Confirma
             raise Doubt(
                 "the confirmation failed: the design let a level near the edge of its band."
             )
-    return _compare(task, journal, candidate, steps, np.array(starts))
+    return _compare(task, journal, candidate, coast[0], steps, np.array(starts))
 
 
 def require_confirmed(task: Task, found: Confirmation) -> None:
@@ -142,13 +142,13 @@ def _steps(
 
 
 def _compare(
-    task: Task, journal: Journal, candidate: Candidate, steps: Floats, starts: Floats
+    task: Task, journal: Journal, candidate: Candidate, base: Floats, steps: Floats, starts: Floats
 ) -> Confirmation:
     plant, began = candidate.plant, starts[0]
     past, seen = journal.data(candidate.since, began), journal.data(began)
     rehearsal = Rehearsal(plant, candidate.design, task.period, seen.duration)
     coast = forecast(plant, past, began + rehearsal.time, candidate.inputs)
-    setpoints = _staircase(began + rehearsal.time, starts[1:], steps)
+    setpoints = base - coast[0] + _staircase(began + rehearsal.time, starts[1:], steps)
     course = coast[0] + rehearsal.run(setpoints, coast - coast[0])[0]
     closed_loop = np.transpose([np.interp(seen.time - began, rehearsal.time, y) for y in course.T])
     open_loop = forecast(plant, past, seen.time, np.clip(seen.inputs, *candidate.ranges.T))

@@ -1,14 +1,14 @@
 """The plan's memory: every record so far, and a line to whoever is watching."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from config.errors import UntrustworthyError
 from config.transfer import Floats
-from config.trial import Plan, Record, Trial, joined
+from config.trial import Plan, Record, Result, Trial, joined
 from tuner.autotune.task import Task
 from tuner.identification import Data
 
@@ -21,7 +21,7 @@ _RECENT_TRIALS = 8
 class Journal:
     def __init__(self, task: Task, notify: Notify) -> None:
         self.keeps_band = False  # from when the levels have come inside it
-        self.dips: list[float] = []  # when a pump was stopped to find its dead zone
+        self.dips: dict[int, tuple[float, float]] = {}  # when each pump stopped, and for how long
         self._task, self._notify = task, notify
         self._records: list[Record] = []
 
@@ -31,6 +31,15 @@ class Journal:
         if self.keeps_band:
             self._require_band(record)
         return record
+
+    def follow(self, plan: Plan[Result]) -> Plan[Result]:
+        """Run another plan's trials as one's own."""
+        try:
+            trial = next(plan)
+            while True:
+                trial = plan.send((yield from self.run(trial)))
+        except StopIteration as stop:
+            return cast(Result, stop.value)
 
     def _require_band(self, record: Record) -> None:
         smooth = median_filter(record.levels, (5, 1), mode="nearest")

@@ -7,10 +7,13 @@ import numpy as np
 from config.plant import Plant
 from config.transfer import Floats
 from tuner.autotune.doubt import Doubt
+from tuner.autotune.journal import Journal
+from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task
 from tuner.identification import Data, Fit, predict
 
-_CHOICES = 41
+_AROUND_A_DIP = 0.15  # time scales
+_GAIN_ERROR = 0.05
 _INDEPENDENT_ERRORS = 10  # what is left after a fit is slow, so few of the samples are news
 
 
@@ -26,24 +29,24 @@ class ActuatorFindings:
 
 
 def examine_actuators(
-    task: Task, model: Fit, tests: Data, dips: Data | None, guesses: Floats
+    task: Task, journal: Journal, model: Fit, tests: Data, sketch: Sketch
 ) -> tuple[ActuatorFindings, ...]:
-    """`dips` is a stretch near the operating point in which each pump stopped for a moment."""
     assert model.plant.operating_point
     holding = np.array(model.plant.operating_point.inputs)
     errors = _holding_errors(model, tests, holding)
-    zones, spreads = guesses.copy(), np.zeros(task.size)
-    pumps = np.flatnonzero(task.directions).tolist()
-    if dips:
-        for j in pumps * 2:
-            reach = abs(holding[j] - task.rest[j])
-            zones[j], spreads[j] = _dead_zone(task, model.plant, dips, zones, j, reach)
+    zones, spreads = sketch.dead_zones.copy(), np.zeros(task.size)
+    for j, (start, duration) in journal.dips.items():
+        margin = _AROUND_A_DIP * sketch.time_scale + duration + 10 * task.period
+        dip = journal.data(start - margin, start + duration + margin)
+        zones[j], spreads[j] = _dead_zone(task, model.plant, dip, zones, j)
+        # It is found as a distance from the holding input, so the gain's error enters too.
+        spreads[j] = np.hypot(spreads[j], _GAIN_ERROR * (abs(holding[j] - task.rest[j]) - zones[j]))
     return tuple(
         ActuatorFindings(
             name,
             float(holding[j]),
             float(errors[j]),
-            *((float(zones[j]), float(spreads[j])) if j in pumps else (None, None)),
+            *((float(zones[j]), float(spreads[j])) if j in journal.dips else (None, None)),
         )
         for j, name in enumerate(task.actuators)
     )
@@ -77,19 +80,25 @@ def _holding_errors(model: Fit, tests: Data, holding: Floats) -> Floats:
 
 
 def _dead_zone(
-    task: Task, plant: Plant, dips: Data, zones: Floats, actuator: int, reach: float
+    task: Task, plant: Plant, dip: Data, zones: Floats, pump: int
 ) -> tuple[float, float]:
-    """The mean and spread of the dead zones up to `reach`, weighted by their likelihood."""
+    """While the pump is stopped it acts as if driven at its dead zone: a linear least squares."""
+    stopped = np.isclose(dip.inputs[:, pump], task.rest[pump])
+    delivered = np.clip(dip.inputs, *task.live_ranges(zones).T)
 
-    def deviance(zone: float) -> float:
-        trial_zones = np.where(np.arange(task.size) == actuator, zone, zones)
-        delivered = replace(dips, inputs=np.clip(dips.inputs, *task.live_ranges(trial_zones).T))
-        error = dips.outputs - predict(plant, delivered, offset=True)
-        return float(np.sum(np.log(np.mean(error**2, axis=0) + np.finfo(float).tiny)))
+    def error(extra: float) -> Floats:
+        inputs = delivered.copy()
+        inputs[stopped, pump] += task.directions[pump] * extra
+        predicted = predict(plant, replace(dip, inputs=inputs), offset=True)
+        return np.array((dip.outputs - predicted) / task.spans[: task.size]).ravel()
 
-    choices = np.linspace(0, reach, _CHOICES)
-    deviances = _INDEPENDENT_ERRORS * np.array([deviance(zone) for zone in choices])
-    weights = np.exp((deviances.min() - deviances) / 2)
-    mean = np.average(choices, weights=weights)
-    variance = np.average((choices - mean) ** 2, weights=weights) + choices[1] ** 2 / 12
-    return float(mean), float(np.sqrt(variance))
+    probe = 0.01 * task.widths[pump]
+    now = error(0.0)
+    slope = (now - error(probe)) / probe
+    reach = float(abs(dip.inputs[:, pump] - task.rest[pump]).max())
+    if not slope.any():  # a rate limit kept the pump from stopping
+        return float(zones[pump]), reach
+    extra = slope @ now / (slope @ slope)
+    spread = np.linalg.norm(now - extra * slope) / np.linalg.norm(slope)
+    spread /= np.sqrt(min(len(now), 3 * _INDEPENDENT_ERRORS))
+    return float(np.clip(zones[pump] + extra, 0, reach)), min(float(spread), reach)

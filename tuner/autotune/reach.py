@@ -30,7 +30,7 @@ _STUCK = 14  # moves made at the nearest levels that the pumps allow
 def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[Sketch]:
     """Ends at the operating point, with a sketch of the rig there. `length` is the first move's."""
     dice = np.random.default_rng(0)
-    undipped = np.flatnonzero(task.directions).tolist()
+    undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
     near = stuck = 0
     furthest = 1.0
     for _ in range(_MOVES):
@@ -46,14 +46,22 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         near = near + 1 if distance < _NEAR else 0
         there = _distance(levels, course.final_levels, swing) < _NEAR
         stuck = stuck + 1 if there and not attainable else 0
-        if near >= _STAY and attainable and not undipped and _is_steady(task, sketch, swing):
+        # A rig that is slow to bring to the exact levels is soon taken as it is.
+        tolerance = _THERE * min(near / _STAY, 2.0)
+        if (
+            near >= _STAY
+            and attainable
+            and not undipped
+            and _drift(task, sketch, swing) < tolerance
+        ):
             return sketch
         if stuck >= _STUCK:
             raise _out_of_reach(task, sketch, course.final_levels)
 
         if near >= 4 and near % 2 == 0 and undipped:
-            journal.dips.append(journal.now)
-            inputs, duration = _dip(task, sketch, undipped.pop(0), swing, length)
+            pump = undipped.pop(0)
+            inputs, duration = _dip(task, sketch, course.inputs, pump, swing, length)
+            journal.dips[pump] = journal.now, duration
         else:
             dither = dice.choice([-1, 1], n) * _dither(task, sketch, swing, length)
             inputs, duration = np.clip(course.inputs + dither, *np.transpose(task.ranges)), length
@@ -82,12 +90,12 @@ def _distance(levels: Floats, others: Floats | tuple[float, ...], swing: Floats)
     return float(np.max(abs(levels - others) / swing))
 
 
-def _is_steady(task: Task, sketch: Sketch, swing: Floats) -> bool:
-    """Whether the holding inputs would keep the levels where they are wanted, from now on."""
+def _drift(task: Task, sketch: Sketch, swing: Floats) -> float:
+    """The furthest that the levels would be from their place, under the holding inputs."""
     times = sketch.time_scale * np.linspace(0, 3, 13)
     change = sketch.holding(np.array(task.levels)) - sketch.inputs
     course = sketch.coast(times) + sketch.step(times) @ change
-    return _distance(course[:, : task.size], task.levels, swing) < _THERE
+    return _distance(course[:, : task.size], task.levels, swing)
 
 
 def _peaks(task: Task, sketch: Sketch, swing: Floats, length: float) -> Floats:
@@ -102,10 +110,10 @@ def _dither(task: Task, sketch: Sketch, swing: Floats, length: float) -> Floats:
 
 
 def _dip(
-    task: Task, sketch: Sketch, actuator: int, swing: Floats, longest: float
+    task: Task, sketch: Sketch, inputs: Floats, actuator: int, swing: Floats, longest: float
 ) -> tuple[Floats, float]:
     """Stop one pump for a moment. The level falls as for a step down to its dead zone only."""
-    inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
+    inputs = inputs.copy()
     drop = abs(inputs[actuator] - task.rest[actuator]) - sketch.dead_zones[actuator]
     inputs[actuator] = task.rest[actuator]
     fall = drop * _peaks(task, sketch, swing, longest)[actuator]

@@ -16,15 +16,17 @@ from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch, fit_sketch
 from tuner.autotune.task import Task, as_tuple
 
-# Where the centre is, in swings, and for how many time scales. The sketch is renewed after each.
-_LEGS = ((0, 0.3), (1, 0.55), (1, 0.55), (-1, 0.7), (-1, 0.6))
+_LEGS = ((0, 0.2), (1, 1.4), (-1, 1.6))  # where the centre is, in swings; for how many time scales
 LENGTH = sum(length for _, length in _LEGS)
+_STRETCH = 0.55  # time scales between renewals of the sketch, the amplitude and the bias
+_MOST_STRETCHES = 8  # in one leg, which grows as the sketch learns how slow the rig is
 # A relay's strength is how far its amplitude would move the levels in the end, in swings.
 _SOFT_START, _STRONGEST, _GROWTH = 1.5, 5.0, 1.8
 _CYCLE = 0.5  # the most that a cycle should overshoot the hysteresis, in swings
 _ROOM_USED = 0.7  # of the way from the holding input to a dead zone, which is only estimated
 _CENTRE_ROOM = 0.55  # of the actuator's room goes to moving the centre, and the rest to cycling
 _FEWEST_SWITCHES = 3
+_LEAST_SWING_IN_NOISE = 10.0
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,12 @@ class Tuning:
     swing: Floats
     hysteresis: Floats
     noise: Floats  # of every sensor
+    length: float  # as a share of a full test
 
 
-def tuning_for(task: Task, noise: Floats, shrink: float) -> Tuning:
-    swing = shrink * task.swing(noise)
+def tuning_for(task: Task, noise: Floats, shrink: float, length: float) -> Tuning:
+    full = task.swing(noise)
+    swing = np.clip(_LEAST_SWING_IN_NOISE * noise[: task.size], shrink * full, full)
     hysteresis = np.maximum(3 * noise[: task.size], 0.05 * swing)
     for name, size, gap in zip(task.sensors, swing, hysteresis, strict=False):
         if gap > size:
@@ -45,7 +49,7 @@ def tuning_for(task: Task, noise: Floats, shrink: float) -> Tuning:
                 f"{name} is too noisy for a test that may move it by only {size:.3g}: its standard "
                 f"deviation is {gap / 3:.3g}. Widen --band, or quieten the sensor."
             )
-    return Tuning(swing, hysteresis, noise)
+    return Tuning(swing, hysteresis, noise, length)
 
 
 def relay_tests(task: Task, journal: Journal, sketch: Sketch, tuning: Tuning) -> Plan[Sketch]:
@@ -60,25 +64,35 @@ def _test(
     name = task.actuators[actuator]
     sensor = _liveliest(task, sketch, tuning, actuator)
     strength, switches = _SOFT_START, 0
-    scales = [sketch.time_scale]
-    for number, (side, length) in enumerate(_LEGS):
-        inputs, relay = _relay(task, sketch, tuning, actuator, sensor, side, strength)
-        record = yield from journal.run(
-            Trial(
-                f"relay test of {name}",
-                as_tuple(inputs),
-                length * float(np.median(scales[-3:])),
-                relay=relay,
-                fence=task.fence,
-                progress=(number / len(_LEGS), (number + 1) / len(_LEGS)),
+    scale, done = sketch.time_scale, 0.0
+    for side, length in _LEGS:
+        spent = 0.0
+        for _ in range(_MOST_STRETCHES):
+            left = length * tuning.length * scale - spent
+            if spent and left < _STRETCH * scale / 4:
+                break
+            duration = left / np.ceil(left / (_STRETCH * scale))
+            inputs, relay = _relay(task, sketch, tuning, actuator, sensor, side, strength)
+            shares = done + length * np.array([spent, spent + duration]) / (spent + left)
+            record = yield from journal.run(
+                Trial(
+                    f"relay test of {name}",
+                    as_tuple(inputs),
+                    duration,
+                    relay=relay,
+                    fence=task.fence,
+                    resume=bool(spent),
+                    progress=(shares[0] / LENGTH, shares[1] / LENGTH),
+                )
             )
-        )
-        if record.ending == "fence":
-            raise Doubt(f"a level came near the edge of its band during the test of {name}.")
-        switches += len(record.switches)
-        strength = min(strength * _growth(record, relay, tuning.swing[sensor]), _STRONGEST)
-        sketch = fit_sketch(task, journal.record, tuning.noise, sketch)
-        scales.append(sketch.time_scale)
+            if record.ending == "fence":
+                raise Doubt(f"a level came near the edge of its band during the test of {name}.")
+            spent += duration
+            switches += len(record.switches)
+            strength = min(strength * _growth(record, relay, tuning.swing[sensor]), _STRONGEST)
+            sketch = fit_sketch(task, journal.record, tuning.noise, sketch)
+            scale = float(np.sqrt(scale * np.clip(sketch.time_scale, scale / 2, 3 * scale)))
+        done += length
     if switches < _FEWEST_SWITCHES:
         raise Doubt(
             f"{task.sensors[sensor]} did not oscillate under the relay on {name}. Check that "

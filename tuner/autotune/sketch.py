@@ -10,21 +10,24 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dtrtri
 from scipy.signal import lfilter
 
 from config.transfer import Complexes, Floats
 from config.trial import Record
 from tuner.autotune.task import Task
 
-X = dict(w=0, r=8, age=0, bias=0)
+Indices = NDArray[np.intp]
+
 _BINS = 200
 _MEMORY = 8.0  # time scales
 _LAG_RATIO = 1.4
 _SHORT_LAG_BIAS = 0.15  # a lag twice as long must fit a tenth better, or any drift would buy one
 _DELAYS_IN_BINS = np.array([0, 0.5, 1, 1.5, 2, 3, 4.5, 7, 10, 14, 20, 28])
 _DEAD_ZONE_MOVES = np.array([0, *np.outer([-1, 1], 0.004 * 1.7 ** np.arange(9)).ravel()])
-# Errors of a linear model, in spans: the least, and its growth with the square of the distance.
-_ERROR_FLOOR, _ERROR_GROWTH = 5e-4, 0.5
+# Errors of a linear model, in spans. Its drift in each bin grows with the square of the distance.
+_LEAST_ERROR, _LEAST_DRIFT, _DRIFT_GROWTH = 3e-4, 2e-4, 0.07
 _LIKELY_GAIN, _LIKELY_STATE = 10.0, 3.0  # in spans; only what the data leave open feels them
 
 
@@ -36,7 +39,7 @@ class _Window:
     record: Record
     edges: Floats
     levels: Floats  # a column for each sensor, less the latest readings
-    weights: Floats
+    weights: Floats  # for each sensor, the matrix that whitens its errors
     origin: Floats  # those latest readings
 
     @property
@@ -79,20 +82,24 @@ class _Window:
     def regressors(self, drives: Floats, lags: Floats) -> Floats:
         return np.concatenate([self.responses(drives, lag) for lag in lags], axis=-2)
 
-    def solve(self, sensor: int, regressors: Floats) -> tuple[Floats, Floats]:
-        """Costs and coefficients, the offset last, for a stack of candidate regressors."""
-        span, weights = self.task.spans[sensor], self.weights[:, sensor]
+    def solve(self, sensor: int, signals: Floats, choices: Indices) -> tuple[Floats, Floats]:
+        """Costs and coefficients, the offset last, for each row of `choices` among the signals."""
+        span, weights = self.task.spans[sensor], self.weights[sensor]
         likely = span * np.append(_LIKELY_GAIN / self.task.widths, _LIKELY_STATE)
-        rows = np.concatenate([regressors, np.ones_like(regressors[:, :1])], axis=1) * weights
-        wanted = self.levels[:, sensor] * weights
-        if X["w"]:
-            a = np.exp(-1 / (X["w"] * len(wanted)))
-            b = np.exp(-1 / (X["r"] * X["w"] * len(wanted)))
-            rows, wanted = (lfilter([1, -b], [1, -a], v) for v in (rows, wanted))
+        rows = np.vstack([signals, np.ones(len(weights)), self.levels[:, sensor]]) @ weights
+        products = rows @ rows.T
+        used = np.column_stack([choices, np.full(len(choices), len(signals))])
+        normal = products[used[:, :, None], used[:, None, :]]
         ridge = np.diag(np.append(np.tile(likely, 2) ** -2.0, 0))
-        moments = rows @ wanted
-        found = np.linalg.solve(rows @ rows.mT + ridge, moments[..., None])[..., 0]
-        return np.maximum(wanted @ wanted - np.sum(found * moments, axis=1), 1e-9), found
+        moments = products[used, -1]
+        found = np.linalg.solve(normal + ridge, moments[..., None])[..., 0]
+        return np.maximum(products[-1, -1] - np.sum(found * moments, axis=1), 1e-9), found
+
+    def solve_each(self, sensor: int, drives: Floats, lags: Floats) -> tuple[Floats, Floats]:
+        """As `solve`, for a stack of candidate drives."""
+        regressors = self.regressors(drives, lags)
+        choices = np.arange(regressors[..., 0].size).reshape(len(drives), -1)
+        return self.solve(sensor, regressors.reshape(choices.size, -1), choices)
 
 
 @dataclass(frozen=True)
@@ -150,9 +157,7 @@ class Sketch:
         for lags, delays, found in zip(self.lags, self.delays, self.coefficients, strict=True):
             regressors = window.regressors(window.drives(self.dead_zones, delays, edges), lags)
             model = found[:-1] @ regressors + found[-1]
-            N = len(window.levels)
-            miss = (window.levels[:, len(columns)] - model[:N])[-3:].mean()
-            columns.append(np.interp(times, ahead, model + X["bias"] * miss))
+            columns.append(np.interp(times, ahead, model))
         return np.array(np.transpose(columns) + window.origin)
 
     @property
@@ -195,7 +200,7 @@ def fit_sketch(task: Task, record: Record, noise: Floats, earlier: Sketch | None
     dead_zones = _best_dead_zones(window, lags, delays, dead_zones)
     lags = best_lags()
     found = [
-        window.solve(i, window.regressors(window.drives(dead_zones, delays[i]), lags[i])[None])[1]
+        window.solve_each(i, window.drives(dead_zones, delays[i])[None], lags[i])[1]
         for i in sensors
     ]
     return Sketch(window, lags, delays, dead_zones, np.concatenate(found))
@@ -212,21 +217,31 @@ def _binned(task: Task, record: Record, noise: Floats, memory: float) -> _Window
     origin = np.median(record.levels[-3:], axis=0)
     sums = [np.bincount(bins, column, len(counts)) for column in (recent.levels - origin).T]
     levels = np.transpose(sums) / np.maximum(counts, 1)
-    distance = abs(levels / task.spans)[:, : task.size].max(axis=1, keepdims=True)
-    model_error = np.hypot(_ERROR_FLOOR, _ERROR_GROWTH * distance**2) * task.spans
-    model_error = np.hypot(
-        model_error, X["age"] * np.linspace(1, 0, len(counts))[:, None] ** 2 * task.spans
+    distance = abs(levels / task.spans)[:, : task.size].max(axis=1)
+    drift = np.cumsum((_LEAST_DRIFT**2 + (_DRIFT_GROWTH * distance**2) ** 2)[::-1])[::-1]
+    weights = np.array(
+        [
+            _whitening(deviation**2 / np.maximum(counts[:, 0], 1e-6), drift, span)
+            for span, deviation in zip(task.spans, noise, strict=True)
+        ]
     )
-    weights = np.sqrt(counts / (noise**2 + np.maximum(counts, 1) * model_error**2))
     return _Window(task, record, edges, levels, weights, origin)
+
+
+def _whitening(noise: Floats, drift: Floats, span: float) -> Floats:
+    """For errors that are white noise, plus a random walk that starts at the last bin."""
+    covariance = np.diag(noise + (_LEAST_ERROR * span) ** 2)
+    covariance += span**2 * np.minimum.outer(drift, drift)
+    return np.asarray(dtrtri(np.linalg.cholesky(covariance).T)[0])
 
 
 def _best_lags(window: _Window, sensor: int, drives: Floats) -> tuple[float, Floats]:
     count = np.log(4 * len(window.levels)) / np.log(_LAG_RATIO)
     grid = window.width / 2 * _LAG_RATIO ** np.arange(count)
-    responses = np.array([window.responses(drives, lag) for lag in grid])
+    responses = window.regressors(drives, grid)
     pairs = np.array(list(combinations(range(len(grid)), 2)))
-    costs = window.solve(sensor, responses[pairs].reshape(len(pairs), -1, drives.shape[1]))[0]
+    by_lag = np.arange(len(responses)).reshape(len(grid), -1)
+    costs = window.solve(sensor, responses, by_lag[pairs].reshape(len(pairs), -1))[0]
     best = np.argmin(costs * grid[pairs[:, 1]] ** _SHORT_LAG_BIAS)
     return float(costs[best]), grid[pairs[best]]
 
@@ -239,7 +254,7 @@ def _best_delays(
     for j, dead_zone in enumerate(dead_zones):
         drives = np.repeat(window.drives(dead_zones, delays)[None], len(choices), axis=0)
         drives[:, j] = [window.drive(j, dead_zone, delay, window.edges) for delay in choices]
-        delays[j] = choices[window.solve(sensor, window.regressors(drives, lags))[0].argmin()]
+        delays[j] = choices[window.solve_each(sensor, drives, lags)[0].argmin()]
     return delays
 
 
@@ -253,6 +268,6 @@ def _best_dead_zones(window: _Window, lags: Floats, delays: Floats, dead_zones: 
         for sensor, delay in enumerate(delays):
             drives = np.repeat(window.drives(dead_zones, delay)[None], len(choices), axis=0)
             drives[:, j] = [window.drive(j, zone, delay[j], window.edges) for zone in choices]
-            scores += np.log(window.solve(sensor, window.regressors(drives, lags[sensor]))[0])
+            scores += np.log(window.solve_each(sensor, drives, lags[sensor])[0])
         dead_zones[j] = choices[scores.argmin()]
     return dead_zones

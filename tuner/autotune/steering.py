@@ -16,7 +16,7 @@ from tuner.autotune.task import Task
 _POINTS = 14
 _HORIZON = 4.0  # time scales
 _EFFORT = 0.4  # about 2.5 times as fast as the open loop, which keeps unseen tanks low
-_STAGE = 0.15  # of a span; the goal is never further ahead than the sketch can see
+_STAGE = 0.1  # of a span; the goal is never further ahead than the sketch can see
 _CAUTION = 0.05
 _FENCE_WEIGHT = 10.0
 _LARGEST_MOVE = 0.3  # of an actuator's range

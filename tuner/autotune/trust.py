@@ -1,6 +1,7 @@
 """Whether a fitted model may be believed. These limits are far stricter than the fit's own."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from config.transfer import Floats
 from tuner.autotune.doubt import Doubt
@@ -8,15 +9,20 @@ from tuner.autotune.task import Task
 from tuner.identification import Data, Fit
 
 _MISFIT = 0.08  # of a level's movement
+_INDEPENDENT_MEANS = 150
 _GAIN_ERROR = 0.035  # one standard error, so that 10% is nearly three
 _SMALL_GAIN = 0.15  # of a level's strongest; a smaller gain need only be known beside that
 _DETERMINANT_ERROR = 0.3
 
 
 def misfit(measured: Floats, predicted: Floats, noise: Floats) -> Floats:
-    """For each level, the RMS error that noise does not explain."""
-    error = measured - predicted
-    return np.array(np.sqrt(np.maximum(np.mean(error**2, axis=0) - noise**2, 0)))
+    """For each level, the RMS error that noise does not explain.
+
+    A mean over a few readings keeps an error in the estimate of the noise from passing for one.
+    """
+    count = 1 + len(measured) // _INDEPENDENT_MEANS
+    smooth = uniform_filter1d(measured - predicted, count, axis=0)
+    return np.array(np.sqrt(np.maximum(np.mean(smooth**2, axis=0) - noise**2 / count, 0)))
 
 
 def require_trust(task: Task, data: Data, model: Fit, noise: Floats) -> None:

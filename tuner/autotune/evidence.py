@@ -1,12 +1,10 @@
-"""What the autotune hands back: a model and a design or a refusal, and the evidence either way."""
+"""What the tests have shown, for the summary, the window and the report."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from config.design import Design
-from config.plant import Plant
 from config.transfer import Floats
 from config.trial import Limits
 from tuner.autotune.confirmation import Confirmation
@@ -17,7 +15,7 @@ from tuner.identification import Figures, Parameter
 _POINTS = 600
 
 
-@dataclass
+@dataclass(frozen=True)
 class Evidence:
     """Filled in as the plan goes, so that a refusal has its evidence too. Times are in seconds."""
 
@@ -26,21 +24,13 @@ class Evidence:
     noise: tuple[float, ...] = ()  # standard deviations
     hysteresis: tuple[float, ...] = ()
     time_scale: float | None = None  # roughly the slowest time constant
-    span: tuple[float, float] | None = None  # the part of the record that was fitted
+    span: tuple[float, float | None] | None = None  # of the record to fit; None is its end
     parameters: tuple[Parameter, ...] = ()
     fit: tuple[Figures, ...] = ()
     notes: tuple[str, ...] = ()
     actuators: tuple[ActuatorFindings, ...] = ()
     confirmation: Confirmation | None = None
-    repeats: list[str] = field(default_factory=list)  # why each was needed
-
-
-@dataclass(frozen=True)
-class Findings:
-    evidence: Evidence
-    plant: Plant | None = None
-    design: Design | None = None
-    refusal: str | None = None
+    repeats: tuple[str, ...] = ()  # why each was needed
 
 
 def curves(task: Task, time: Floats, predicted: Floats) -> dict[str, Any]:

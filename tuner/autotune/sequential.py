@@ -1,0 +1,76 @@
+"""The procedure with Shiu and Hwang's tests and rules in place of the default ones.
+
+Their first-order models hold at two frequencies only. So the model that is offered, and on which
+their design is judged, is still a fit of the whole record.
+"""
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from config.design import Design
+from config.plant import Plant
+from config.trial import Plan
+from tuner.analysis import vet
+from tuner.autotune.footing import Footing
+from tuner.autotune.journal import Notify
+from tuner.autotune.plan import Procedure, Tuned
+from tuner.autotune.relay_tests import Tuning
+from tuner.autotune.sketch import fit_sketch
+from tuner.autotune.task import Task, as_limits, as_tuple
+from tuner.methods.options import Options, RigFacts
+from tuner.methods.rounding import rounded
+from tuner.sequential import sequential_plan
+
+_ROOM_USED = 0.8  # of the way from the holding input to a dead zone, which is only estimated
+
+
+def sequential_autotune_plan(task: Task, options: Options, notify: Notify) -> Plan[Tuned]:
+    return _Sequential(task, options, notify).run()
+
+
+class _Sequential(Procedure):
+    def __init__(self, task: Task, options: Options, notify: Notify) -> None:
+        super().__init__(task, self._checked, notify)
+        self._options = options
+
+    def test(self, tuning: Tuning) -> Plan[None]:
+        options = self._options
+        plan = sequential_plan(
+            self._footing(tuning),
+            decoupler=options.decoupler or "forward",
+            controller=options.controller or "pi",
+            cancel=options.cancel,
+        )
+        self._found = yield from self.journal.follow(plan)
+        self.sketch = fit_sketch(self.task, self.journal.record, tuning.noise, self.sketch)
+
+    def time_left(self) -> float:
+        """These tests take too long to repeat unasked."""
+        return 0.0
+
+    def _footing(self, tuning: Tuning) -> Footing:
+        task, sketch = self.task, self.sketch
+        gains = sketch.gains[: task.size]
+        pairing = linear_sum_assignment(np.log(abs(gains) + 1e-300), maximize=True)[1]
+        inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
+        is_estimated = sketch.ranges != task.ranges
+        ranges = sketch.ranges + is_estimated * (1 - _ROOM_USED) * (inputs[:, None] - sketch.ranges)
+        return Footing(
+            period=task.period,
+            levels=task.levels,
+            inputs=as_tuple(inputs),
+            ranges=as_limits(ranges),
+            fence=task.fence,
+            noise=as_tuple(tuning.noise[: task.size]),
+            hysteresis=as_tuple(tuning.hysteresis),
+            swing=as_tuple(tuning.swing),
+            pairing=tuple(pairing.tolist()),
+            amplitudes=as_tuple(tuning.swing / gains[np.arange(task.size), pairing]),
+            time_scale=sketch.time_scale,
+        )
+
+    def _checked(self, plant: Plant, noise: tuple[float, ...]) -> Design:
+        task, design = self.task, rounded(self._found.design)
+        vet(RigFacts(task.period, noise, task.ranges, task.spans).sampled(plant), design)
+        origin = {"method": "sequential"} | design.origin
+        return design.changed(operating_point=plant.operating_point, origin=origin)
