@@ -21,13 +21,16 @@ from tuner.optimal.starts import likely_pairings, released, start
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
 _RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
+_JITTER_PRICE = 0.1  # a pump is only shaken where that buys something
+_RIG_BOOST = 1.5
 _SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, stray=0.0)
 
 # The default limit on the noise gain, in multiples of the least that integral action needs.
 _LEAST_NOISE_LIMIT = 10.0
-_MOST_WITHOUT_DELAY = 20.0
-_MOST_WITH_DELAY = 200.0
+_MODEST = 20.0
+_GENEROUS = 200.0
 _OVER_BEST_PI = 5.0
+_HELD_BY_MS = 0.9  # a PI design that uses less of the limit than this is not held back by it
 
 _MOST_PAIRINGS = 2
 _DYNAMIC_UP_TO = 6  # loops; a larger plant gets a static decoupler unless asked otherwise
@@ -60,24 +63,37 @@ def default_brief(plants: list[Plant], options: Options) -> Brief:
         robustness=1.0 if options.weight else math.inf,
     )
     if options.rig:
-        return pose(plants, options, replace(goal, calm=calm_limits(plants, options.rig)), shape)
-    if options.noise_gain is None:
-        delayed = all(any(g.delay for g in row) for row in plants[0].g)
-        most = (_MOST_WITH_DELAY if delayed else _MOST_WITHOUT_DELAY) * least_noise_gain(plants)
-        goal = replace(goal, noise_gain=_round(most))
-    return _against_best_pi(pose(plants, options, goal, shape), options)
-
-
-def _against_best_pi(brief: Brief, options: Options) -> Brief:
-    """The best PI with a static decoupler is the mark to beat, and sets the scale of the gains."""
+        goal = replace(goal, calm=calm_limits(plants, options.rig), jitter_price=_JITTER_PRICE)
+        return pose(plants, options, goal, shape)
     options.progress("finding the best PI design to start from")
-    problem, promise = brief.problem, brief.promise
-    tracking = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY))
+    for limit in _noise_limits(plants, options):
+        brief = pose(plants, options, replace(goal, noise_gain=limit), shape)
+        plain = _best_pi(brief, options)
+        if plain and brief.problem.noise_gain(plain.controller) < _HELD_BY_MS * limit:
+            break
+    return _against(plain, brief, options) if plain else brief
+
+
+def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
+    """A generous limit and, where Ms might allow any gain at all, a modest one to fall back on."""
+    if options.noise_gain:
+        return [options.noise_gain]
+    delayed = all(any(g.delay for g in row) for row in plants[0].g)
+    multiples = [_GENEROUS] if delayed else [_GENEROUS, _MODEST]
+    return [_round(multiple * least_noise_gain(plants)) for multiple in multiples]
+
+
+def _best_pi(brief: Brief, options: Options) -> Candidate | None:
+    """With a static decoupler, and for set points alone."""
+    problem = brief.problem.with_goal(replace(brief.problem.goal, weights=_SETPOINT_ONLY))
     inverted = options.decoupler == "inverted"
-    plain = start(tracking, brief.pairings[0], brief.shape.plain(), inverted=inverted)
-    if plain is None:
-        return brief
-    plain = descend(tracking, plain, effort(problem, 80))
+    plain = start(problem, brief.pairings[0], brief.shape.plain(), inverted=inverted)
+    return plain and descend(problem, plain, effort(problem, 80))
+
+
+def _against(plain: Candidate, brief: Brief, options: Options) -> Brief:
+    """The best PI design is the mark to beat, and sets the scale of the gains."""
+    problem, promise = brief.problem, brief.promise
     if options.noise_gain is None:
         least = _LEAST_NOISE_LIMIT * least_noise_gain(list(problem.plants))
         limit = max(least, _OVER_BEST_PI * problem.noise_gain(plain.controller))
@@ -102,8 +118,10 @@ def shape_for(plant: Plant, options: Options) -> Shape:
         dynamic=options.decoupler in ("forward", "inverted") or (not options.decoupler and small),
         derivative=options.controller != "pi",
     )
-    # A pump at its stop cannot deliver a kick, so on a rig a set point gets none.
-    return replace(shape, b=(0, 1), c=(0, 0), filtered=True) if options.rig else shape
+    if options.rig:
+        # A pump at its stop cannot deliver a kick, so neither derivative nor decoupler gives one.
+        return replace(shape, b=(0, 1), c=(0, 0), filtered=True, boost=_RIG_BOOST)
+    return shape
 
 
 def least_noise_gain(plants: list[Plant]) -> float:

@@ -13,7 +13,6 @@ from tuner.optimal.space import Shape, Space
 
 _PENALTY = 5.0  # on the largest excess, when points are ranked
 _UNSTABLE = 10.0  # added to the cost, so that the line search backs away
-_FIRST_STEP = 1.0
 _CONVERGED = 1e-5
 
 
@@ -72,9 +71,9 @@ class _Run:
         }
         try:
             minimize(
-                lambda z: _FIRST_STEP * (self._at(z).cost + _UNSTABLE * (not self._stable)),
+                lambda z: self._at(z).cost + _UNSTABLE * (not self._stable),
                 np.zeros(len(space.lowest)),
-                jac=lambda z: _FIRST_STEP * self._by_coordinates(self._at(z).cost_gradient),
+                jac=lambda z: self._by_coordinates(self._at(z).cost_gradient),
                 method="SLSQP",
                 bounds=Bounds(space.lowest, space.highest),
                 constraints=limits,

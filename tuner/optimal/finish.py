@@ -56,7 +56,7 @@ def finished(brief: Brief, candidate: Candidate) -> Design | None:
 def _limits_alone(goal: Goal, promise: Goal) -> Goal:
     """Without a cost, each step of the solver is the shortest one towards the limits."""
     most = np.where(np.isfinite(promise.most), goal.most, np.inf)
-    return replace(goal, weights=Errors(0, 0, 0, 0), most=Errors(*most))
+    return replace(goal, weights=Errors(0, 0, 0, 0), jitter_price=0.0, most=Errors(*most))
 
 
 def _with_missed_peaks(problem: Problem, fine: Floats, controller: Controller) -> Problem:

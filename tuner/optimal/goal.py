@@ -45,6 +45,7 @@ class Goal:
     roll_off: bool = True  # σ̄(T) is held below Ms, and below a half beyond the bandwidth
     period: float = 0.0  # of sampling
     calm: Calm | None = None
+    jitter_price: float = 0.0  # added to the cost if all the jitter that is allowed is used
 
     def with_margin(self) -> "Goal":
         """Slightly tighter, so that rounding the numbers of a design does not break a limit."""

@@ -11,7 +11,7 @@ from config.transfer import Complexes, Floats
 from tuner.analysis.stacks import determinant, inverse, product
 from tuner.optimal.closed_loop import ClosedLoop, Rows
 from tuner.optimal.controller import BOOST, GAIN, Controller
-from tuner.optimal.goal import Calm, Goal
+from tuner.optimal.goal import Goal
 
 _BAND = 4  # neighbouring frequencies that share a constraint
 _ROLLED_OFF = 0.45  # σ̄(T) below a half keeps the loop gain below one
@@ -60,8 +60,21 @@ class Limits:
     def rows(self, loop: ClosedLoop) -> Iterator[Rows]:
         for peak in self._peaks(loop):
             yield self._peak_rows(loop, peak)
-        if self._goal.calm:
-            yield from self._jitter_rows(loop, self._goal.calm)
+
+    def jitter_rows(self, loop: ClosedLoop) -> Iterator[Rows]:
+        """Each actuator's standard deviation under white sensor noise, by Parseval's theorem."""
+        if not (calm := self._goal.calm):
+            return
+        nyquist = math.pi / self._goal.period
+        edges = np.minimum([0, *(self._w[1:] + self._w[:-1]) / 2, nyquist], nyquist)
+        power = np.outer(np.diff(edges) / nyquist, calm.noise**2)
+        noise = loop.noise[self._axis]
+        for i, allowed in enumerate(calm.jitter[list(loop.controller.pairing)]):
+            variance = np.sum(power * abs(noise[:, i]) ** 2)
+            weights = np.zeros_like(noise)
+            weights[:, i] = -power * noise[:, i].conj() / variance
+            excess = np.log([math.sqrt(variance) / allowed])
+            yield excess, loop.gradient(weights, self._axis, setpoint=False)
 
     def decoupler_rows(self, loop: ClosedLoop) -> Iterator[Rows]:
         """Margins for the loop that an inverted decoupler closes within itself."""
@@ -97,19 +110,6 @@ class Limits:
     def _highest(self, values: Floats) -> NDArray[np.intp]:
         """The index of the highest value in each band."""
         return np.asarray(self._bands[range(len(self._bands)), values[self._bands].argmax(axis=1)])
-
-    def _jitter_rows(self, loop: ClosedLoop, calm: Calm) -> Iterator[Rows]:
-        """Each actuator's standard deviation under white sensor noise, by Parseval's theorem."""
-        nyquist = math.pi / self._goal.period
-        edges = np.minimum([0, *(self._w[1:] + self._w[:-1]) / 2, nyquist], nyquist)
-        power = np.outer(np.diff(edges) / nyquist, calm.noise**2)
-        noise = loop.noise[self._axis]
-        for i, allowed in enumerate(calm.jitter[list(loop.controller.pairing)]):
-            variance = np.sum(power * abs(noise[:, i]) ** 2)
-            weights = np.zeros_like(noise)
-            weights[:, i] = -power * noise[:, i].conj() / variance
-            excess = np.log([math.sqrt(variance) / allowed])
-            yield excess, loop.gradient(weights, self._axis, setpoint=False)
 
     def _inner_margin_rows(self, loop: ClosedLoop) -> Rows:
         """Keep the determinant of the decoupler's own loop away from zero."""

@@ -59,7 +59,9 @@ class Problem:
         scored = [error_rows(loop, self.times, at, sharp=sharp) for loop in loops]
         sums, slopes = (np.mean(part, axis=0) for part in zip(*scored, strict=True))
         logs, log_slopes = np.log(sums), slopes / sums[:, None]
+        jitter = [row for loop in loops for row in self._limits.jitter_rows(loop)]
         rows = [
+            *jitter,
             ((logs - np.log(most))[most < math.inf], log_slopes[most < math.inf]),
             *(row for loop in loops for row in self._limits.rows(loop)),
             *self._limits.decoupler_rows(loops[0]),
@@ -68,7 +70,11 @@ class Problem:
         if not (np.isfinite(log_slopes).all() and np.isfinite(gradient).all()):
             return None
         weights = np.array(self.goal.weights)
-        return Evaluation(Errors(*sums), weights @ logs, weights @ log_slopes, excess, gradient)
+        cost, by_cost = weights @ logs, weights @ log_slopes
+        for (log,), (slope,) in jitter:
+            price = self.goal.jitter_price * math.exp(log) / len(jitter)
+            cost, by_cost = cost + price, by_cost + price * slope
+        return Evaluation(Errors(*sums), cost, by_cost, excess, gradient)
 
     def ratios(self, controller: Controller) -> Floats:
         """For each limited gain of each plant, its ratio to the limit at each frequency."""

@@ -12,7 +12,8 @@ from tuner.optimal.starts import released, start
 # How many go on, and the evaluations that each may use for a 2 × 2 plant.
 _ROUNDS = ((None, 50), (3, 110), (1, 300))
 _HOPELESS = 0.5  # a merit this far behind the leader's is not made up
-# An inverted decoupler is fed what the pumps really did, so it recovers sooner from a stop.
+# A linear cost cannot see it, but tanks that fill from empty settle two or three times sooner
+# under an inverted decoupler, which is fed what the pumps really did.
 _FORWARD_ON_A_RIG = 0.05
 _FULL_EFFORT_UP_TO = 5
 
@@ -46,11 +47,10 @@ def race(
     """The candidates, improved and with the best first."""
 
     def rank(candidate: Candidate) -> float:
-        return candidate.merit + _FORWARD_ON_A_RIG * (
-            on_a_rig and not candidate.controller.inverted
-        )
+        handicapped = problem.goal.period > 0 and not candidate.controller.inverted
+        return candidate.merit + _FORWARD_ON_A_RIG * handicapped
 
-    field, on_a_rig = list(field), problem.goal.period > 0
+    field = list(field)
     if not field:
         return []
     for number, (going_on, budget) in enumerate(_ROUNDS, 1):

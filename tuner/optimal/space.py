@@ -27,6 +27,9 @@ from tuner.optimal.controller import (
 from tuner.optimal.problem import Problem
 
 SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for a short period
+# Over the bandwidth too. A slow filter that a large gain undoes is as good on paper, but it hides a
+# filling tank's level from the integrator, and nobody could adjust such a loop by hand.
+_LONGEST_FILTER = 2.0
 _MOST_PUSH = 4.0
 _GAIN_RANGE = 1e3  # how far kp and ki may move from their start, either way
 
@@ -42,6 +45,7 @@ class Shape:
     c: tuple[float, float] = (0.0, 1.0)
     filtered: bool = False  # a lag on each measurement
     shaped: bool = False  # a lead and a lag on each set point
+    boost: float = np.inf  # the most that a lead may add to an element, where 1 is a full coupling
 
     def plain(self) -> Self:
         """PI loops on the error, and no dynamics in the decoupler."""
@@ -80,13 +84,13 @@ class Space:
             allow(loops, PUSH, -1, _MOST_PUSH, 1)
             allow(loops, TR, shortest, longest, 0)
         if shape.filtered:
-            allow(loops, TM, shortest, longest, 0)
-        size = _gain_scales(problem, start)
+            allow(loops, TM, shortest, np.maximum(_LONGEST_FILTER * quick, 4 * shortest), 0)
+        size = gain_scales(problem, start)
         if shape.decoupler:
             allow(cross, GAIN, -np.inf, np.inf, size)
         if shape.decoupler and shape.dynamic:
             pair = np.sqrt(np.outer(quick, quick))
-            allow(cross, BOOST, -np.inf, np.inf, size)
+            allow(cross, BOOST, -shape.boost * size, shape.boost * size, size)
             allow(cross, LAG, np.minimum.outer(shortest, shortest), longest, 0)
             if problem.scales.longest_delay:
                 allow(cross, DELAY, 0, 2 * problem.scales.longest_delay, 2 * pair)
@@ -120,7 +124,7 @@ class Space:
         return z
 
 
-def _gain_scales(problem: Problem, start: Controller) -> Floats:
+def gain_scales(problem: Problem, start: Controller) -> Floats:
     """How much of input i moves the outputs as far as a unit of input j."""
     strength = np.linalg.norm(problem.plants[0].dc_gain[:, list(start.pairing)], axis=0)
     return np.outer(1 / strength, strength)

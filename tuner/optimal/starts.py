@@ -27,7 +27,7 @@ from tuner.optimal.controller import (
 )
 from tuner.optimal.descent import Candidate, assess
 from tuner.optimal.problem import Problem
-from tuner.optimal.space import Shape, shortest_lags
+from tuner.optimal.space import Shape, gain_scales, shortest_lags
 
 _CAUTIOUS_MS = 1.4
 _DETUNINGS = 30
@@ -50,7 +50,7 @@ def start(
     controller = Controller(tuple(pairing), inverted, np.zeros((ROWS, n)), np.zeros((4, n, n)))
     controller.cross[LAG] = problem.scales.slowest
     if shape.decoupler:
-        _fit_decoupler(problem, controller, g, dynamic=shape.dynamic)
+        _fit_decoupler(problem, controller, g, shape)
     _tune_loops(problem, controller, g, shape)
     if not np.isfinite(controller.values).all():
         return None
@@ -71,7 +71,7 @@ def within_limits(problem: Problem, controller: Controller, shape: Shape) -> Can
     return best
 
 
-def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynamic: bool) -> None:
+def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, shape: Shape) -> None:
     """Fit each element to the ideal one: exactly at steady state, and closely within the band."""
     if controller.inverted:
         ideal = -g / np.einsum("kii->ki", g)[:, :, None]
@@ -80,9 +80,11 @@ def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, dynam
         ideal = undone / np.einsum("kii->ki", undone)[:, None, :]
     for i, j in permutations(range(controller.size), 2):
         controller.cross[GAIN, i, j] = ideal[0, i, j].real
-        if dynamic:
+        if shape.dynamic:
             controller.cross[BOOST:, i, j] = fit_element(problem, ideal[:, i, j], [i, j])
-    if controller.inverted and dynamic:
+    most = shape.boost * gain_scales(problem, controller)
+    controller.cross[BOOST] = controller.cross[BOOST].clip(-most, most)
+    if controller.inverted and shape.dynamic:
         # A fit to an element that would have to predict ends up with a large lead.
         excess = 1 - _INNER_GAIN / max(controller.circling, _INNER_GAIN)
         controller.cross[BOOST] -= excess * controller.instant
