@@ -1,0 +1,1 @@
+"""Self-contained HTML pages, with their figures and data, for runs, autotunes and analyses."""

@@ -1,0 +1,77 @@
+"""A design and a model, written out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from config.design import Design
+from config.transfer import ONE, Matrix, Term, Transfer
+from tankloop.reporting.markup import Html, joined, note, table, tag
+from tankloop.reporting.wording import fact, headed, number, sentence
+
+_DIGITS = 4
+_LAWS = {
+    "forward": "Forward decoupler, u = D v",
+    "inverted": "Inverted decoupler, from v on the diagonal and from u elsewhere",
+}
+
+
+def design_blocks(design: Design, outputs: Sequence[str], inputs: Sequence[str]) -> Iterator[Html]:
+    unit = design.time_unit
+    driven = [inputs[index] for index in design.driven_inputs]
+    rows = [
+        [
+            output,
+            actuator,
+            *map(number, (loop.kp, loop.ki, loop.kd)),
+            number(loop.kp / loop.ki if loop.kp and loop.ki else None),
+            number(loop.kd / loop.kp if loop.kp and loop.kd else None),
+            *map(number, (loop.tf, loop.b, loop.c)),
+        ]
+        for loop, output, actuator in zip(design.loops, outputs, driven, strict=True)
+    ]
+    times = [headed(name, unit) for name in ("τI", "τD", "tf")]
+    yield table(["Loop reads", "and drives", "kp", "ki", "kd", *times, "b", "c"], rows)
+    filters = [
+        [output, key, _formula(element)]
+        for loop, output in zip(design.loops, outputs, strict=True)
+        for key, element in loop.filters.items()
+        if element != ONE
+    ]
+    if filters:
+        yield table(["Loop", "Filter", "Transfer function"], filters)
+    if design.decoupler:
+        sources = [f"from loop {number}" for number in range(1, design.size + 1)]
+        yield matrix_table(_LAWS[design.structure], design.decoupler, driven, sources)
+    yield note(" ".join(_remarks(design)))
+
+
+def matrix_table(title: str, matrix: Matrix, rows: Sequence[str], columns: Sequence[str]) -> Html:
+    cells = [[name, *map(_formula, row)] for name, row in zip(rows, matrix, strict=True)]
+    return table([title, *columns], cells)
+
+
+def _formula(element: Transfer) -> Html:
+    """A sum of fractions."""
+    parts: list[str] = []
+    for term in element.rounded(_DIGITS).terms:
+        if parts:
+            parts.append(" − " if term.gain < 0 else " + ")
+        gain = abs(term.gain) if parts else term.gain
+        top, bottom = (
+            tag("span", str(Transfer((side,))).replace("-", "−"))
+            for side in (replace(term, gain=gain, denominator=()), Term(1.0, term.denominator))
+        )
+        parts.append(tag("span", top, bottom, class_="fraction") if term.denominator else top)
+    return joined(parts or "0")
+
+
+def _remarks(design: Design) -> Iterator[str]:
+    if design.name:
+        yield f"“{design.name}”."
+    if not design.decoupler:
+        yield "There is no decoupler."
+    yield f"Times are in {design.time_unit}."
+    if point := design.operating_point:
+        yield f"Operating point: outputs {fact(point.outputs)}; inputs {fact(point.inputs)}."
+    for key, value in design.origin.items():
+        yield sentence(f"{key.replace('_', ' ').capitalize()}: {fact(value)}")

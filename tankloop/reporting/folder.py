@@ -1,0 +1,145 @@
+"""All that a run folder can tell, however little of it was written."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from config.design import Design
+from config.errors import InputError, warn
+from config.experiment import Experiment
+from config.files import D, load
+from config.plant import Plant
+from config.profile import Profile
+from config.record import SAMPLES, Event, Record, column_names, read_record
+from config.value import TimeUnit
+from runtime.scores import Scores, score_record
+
+_UNLIMITED = (-1e300, 1e300)
+
+
+@dataclass(frozen=True, eq=False)
+class Folder:
+    """`rig` is the profile that the run kept. `signals` is the same or, without one, what the
+    columns say. `plant` is what a run simulated, or what an autotune found.
+    `gaps` tell of files that could not be used.
+    """
+
+    path: Path
+    label: str
+    record: Record
+    signals: Profile
+    rig: Profile | None
+    plant: Plant | None
+    design: Design | None
+    experiment: Experiment | None
+    gaps: tuple[str, ...]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.record.summary
+
+    @property
+    def is_autotune(self) -> bool:
+        return self.summary.get("kind") == "autotune"
+
+    @property
+    def origin(self) -> str:
+        """A folder that does not say is never passed off as either."""
+        known = {True: "SIMULATION", False: "HARDWARE"}
+        return known.get(self.summary.get("simulated", ""), "UNKNOWN ORIGIN")
+
+    @property
+    def ending(self) -> str:
+        ending = str(self.summary["ending"])
+        return "refused" if ending == "failed" and "autotune" in self.summary else ending
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return float(self.record.time.max(initial=0.0))
+
+    @property
+    def time_unit(self) -> TimeUnit:
+        return self.plant.time_unit if self.plant and not self.is_autotune else "s"
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        """By sensor or actuator."""
+        return {each.name: each.unit for each in (*self.signals.sensors, *self.signals.actuators)}
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """What an autotune found, as far as it came."""
+        return self.summary.get("autotune") or {}
+
+    def common_unit(self, names: Iterable[str]) -> str:
+        units = {self.units[name] for name in names}
+        return units.pop() if len(units) == 1 else ""
+
+    def events(self, *kinds: str) -> list[Event]:
+        return [event for event in self.record.events if event["kind"] in kinds]
+
+    @cached_property
+    def scores(self) -> Scores | None:
+        """The run's own or, where it left none, the samples'. An autotune follows no set point."""
+        if self.is_autotune or len(self.record.time) < 2:
+            return None
+        try:
+            return TypeAdapter(Scores).validate_python(self.summary.get("scores"))
+        except ValidationError:
+            return score_record(self.record, self.signals, self.time_unit)
+
+
+def read_folder(path: Path, label: str) -> Folder:
+    record = read_record(path)
+    gaps = []
+
+    def copy(name: str, kind: type[D]) -> D | None:
+        try:
+            return load(path / name, kind) if (path / name).exists() else None
+        except InputError as error:
+            gaps.append(f"{name} cannot be read, so the report does without it.")
+            warn(f"{error}\nThe report does without this file.")
+            return None
+
+    rig, plant = copy("rig.toml", Profile), copy("plant.toml", Plant)
+    design, experiment = copy("design.toml", Design), copy("experiment.toml", Experiment)
+    if rig and not set(column_names(rig)) <= set(record.columns):
+        gaps.append(f"rig.toml names other signals than {SAMPLES}, so the report does without it.")
+        rig = None
+    signals = _signals_of(record, path) if rig is None else rig.in_seconds()
+    signals = signals.changed(period=record.summary.get("period") or signals.period)
+    if design and design.size != len(signals.controlled):
+        gaps.append("design.toml does not fit this rig, so the report does without it.")
+        design = None
+    return Folder(
+        path, label, record, signals, rig and signals, plant, design, experiment, tuple(gaps)
+    )
+
+
+def _signals_of(record: Record, path: Path) -> Profile:
+    """The columns are sensors, then their set points, then actuators."""
+    names = list(record.columns)[1:]
+    setpoints = [i for i, name in enumerate(names) if name[-3:] == "_sp" and name[:-3] in names]
+    if not setpoints or setpoints[-1] == len(names) - 1:
+        raise InputError(
+            f"{path / SAMPLES}: its columns should be t, the sensors, each <sensor>_sp and the "
+            "actuators, as a run writes them."
+        )
+    spacing = np.diff(record.time)
+    return Profile.from_data(
+        {
+            "period": float(np.median(spacing[spacing > 0])) if np.any(spacing > 0) else 1.0,
+            "sensors": [
+                {"name": name, "control": f"{name}_sp" in names} for name in names[: setpoints[0]]
+            ],
+            "actuators": [
+                {"name": name, "range": _UNLIMITED} for name in names[setpoints[-1] + 1 :]
+            ],
+        }
+    )

@@ -1,0 +1,86 @@
+"""One folder or several on the same axes: their colours, their signals and their clock."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+from config.signals import Actuator, Sensor
+from config.value import SECONDS_IN, TimeUnit
+from tankloop.reporting.drawing import Style, series
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.markup import Html, joined, tag
+
+_HOURS_FROM = 3 * 3600  # s
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A panel's signal in each folder that has it."""
+
+    name: str
+    unit: str
+    sources: dict[Folder, Sensor | Actuator]
+
+    @property
+    def sensors(self) -> list[Sensor]:
+        return [signal for signal in self.sources.values() if isinstance(signal, Sensor)]
+
+
+@dataclass(frozen=True)
+class Overlay:
+    folders: tuple[Folder, ...]
+
+    @property
+    def is_single(self) -> bool:
+        return len(self.folders) == 1
+
+    @property
+    def origins(self) -> list[str]:
+        return sorted({folder.origin for folder in self.folders})
+
+    @property
+    def stamp(self) -> str:
+        return " + ".join(self.origins)
+
+    @property
+    def duration(self) -> float:
+        return max(folder.duration for folder in self.folders)
+
+    @property
+    def axis_unit(self) -> TimeUnit:
+        unit = min((folder.time_unit for folder in self.folders), key=SECONDS_IN.__getitem__)
+        return "h" if unit == "s" and self.duration > _HOURS_FROM else unit
+
+    @property
+    def channels(self) -> list[Channel]:
+        """Sensors, then actuators. Signals share a panel if their names and units agree."""
+        found: dict[tuple[bool, str, str], dict[Folder, Sensor | Actuator]] = {}
+        for folder in self.folders:
+            own: list[Sensor | Actuator] = [*folder.signals.sensors, *folder.signals.actuators]
+            for signal in own:
+                key = isinstance(signal, Actuator), signal.name, signal.unit
+                found.setdefault(key, {})[folder] = signal
+        ordered = sorted(found, key=lambda key: key[0])
+        return [Channel(key[1], key[2], found[key]) for key in ordered]
+
+    def style(self, folder: Folder) -> Style:
+        return series(self.folders.index(folder))
+
+    def name(self, folder: Folder) -> str:
+        mixed = len(self.origins) > 1
+        return f"{folder.label} ({folder.origin.lower()})" if mixed else folder.label
+
+    def legend(self, folders: Iterable[Folder]) -> list[tuple[str, Style]]:
+        return [(self.name(folder), self.style(folder)) for folder in folders]
+
+    def keyed(self, folder: Folder) -> Html:
+        """A folder's label behind a stroke of its colour."""
+        stroke = tag("span", class_="key", style=f"color:{self.style(folder)['color']}")
+        return joined(stroke, folder.label)
+
+    def each(self, blocks: Callable[[Folder], Iterable[Html]]) -> Iterator[Html]:
+        """The blocks of every folder, under its label if there are several."""
+        for folder in self.folders:
+            own = list(blocks(folder))
+            if own and not self.is_single:
+                yield tag("h3", self.keyed(folder))
+            yield from own

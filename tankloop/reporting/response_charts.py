@@ -1,0 +1,96 @@
+"""The step responses of one design or several, on a model."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from config.plant import Plant
+from tankloop.reporting.drawing import (
+    REFERENCE,
+    Chart,
+    Style,
+    clipped,
+    letters_across,
+    name_axis,
+    portions,
+    sheet,
+    trace,
+)
+from tankloop.reporting.wording import headed
+from tuner.analysis.assessment import Curves
+from tuner.analysis.scores import Scores
+
+STAMP = "MODEL"
+
+_LINEAR = "Signals are changes from the operating point, and no actuator saturates."
+_STEPS_PER_FIGURE = 4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A stable design. `per_unit` turns its frequencies into those of the chart."""
+
+    label: str
+    style: Style
+    curves: Curves
+    scores: Scores
+    per_unit: float = 1.0
+
+
+def response_charts(plant: Plant, candidates: Sequence[Candidate]) -> Iterator[Chart]:
+    """A column for each step, taken alone."""
+    for name, steps in portions("setpoint-steps", range(plant.shape[0]), _STEPS_PER_FIGURE):
+        figure = _responses(plant, candidates, steps, is_load=False)
+        yield Chart(name, f"A unit step on each set point. {_LINEAR}", figure)
+    for name, steps in portions("load-steps", range(plant.shape[1]), _STEPS_PER_FIGURE):
+        figure = _responses(plant, candidates, steps, is_load=True)
+        yield Chart(name, f"A unit load on each input. {_LINEAR}", figure)
+
+
+def _responses(
+    plant: Plant, candidates: Sequence[Candidate], steps: Sequence[int], is_load: bool
+) -> Figure:
+    outputs, inputs = plant.output_names, plant.input_names
+    legend = [*((each.label, each.style) for each in candidates), ("set point", REFERENCE)]
+    n = len(outputs)
+    heights = [max(2.1 / n, 0.8)] * n + [max(1.3 / n, 0.6)] * n
+    figure, grid = sheet(heights, len(steps), legend, stamp=STAMP, titled=True)
+    end = _horizon(candidates, is_load)
+    rest = [-0.04 * end, 0.0]
+    for column, step in zip(zip(*grid, strict=True), steps, strict=True):
+        for each in candidates:
+            found = each.scores.responses
+            kinds = (
+                (found.load_outputs, found.load_inputs)
+                if is_load
+                else (found.outputs, found.inputs)
+            )
+            shown = slice(np.searchsorted(found.time, end) + 1)
+            signals = np.hstack([kind[shown, :, step] for kind in kinds])
+            for axes, values in zip(column, signals.T, strict=True):
+                trace(
+                    axes, np.append(rest, found.time[shown]), np.append([0, 0], values), each.style
+                )
+        for output, axes in enumerate(column[:n]):
+            goal = float(output == step and not is_load)
+            axes.plot([*rest, 0, end], [0, 0, goal, goal], **REFERENCE)
+            if not is_load:  # or a decoupled output's rounding errors would fill its panel
+                axes.set_ylim(min(axes.get_ylim()[0], -0.1), max(axes.get_ylim()[1], 1.1))
+        title = f"Load on {inputs[step]}" if is_load else f"Step on {outputs[step]}"
+        column[0].set_title(clipped(title, letters_across(column[0])))
+        column[-1].set(xlabel=headed("time", plant.time_unit), xlim=(rest[0], end))
+    for row, name in zip(grid, (*outputs, *inputs), strict=True):
+        name_axis(row[0], name)
+    return figure
+
+
+def _horizon(candidates: Sequence[Candidate], is_load: bool) -> float:
+    """Long enough for most designs to settle, so that one slow design does not squeeze the rest."""
+    settling = [
+        max(step.settling for step in (each.scores.loads if is_load else each.scores.setpoints))
+        for each in candidates
+    ]
+    known = min(float(each.scores.responses.time[-1]) for each in candidates)
+    return min(1.6 * float(np.median(settling)), known) or known

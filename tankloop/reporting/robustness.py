@@ -1,0 +1,107 @@
+"""A run's design on the best model that its folder holds."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.errors import InputError, TankloopError
+from config.plant import Plant
+from config.value import SECONDS_IN, TimeUnit
+from tankloop.jobs.analyze import Analysis, analyze
+from tankloop.reporting.findings_pages import rendered, robustness_parts, verdict
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.frequency_charts import robustness_chart
+from tankloop.reporting.markup import Html, note
+from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.page import Block
+from tankloop.reporting.response_charts import Candidate
+from tankloop.reporting.wording import quantity, sentence
+from tuner.methods.options import RigFacts
+
+_SAMPLING = "period of delay for the sampling"
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """`basis` names the model or, without an analysis, says why there is none."""
+
+    basis: str
+    analysis: Analysis | None = None
+
+
+def appraise(folder: Folder) -> Appraisal:
+    if folder.design is None:
+        return Appraisal("")
+    try:
+        return _on_its_model(folder)
+    except TankloopError as error:
+        return Appraisal(f"Robustness is not shown: {sentence(str(error))}")
+
+
+def _on_its_model(folder: Folder) -> Appraisal:
+    period = folder.signals.period
+    if folder.plant and folder.is_autotune:
+        basis = f"the model that this autotune found, with one {_SAMPLING}"
+        analysis = analyze(_delayed(folder.plant, period), folder.design)
+    elif folder.plant:
+        basis = f"the plant that was simulated, with half a {_SAMPLING}"
+        analysis = analyze(_delayed(folder.plant, period / 2), folder.design)
+    elif folder.rig and folder.rig.twin:
+        levels, whence = _levels(folder)
+        units = (sensor.unit for sensor in folder.rig.controlled)
+        at = ", ".join(map(quantity, levels, units))
+        basis = f"the rig's twin, linearised at {at} ({whence}), with one {_SAMPLING}"
+        if folder.origin != "SIMULATION":
+            basis += ". It holds for the hardware only as far as the twin matches it"
+        analysis = analyze(folder.rig, folder.design, at=levels)
+    else:
+        raise InputError(
+            "the folder holds neither a plant nor a rig with a twin. "
+            "`tankloop analyze PLANT DESIGN --report FILE` shows it on a model of yours."
+        )
+    return Appraisal(f"Worked out on {basis}.", analysis)
+
+
+def _delayed(plant: Plant, seconds: float) -> Plant:
+    return RigFacts(seconds / SECONDS_IN[plant.time_unit], (), (), ()).sampled(plant)
+
+
+def _levels(folder: Folder) -> tuple[tuple[float, ...], str]:
+    if folder.design and folder.design.operating_point:
+        return folder.design.operating_point.outputs, "the design's operating point"
+    setpoints = np.transpose([folder.record[f"{s.name}_sp"] for s in folder.signals.controlled])
+    known = setpoints[np.isfinite(setpoints).all(axis=1)]
+    if not len(known):
+        raise InputError("neither the design nor the record gives levels to linearise the twin at.")
+    return tuple(np.quantile(known, 0.5, axis=0, method="lower").tolist()), "the median set points"
+
+
+def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterator[Block]:
+    analyses = {f: each.analysis for f, each in appraisals.items() if each.analysis}
+    unit: TimeUnit = next((analysis.time_unit for analysis in analyses.values()), "s")
+    candidates = [
+        Candidate(
+            folder.label,
+            overlay.style(folder),
+            analysis.robustness.curves,
+            analysis.scores,
+            SECONDS_IN[unit] / SECONDS_IN[analysis.time_unit],
+        )
+        for folder, analysis in analyses.items()
+        if analysis.robustness and analysis.scores
+    ]
+    if candidates:
+        yield robustness_chart(candidates, unit)
+
+    def findings(folder: Folder) -> Iterator[Html]:
+        basis, analysis = appraisals[folder].basis, appraisals[folder].analysis
+        if analysis is None:
+            yield from [note(basis)] if basis else []
+            return
+        own = analysis.time_unit
+        yield note(f"{basis} Times are in {own}, and frequencies in rad/{own}.")
+        yield verdict(analysis.verdict, analysis.rating)
+        yield rendered(robustness_parts(analysis))
+
+    yield from overlay.each(findings)

@@ -1,0 +1,73 @@
+"""The page of one run folder, or of several overlaid."""
+
+from collections.abc import Iterator, Sequence
+
+from tankloop.reporting.design_tables import design_blocks
+from tankloop.reporting.events import event_blocks
+from tankloop.reporting.evidence import evidence_blocks
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.markup import Html, notice, tag
+from tankloop.reporting.outcome import opening
+from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.page import Block, Page
+from tankloop.reporting.robustness import appraise, robustness_blocks
+from tankloop.reporting.score_tables import score_blocks
+from tankloop.reporting.signal_charts import signal_charts
+from tankloop.reporting.step_charts import step_charts
+from tankloop.reporting.timing import timing_blocks
+from tankloop.reporting.wording import counted
+
+
+def run_page(folders: Sequence[Folder]) -> Page:
+    overlay = Overlay(tuple(folders))
+    appraisals = {folder: appraise(folder) for folder in folders}
+    has_samples = any(len(folder.record.time) for folder in folders)
+    sections: dict[str, list[Block]] = {
+        "Signals": list(signal_charts(overlay)) if has_samples else [],
+        "Scores": [*step_charts(overlay), *score_blocks(overlay)],
+        "Autotune": list(_autotunes(overlay)),
+        "Design": list(overlay.each(_design)),
+        "Robustness": list(robustness_blocks(overlay, appraisals)),
+        "Events": list(overlay.each(event_blocks)),
+        "Timing": list(timing_blocks(overlay)),
+    }
+    rigs = {str(folder.summary.get("rig") or folder.label): None for folder in folders}
+    return Page(
+        " and ".join(rigs),
+        _subtitle(folders[0]) if overlay.is_single else f"{len(folders)} records overlaid",
+        overlay.origins,
+        list(opening(overlay, appraisals)),
+        sections,
+    )
+
+
+def _subtitle(folder: Folder) -> str:
+    summary = folder.summary
+    parts = (
+        f"{'Autotune' if folder.is_autotune else 'Run'} “{folder.label}”",
+        folder.experiment and folder.experiment.name,
+        str(summary.get("started", "")).replace("T", " ")[:16],
+        None if summary.get("seed") is None else f"seed {summary['seed']}",
+    )
+    return " · ".join(part for part in parts if isinstance(part, str) and part)
+
+
+def _autotunes(overlay: Overlay) -> Iterator[Block]:
+    autotunes = [folder for folder in overlay.folders if folder.is_autotune]
+    for index, folder in enumerate(autotunes):
+        if not overlay.is_single:
+            yield tag("h3", overlay.keyed(folder))
+        yield from evidence_blocks(folder, f"model-{index + 1}" if index else "model")
+
+
+def _design(folder: Folder) -> Iterator[Html]:
+    if folder.design is None:
+        return
+    if changes := len(folder.events("retune")):
+        yield notice(
+            f"The operator changed the design {counted(changes, 'time')}",
+            "This, and its robustness, is the one that the run began with. See the events.",
+            tone="caution",
+        )
+    outputs = [sensor.name for sensor in folder.signals.controlled]
+    yield from design_blocks(folder.design, outputs, folder.signals.actuator_names)

@@ -1,0 +1,100 @@
+"""Each step of a run, close up."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from config.value import SECONDS_IN
+from tankloop.reporting.drawing import (
+    REFERENCE,
+    Chart,
+    clipped,
+    letters_across,
+    name_axis,
+    portions,
+    sheet,
+)
+from tankloop.reporting.events import step_text
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.signal_charts import Window, draw_channel
+from tankloop.reporting.wording import headed
+
+_STEPS_PER_FIGURE, _MOST_STEPS = 3, 6
+_SETTLING_TIMES_SHOWN = 5
+_SCALES = "In a column, panels of the same unit have the same scale."
+
+
+def step_charts(overlay: Overlay) -> Iterator[Chart]:
+    """The steps are those of the first folder that has any."""
+    leader = next((f for f in overlay.folders if f.scores and f.events("step")), None)
+    if leader is None:
+        return
+    steps = _step_windows(overlay, leader)
+    longest = sorted(steps, key=lambda window: window[0] - window[1])[:_MOST_STEPS]
+    caption = f"Each step close up. {_SCALES}"
+    if len(steps) > _MOST_STEPS:
+        caption = f"Of {len(steps)} steps, the {_MOST_STEPS} that lasted longest. {_SCALES}"
+    if any(folder.events("step") != leader.events("step") for folder in overlay.folders):
+        caption += f" The steps are those of “{leader.label}”."
+    for name, group in portions("steps", sorted(longest), _STEPS_PER_FIGURE):
+        texts = {window: steps[window] for window in group}
+        yield _close_ups(overlay, leader, texts, name, caption)
+
+
+def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
+    """From each step to the next, or until well after every run has settled; with its text."""
+    texts: dict[float, list[str]] = {}
+    for event in leader.events("step"):
+        if event["t"] < leader.duration:
+            texts.setdefault(event["t"], []).append(step_text(event, leader))
+    starts = sorted(texts)
+    stops = [*starts[1:], leader.duration + leader.signals.period]
+    windows = {}
+    for start, stop in zip(starts, stops, strict=False):
+        settling = [
+            np.inf if step.settling is None else step.settling * SECONDS_IN[scores.time_unit]
+            for scores in filter(None, (folder.scores for folder in overlay.folders))
+            for step in scores.steps
+            if step.change and np.isclose(step.at * SECONDS_IN[scores.time_unit], start)
+        ]
+        enough = _SETTLING_TIMES_SHOWN * max(settling, default=0.0) or np.inf
+        windows[start, min(stop - leader.signals.period / 2, start + enough)] = "; ".join(
+            texts[start]
+        )
+    return windows
+
+
+def _close_ups(
+    overlay: Overlay, leader: Folder, steps: dict[Window, str], name: str, caption: str
+) -> Chart:
+    unit = leader.time_unit
+    channels = [
+        channel
+        for channel in overlay.channels
+        if leader in channel.sources and any(sensor.control for sensor in channel.sensors)
+    ]
+    drawn = [f for f in overlay.folders if any(f in channel.sources for channel in channels)]
+    legend = [*overlay.legend(drawn), ("set point", REFERENCE)]
+    heights = [max(2.6 / len(channels), 0.9)] * len(channels)
+    figure, grid = sheet(heights, len(steps), legend, stamp=overlay.stamp, titled=True)
+    for column, ((start, stop), text) in zip(zip(*grid, strict=True), steps.items(), strict=True):
+        window = max(start - 0.08 * (stop - start), 0.0), stop
+        for axes, channel in zip(column, channels, strict=True):
+            draw_channel(axes, overlay, channel, window, SECONDS_IN[unit])
+        _equal_scales(column, [channel.unit for channel in channels])
+        column[0].set_title(clipped(text, letters_across(column[0])))
+        column[-1].set_xlabel(headed("time", unit))
+        column[-1].locator_params(axis="x", nbins=12 // len(steps) + 1)
+    for row, channel in zip(grid, channels, strict=True):
+        name_axis(row[0], channel.name, channel.unit)
+    return Chart(name, caption, figure)
+
+
+def _equal_scales(panels: Sequence[Axes], units: Sequence[str]) -> None:
+    """So that cross-coupling is seen in proportion to the step that caused it."""
+    limits = np.array([axes.get_ylim() for axes in panels])
+    for axes, unit, middle in zip(panels, units, limits.mean(axis=1), strict=True):
+        span = np.diff(limits[[each == unit for each in units]]).max()
+        axes.set_ylim(middle - span / 2, middle + span / 2)
