@@ -1,5 +1,7 @@
 """A design as it is shown in the terminal."""
 
+from collections.abc import Sequence
+
 from config.transfer import ONE
 from tankloop.cli.output import cell, print_table
 from tankloop.jobs.design_summary import DesignSummary
@@ -14,7 +16,9 @@ def print_design(summary: DesignSummary) -> None:
     if point := summary.operating_point:
         print(f"operating point: outputs {_text(point.outputs)}, inputs {_text(point.inputs)}")
     for key, fact in summary.origin.items():
-        if key not in _SHOWN_APART:
+        if key == "models":
+            _print_matrix("first-order models", "g", fact)
+        elif key not in _SHOWN_APART:
             print(f"{key.replace('_', ' ')}: {_text(fact)}")
     print(f"Ms = {summary.ms:.3g}, noise gain = {summary.noise_gain:.3g}")
     print(
@@ -43,12 +47,18 @@ def _print_decoupler(summary: DesignSummary) -> None:
     if summary.decoupler is None:
         print("no decoupler")
         return
-    print(f"{summary.structure} decoupler:")
-    between = "," if len(summary.loops) > 9 else ""
-    for i, row in enumerate(summary.decoupler, 1):
+    shown = [[element.rounded(_SHOWN_DIGITS) for element in row] for row in summary.decoupler]
+    _print_matrix(f"{summary.structure} decoupler", "d", shown)
+
+
+def _print_matrix(title: str, letter: str, rows: Sequence[Sequence[object]]) -> None:
+    """An element to a line, but for ones on the diagonal."""
+    print(f"{title}:")
+    between = "," if len(rows) > 9 else ""
+    for i, row in enumerate(rows, 1):
         for j, element in enumerate(row, 1):
             if i != j or element != ONE:
-                print(f"  d{i}{between}{j} = {element.rounded(_SHOWN_DIGITS)}")
+                print(f"  {letter}{i}{between}{j} = {element}")
 
 
 def _text(fact: object) -> str:

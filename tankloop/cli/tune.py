@@ -83,6 +83,7 @@ def command(
     from tankloop.cli.design_text import print_design
     from tankloop.cli.output import print_json
     from tankloop.cli.progress import progress_line
+    from tankloop.jobs.analyze import as_run
     from tankloop.jobs.design_summary import summarise
     from tankloop.jobs.subject import resolve
     from tankloop.jobs.tune import tune
@@ -115,7 +116,7 @@ def command(
             cancel=() if cancel is None else _interactions(cancel),
             progress=progress,
         )
-    plant = resolve(loaded, levels[:1]).plant
+    plant = as_run(resolve(loaded, levels[:1]))
     summary = summarise(plant, design, as_transfer(weight) if weight else None)
     if out:
         save(design, out, overwrite=force)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from operator import index
 from typing import Any, get_args
 
 import numpy as np
@@ -17,7 +18,9 @@ from config.value import as_transfer, keyword
 from tankloop.jobs.subject import Levels, resolve
 from tankloop.jobs.trials import rehearse
 from tuner.analysis import require_tunable, vet
+from tuner.analysis.frequency import as_weight
 from tuner.methods import METHODS, method_for, require_used
+from tuner.methods.jitter import warn_if_rough
 from tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options, flag
 from tuner.methods.rounding import rounded
 from tuner.methods.target import as_run
@@ -66,7 +69,7 @@ def tune(
         improve=None if improve is None else _fitting(load(improve, Design), plant),
         travel_factor=travel_factor,
         noise_factor=noise_factor,
-        weight=None if weight is None else _weight(weight),
+        weight=None if weight is None else as_weight(weight),
         lambdas=_numbers("lambdas", lambdas),
         loop_delays=_numbers("loop_delays", loop_delays),
         reduced=tuple(_element("reduced", model) for model in _several(reduced)),
@@ -74,7 +77,7 @@ def tune(
         damping=_numbers("damping", damping),
         settling=_numbers("settling", settling),
         delays=_choice("delays", delays, DelayModel),
-        cancel=tuple((output, loop) for output, loop in cancel),
+        cancel=_interactions(cancel),
         others=subject.others,
         rig=subject.rig,
     )
@@ -99,6 +102,8 @@ def design_for(plant: Plant, method: str, options: Options) -> Design:
     )
     for each in plants:
         vet(as_run(each, options), design)
+    if options.rig:
+        warn_if_rough(as_run(plant, options), design, options.rig)
     return design
 
 
@@ -139,18 +144,18 @@ def _element(name: str, given: object) -> Transfer:
         raise InputError(f"{flag(name)}: {error}") from None
 
 
-def _weight(given: object) -> Transfer:
-    weight = _element("weight", given)
-    if not weight or any(weight.poles.real >= 0):
-        raise InputError('--weight must be stable and not zero, as "(s + 0.2) / (2s + 1)" is.')
-    return weight
-
-
 def _pairing(given: Sequence[int], size: int) -> tuple[int, ...]:
     numbers = _numbers("pairing", given)
     if numbers and sorted(numbers) != list(range(1, size + 1)):
         raise InputError(f"--pairing should hold each input number from 1 to {size} once.")
     return tuple(map(int, numbers))
+
+
+def _interactions(given: Sequence[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+    try:
+        return tuple((index(output), index(loop)) for output, loop in given)
+    except (TypeError, ValueError):
+        raise InputError(f"cancel takes pairs such as [(1, 2), (3, 2)], not {given!r}.") from None
 
 
 def _fitting(design: Design, plant: Plant) -> Design:

@@ -37,13 +37,13 @@ def adjugate_decoupler(g: Matrix) -> Matrix:
         return tuple(k for k in range(size) if k != index)
 
     columns = [
-        _stripped([(-1) ** (i + j) * minor(without(i), without(j)) for j in range(size)])
+        _stripped([(-1) ** (i + j) * minor(without(i), without(j)) for j in range(size)], i)
         for i in range(size)
     ]
     return tuple(zip(*columns, strict=True))
 
 
-def _stripped(column: list[Transfer]) -> list[Transfer]:
+def _stripped(column: list[Transfer], own: int) -> list[Transfer]:
     terms = [term for element in column for term in element.terms]
     zeros = reduce(and_, (Counter(term.numerator) for term in terms))
     poles = reduce(and_, (Counter(term.denominator) for term in terms))
@@ -55,7 +55,9 @@ def _stripped(column: list[Transfer]) -> list[Transfer]:
             removed.append(factor)
             room -= len(factor) - 1
     gains = [element.dc_gain for element in column]
-    least = min((gain for gain in gains if abs(gain) > 1e-9 * max(map(abs, gains))), key=abs)
+    least = min(abs(gain) for gain in gains if abs(gain) > 1e-9 * max(map(abs, gains)))
+    # With a positive diagonal, a loop keeps its sign when the decoupler is switched off.
+    least = math.copysign(least, gains[own])
     delay = min(term.delay for term in terms)
     common = Transfer((Term(least, tuple(zeros.elements()), tuple(removed), delay),))
     return [element / common for element in column]

@@ -6,6 +6,7 @@ from config.design import Loop
 from config.transfer import Floats, Transfer, divide_series
 
 TERMS = 3
+_ROUND_OFF = 1e-9
 
 
 def ideal_gains(process: Floats, target: Transfer) -> tuple[float, float, float]:
@@ -16,6 +17,10 @@ def ideal_gains(process: Floats, target: Transfer) -> tuple[float, float, float]
     wanted = target.series(TERMS + 1)
     bottom = np.convolve(process, -wanted[1:])[:TERMS]
     ki, kp, kd = map(float, divide_series(wanted[:TERMS], bottom))
+    # A process of low order leaves terms that are zero but for round-off.
+    pace = abs(float(wanted[1]))
+    kp = kp if abs(kp) > _ROUND_OFF * abs(ki) * pace else 0.0
+    kd = kd if abs(kd) > _ROUND_OFF * (abs(ki) * pace + abs(kp)) * pace else 0.0
     return kp, ki, kd
 
 
@@ -26,9 +31,8 @@ def usable(loop: int, kp: float, ki: float, kd: float) -> tuple[Loop, list[str]]
     """
     if kp * ki <= 0:
         note = f"Loop {loop + 1} is integral only, as its Kc came out with the wrong sign."
-        return Loop(kp=0.0, ki=ki), [note]
-    # A first-order process gives a kd of zero but for round-off.
-    if abs(kd * ki) < 1e-9 * kp * kp:
+        return Loop(kp=0.0, ki=ki), [note] if kp else []
+    if kd == 0:
         return Loop(kp=kp, ki=ki), []
     if kd * kp < 0:
         note = f"Loop {loop + 1} is PI, as its derivative time came out negative."

@@ -1,6 +1,5 @@
 """What every tuning method is given beside the plant. Times are in the plant's own unit."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Literal
@@ -21,6 +20,7 @@ DelayModel = Literal["lag", "exact"]
 
 _FLAGS = {"lambdas": "--lambda", "others": "more than one --at"}
 _CONTEXT = ("rig", "progress", "rehearse")
+_LARGEST = 1e12
 _ABOVE = {
     "lambdas": 0,
     "ms": 1,
@@ -86,10 +86,12 @@ class Options:
         for name, bound in _ABOVE.items():
             given = getattr(self, name)
             for value in given if isinstance(given, tuple) else [given]:
-                if value is not None and not bound < value < math.inf:
+                if value is not None and not bound < value:
                     raise InputError(f"{flag(name)} must be above {bound}, not {value:g}.")
-        if not all(0 <= delay < math.inf for delay in self.loop_delays):
-            raise InputError("--loop-delays must not be negative.")
+                if value is not None and not 1 / _LARGEST <= value <= _LARGEST:
+                    raise InputError(f"{flag(name)} {value:g} is out of all scale. Check its unit.")
+        if not all(0 <= delay <= _LARGEST for delay in self.loop_delays):
+            raise InputError(f"--loop-delays must lie from 0 to {_LARGEST:g}.")
         if not all(0 <= gamma <= 1 for gamma in self.gamma):
             raise InputError("--gamma must lie from 0 to 1.")
         for name in "travel_factor", "noise_factor":

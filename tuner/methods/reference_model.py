@@ -18,7 +18,7 @@ from tuner.methods.decouplers import Decoupled, apparent_series
 from tuner.methods.maclaurin import TERMS, ideal_gains, usable
 from tuner.methods.options import Options
 from tuner.methods.paired import pair
-from tuner.methods.target import tuned
+from tuner.methods.target import noted, tuned
 
 DEFAULT_DAMPING = 0.8
 _SETTLING_PER_LAMBDA = 50.0
@@ -63,14 +63,13 @@ def _with_spectral_tests(design: Design, plant: Plant, options: Options) -> Desi
     """The peak spectral radius under each uncertainty should stay below 1 (eqs. 13 and 14)."""
     weights = {"input": _INPUT_WEIGHT, "output": options.weight or DEFAULT_WEIGHT}
     radii = {side: peaks(plant, design, weight).rho_wt for side, weight in weights.items()}
-    facts: dict[str, object] = {f"rho_{side}": radius for side, radius in radii.items()}
-    if failed := [
+    facts = {f"rho_{side}": radius for side, radius in radii.items()}
+    failed = (
         f"It fails the spectral-radius test for {side} uncertainty."
         for side, radius in radii.items()
         if radius >= 1
-    ]:
-        facts["notes"] = [*design.origin.get("notes", []), *failed]
-    return design.changed(origin=design.origin | facts)
+    )
+    return noted(design.changed(origin=design.origin | facts), *failed)
 
 
 def _series(element: Transfer, model: Callable[[Transfer], Transfer]) -> Floats:

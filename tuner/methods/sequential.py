@@ -15,7 +15,7 @@ from tuner.analysis.variations import integrity
 from tuner.autotune.footing import Footing
 from tuner.methods.options import Options
 from tuner.methods.paired import Paired, pair
-from tuner.methods.target import as_run, to_target
+from tuner.methods.target import as_run, noted, to_target
 from tuner.methods.ultimate import ultimate_point
 from tuner.sequential import Sequenced, sequential_plan
 from tuner.sequential.rules import scaled
@@ -47,9 +47,7 @@ def tune(plant: Plant, options: Options) -> Design:
         "ultimate_frequency": [w * SECONDS_IN[plant.time_unit] for w in found.ultimate_frequencies],
         "models": [[str(model.rounded(4)) for model in row] for row in models],
     }
-    if notes := _integrity_notes(run, design):
-        facts["notes"] = [*design.origin.get("notes", []), *notes]
-    return design.changed(origin=design.origin | facts)
+    return noted(design.changed(origin=design.origin | facts), *_integrity_notes(run, design))
 
 
 def footing_for(paired: Paired) -> Footing:

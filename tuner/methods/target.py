@@ -10,7 +10,8 @@ from config.design import Design
 from config.errors import InputError, UntrustworthyError
 from config.plant import Plant
 from config.transfer import Floats
-from tuner.analysis import ClosedLoop, is_stable, max_sensitivity
+from tuner.analysis import is_stable, max_sensitivity, stability
+from tuner.methods.jitter import CALM, jitter
 from tuner.methods.options import DEFAULT_MS, Options, RigFacts, flag
 
 # From one number for each loop, where larger is slower.
@@ -23,7 +24,6 @@ _SLOWEST = 2.0**12
 
 _PRECISION = 1.002
 _WORTHWHILE = 1.05
-_JITTER = 0.01  # of an actuator's range: the standard deviation that sensor noise may cause
 _ABOVE_LEAST_MS = 1.1
 
 
@@ -40,7 +40,7 @@ class _Limits:
         self.stable_peaks.append(max_sensitivity(self.plant, design))
         if self.stable_peaks[-1] > self.ms:
             return False
-        return self.rig is None or _is_calm(self.plant, design, self.rig)
+        return self.rig is None or bool(jitter(self.plant, design, self.rig).max() <= CALM)
 
 
 def tuned(
@@ -62,10 +62,14 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
     options.progress(f"tuning to Ms ≤ {limits.ms:g}")
     numbers = _search(rule, np.array(guess), limits, floor)
     if numbers is not None:
-        return rule(numbers)
+        design = rule(numbers)
+        if calm and jitter(limits.plant, design, calm).max() > CALM / _WORTHWHILE:
+            return noted(design, "Sensor noise set the speed of the loops. --ms sets it instead.")
+        return design
     if not limits.stable_peaks:
+        reason = stability(limits.plant, rule(_SLOWEST * np.array(guess))).reason
         raise UntrustworthyError(
-            "the method gives an unstable design for this plant, however slow its loops. "
+            f"the method gives an unstable design however slow its loops: {reason}. "
             "Try another --decoupler, --pairing or --method."
         )
     least = min(limits.stable_peaks)
@@ -74,9 +78,13 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
     numbers = None if options.ms else _search(rule, np.array(guess), limits, floor)
     if numbers is None:
         raise UntrustworthyError(f"{missed} Raise --ms, or try another --decoupler or --method.")
-    design = rule(numbers)
-    notes = [*design.origin.get("notes", []), missed[0].upper() + missed[1:]]
-    return design.changed(origin=design.origin | {"notes": notes})
+    return noted(rule(numbers), missed[0].upper() + missed[1:])
+
+
+def noted(design: Design, *notes: str) -> Design:
+    """The design, with more remarks for whoever reads it."""
+    remarks = [*design.origin.get("notes", []), *notes]
+    return design.changed(origin=design.origin | {"notes": remarks}) if notes else design
 
 
 def as_run(plant: Plant, options: Options) -> Plant:
@@ -126,12 +134,3 @@ def least_factor(admits: Callable[[float], bool], floor: float) -> float | None:
         middle = math.sqrt(good * bad)
         good, bad = (middle, bad) if admits(middle) else (good, middle)
     return good
-
-
-def _is_calm(plant: Plant, design: Design, rig: RigFacts) -> bool:
-    """Whether white sensor noise leaves every actuator within its share of jitter."""
-    nyquist = math.pi / rig.period
-    w = np.geomspace(nyquist * 1e-4, nyquist, 120)
-    power = abs(ClosedLoop(plant, design).at(1j * w).noise) ** 2 @ np.square(rig.noise)
-    jitter = np.sqrt(np.trapezoid(power, w, axis=0) / nyquist)
-    return bool(np.all(jitter <= _JITTER * np.ptp(rig.ranges, axis=1)))

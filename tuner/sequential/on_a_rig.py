@@ -9,11 +9,11 @@ from config.design import Design
 from config.errors import UntrustworthyError
 from config.transfer import Floats, response
 from tuner.autotune.footing import Footing
+from tuner.methods.jitter import ROUGH
 from tuner.methods.paired import Paired
 from tuner.sequential.columns import Column
 
 _DOUBTFUL_DETERMINANT = 0.5  # its relative error
-_JITTER = 0.05  # of an actuator's range: the standard deviation that one sensor's noise may cause
 
 
 def _gains(columns: Sequence[Column]) -> Floats:
@@ -59,4 +59,4 @@ def calm_share(footing: Footing, design: Design, loop: int) -> float:
     s = 1j * math.pi / footing.period
     gains = abs(response(design.matrix, s)[:, loop] * design.loops[loop].feedback(s))
     widths = np.ptp(footing.ranges, axis=1)[list(footing.pairing)]
-    return _JITTER / max(float(np.max(footing.noise[loop] * gains / widths)), _JITTER)
+    return ROUGH / max(float(np.max(footing.noise[loop] * gains / widths)), ROUGH)

@@ -1,0 +1,34 @@
+"""How much a rig's sensor noise shakes its actuators."""
+
+import math
+
+import numpy as np
+
+from config.design import Design
+from config.errors import warn
+from config.plant import Plant
+from config.transfer import Floats
+from tuner.analysis import ClosedLoop
+from tuner.methods.options import RigFacts
+
+# Standard deviations, as shares of an actuator's range.
+CALM = 0.01
+ROUGH = 0.05
+
+
+def jitter(plant: Plant, design: Design, rig: RigFacts) -> Floats:
+    """Each actuator's standard deviation under white sensor noise, as a share of its range."""
+    nyquist = math.pi / rig.period
+    w = np.geomspace(nyquist * 1e-4, nyquist, 120)
+    power = abs(ClosedLoop(plant, design).at(1j * w).noise) ** 2 @ np.square(rig.noise)
+    deviations = np.sqrt(np.trapezoid(power, w, axis=0) / nyquist)
+    return np.array(deviations / np.ptp(rig.ranges, axis=1))
+
+
+def warn_if_rough(plant: Plant, design: Design, rig: RigFacts) -> None:
+    shares = jitter(plant, design, rig)
+    if shares.max() > ROUGH:
+        warn(
+            f"sensor noise will shake {plant.input_names[shares.argmax()]} by about "
+            f"{shares.max():.0%} of its range. Ask for slower loops, or use --method optimal."
+        )
