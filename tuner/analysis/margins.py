@@ -13,6 +13,7 @@ from tuner.analysis.loop import Blocks
 from tuner.analysis.mu import upper_bound
 
 _NEGLIGIBLE = 1e-9  # a loop gain that is rounding error
+_AT_REST = 1e-6  # of the lowest frequency of a sweep
 _REFINED = 4  # crossings on each side of a gain of 1
 
 
@@ -122,7 +123,7 @@ def _gain_range(
     near += [k for k in starts if abs(values[k]) >= 1][:_REFINED]
     points = [at(_root(lambda x: at(x).imag, w[k], w[k + 1])) for k in near]
     # The curve also meets the real axis at either end, if it comes to rest there.
-    ends = ((values[0], values[1]), (values[-1], values[-2]))
+    ends = ((at(_AT_REST * w[0]), at(2 * _AT_REST * w[0])), (values[-1], values[-2]))
     points += [complex(end.real) for end, before in ends if abs(end / before - 1) < 1e-3]
     factors = [
         -1 / p.real for p in points if p.real < -_NEGLIGIBLE and abs(p.imag) < -1e-3 * p.real

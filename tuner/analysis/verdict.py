@@ -55,8 +55,8 @@ def _on_pairing(facts: PlantFacts) -> Iterator[str]:
     largest = max(map(abs, best.relative_gains))
     if largest > _ILL_CONDITIONED:
         yield (
-            f"It is ill-conditioned (relative gain {short(largest)}): moving the outputs apart takes "
-            "large inputs, and a decoupler will be sensitive to model error."
+            f"It is ill-conditioned (relative gain {short(largest)}): moving the outputs apart "
+            "takes large inputs, and a decoupler will be sensitive to model error."
         )
     elif best.sound and max(abs(gain - 1) for gain in best.relative_gains) > _WEAK_INTERACTION:
         yield "The loops interact strongly, so a decoupler should help."

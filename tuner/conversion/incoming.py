@@ -1,19 +1,18 @@
 """Plants from python-control and scipy.signal models, with exact delays added."""
 
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import matrix_balance
 
 from config.errors import InputError
-from config.limits import MAX_ORDER, MAX_SIGNALS
+from config.limits import MAX_SIGNALS
 from config.plant import Plant
-from config.realisation import StateSpace, transfer_of
+from config.realisation import StateSpace
 from config.transfer import ZERO, Floats, Matrix, Transfer
 from config.value import TimeUnit
-
-_ROUNDING = 1e-11
+from tuner.conversion.minimal import from_polynomials, from_state_space
 
 
 def from_control(system: Any, *, delays: ArrayLike = 0.0, time_unit: TimeUnit = "s") -> Plant:
@@ -42,12 +41,15 @@ def from_control(system: Any, *, delays: ArrayLike = 0.0, time_unit: TimeUnit = 
 
 def from_scipy(system: Any, *, delays: ArrayLike = 0.0, time_unit: TimeUnit = "s") -> Plant:
     """A plant from a continuous `scipy.signal.lti`, or from rows of single-input, single-output
-    ones. `delays` are as for `from_control`.
+    ones and plain gains. `delays` are as for `from_control`.
     """
     if not isinstance(system, list):
         return _plant(_from_lti(system), delays, time_unit=time_unit)
     if not all(isinstance(row, list | tuple) for row in system):
         raise InputError("a matrix of systems is a list of rows, such as [[g11, g12], [g21, g22]].")
+    # Otherwise [num, den] could pass for a matrix of gains.
+    if all(isinstance(each, Real) for row in system for each in row):
+        raise InputError("give numerator and denominator as a tuple: (num, den).")
     blocks = [[_from_lti(each) for each in row] for row in system]
     if any(len(block) * len(block[0]) != 1 for row in blocks for block in row):
         raise InputError("each system in a matrix must have one input and one output.")
@@ -63,8 +65,13 @@ def _require_continuous(system: Any) -> None:
 def _from_lti(system: Any) -> Matrix:
     from scipy import signal
 
+    if isinstance(system, Real):
+        return ((ZERO + float(system),),)
     if isinstance(system, tuple) and len(system) in (2, 3, 4):
-        system = signal.lti(*system)
+        try:
+            system = signal.lti(*system)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"scipy.signal.lti does not take this tuple: {error}") from None
     if not isinstance(system, signal.lti | signal.dlti):
         raise InputError(f"from_scipy takes a scipy.signal.lti, not a {type(system).__name__}.")
     _require_continuous(system)
@@ -84,7 +91,7 @@ def _real(values: ArrayLike) -> Floats:
 
 
 def _rational(top: ArrayLike, bottom: ArrayLike) -> Transfer:
-    return Transfer.rational(_real(top), _real(bottom))
+    return from_polynomials(_real(top), _real(bottom))
 
 
 def _from_matrices(*matrices: ArrayLike) -> Matrix:
@@ -92,38 +99,11 @@ def _from_matrices(*matrices: ArrayLike) -> Matrix:
     if max(d.shape) > MAX_SIGNALS:
         raise InputError(f"a plant has at most {MAX_SIGNALS} inputs and outputs.")
     return tuple(
-        tuple(_element(StateSpace(a, b[:, j], c[i], float(d[i, j]))) for j in range(d.shape[1]))
+        tuple(
+            from_state_space(StateSpace(a, b[:, j], c[i], float(d[i, j])))
+            for j in range(d.shape[1])
+        )
         for i in range(d.shape[0])
-    )
-
-
-def _element(model: StateSpace) -> Transfer:
-    """One input to one output, without the modes that either of them does not reach."""
-    if len(model.b):
-        a, (scale, _) = matrix_balance(model.a, permute=False, separate=True)
-        seen = _reached(StateSpace(a.T, model.c * scale, model.b / scale, model.d))
-        model = _reached(StateSpace(seen.a.T, seen.c, seen.b, model.d))
-    if len(model.b) > MAX_ORDER:
-        raise InputError(f"an element of order {len(model.b)} is above the limit of {MAX_ORDER}.")
-    return transfer_of(model) if len(model.b) else ZERO + model.d
-
-
-def _reached(model: StateSpace) -> StateSpace:
-    """The controllable part in Hessenberg form, by Arnoldi's method, rounding errors zeroed."""
-    basis = np.zeros((0, len(model.b)))
-    direction, floor = model.b, 0.0
-    while len(basis) < len(model.b) and (length := np.linalg.norm(direction)) > floor:
-        basis = np.vstack([basis, direction / length])
-        direction, floor = model.a @ basis[-1], _ROUNDING * float(np.linalg.norm(model.a))
-        for _ in range(2):
-            direction = direction - basis.T @ (basis @ direction)
-
-    def cleaned(values: Floats, source: Floats) -> Floats:
-        return np.where(abs(values) > 1e-13 * np.linalg.norm(source), values, 0.0)
-
-    a = np.triu(cleaned(basis @ model.a @ basis.T, model.a), -1)
-    return StateSpace(
-        a, cleaned(basis @ model.b, model.b), cleaned(basis @ model.c, model.c), model.d
     )
 
 
