@@ -176,11 +176,10 @@ def name_axis(axes: Axes, name: str, unit: str = "") -> None:
     """Label the y axis in at most two lines, each no longer than the panel is high."""
     letters = int((axes.bbox.height / axes.figure.dpi + _BETWEEN_ROWS) / _LETTER)
     unit = f"({clipped(unit, letters - 2)})" if unit else ""
-    whole = clipped(f"{name} {unit}", 4 * letters)
-    lines = textwrap.wrap(whole, letters)
+    lines = textwrap.wrap(legible(f"{name} {unit}"), letters)
     if len(lines) > 2:
-        rest = clipped(name[letters:], max(letters - len(unit) - 1, 3))
-        lines = [legible(name[:letters]), f"{rest} {unit}"]
+        rest = clipped(name[len(lines[0]) :], max(letters - len(unit) - 1, 3))
+        lines = [lines[0], f"{rest} {unit}"]
     axes.set_ylabel("\n".join(lines))
 
 

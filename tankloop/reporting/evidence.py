@@ -26,7 +26,7 @@ def evidence_blocks(folder: Folder, chart_name: str) -> Iterator[Block]:
         yield chart
     found = folder.evidence
     if not folder.design and found.get("parameters"):
-        yield notice("Not to be used", "This fit is shown only to help find the cause.")
+        yield notice("Not to be used.", "This fit is shown only to help find the cause.")
     if (model := folder.plant) and folder.design:
         title = f"Model, with times in {model.time_unit}"
         yield matrix_table(title, model.g, model.output_names, model.input_names)

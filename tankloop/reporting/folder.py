@@ -1,7 +1,7 @@
 """All that a run folder can tell, however little of it was written."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -96,7 +96,7 @@ class Folder:
 
 
 def read_folder(path: Path, label: str) -> Folder:
-    record = read_record(path)
+    record = _timed(read_record(path))
     gaps = []
 
     def copy(name: str, kind: type[D]) -> D | None:
@@ -119,6 +119,16 @@ def read_folder(path: Path, label: str) -> Folder:
         design = None
     return Folder(
         path, label, record, signals, rig and signals, plant, design, experiment, tuple(gaps)
+    )
+
+
+def _timed(record: Record) -> Record:
+    """Without any sample or event that has lost its time."""
+    known = np.isfinite(record.time)
+    return replace(
+        record,
+        columns={name: values[known] for name, values in record.columns.items()},
+        events=tuple(event for event in record.events if isinstance(event.get("t"), int | float)),
     )
 
 

@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from tankloop.reporting.drawing import Chart
 from tankloop.reporting.fonts import borrow_fonts
 from tankloop.reporting.markup import Html
-from tankloop.reporting.ownership import SIGNATURE
+from tankloop.reporting.ownership import signature
 
 _DOTS_PER_INCH = 200
 _SPARE_DIGITS = re.compile(r"(\.\d)\d+")  # beyond a tenth of a point
@@ -18,18 +18,18 @@ def image(chart: Chart, kind: str) -> bytes:
     """The content of an "svg", "pdf" or "png" file."""
     file = io.BytesIO()
     if kind == "svg":
-        chart.figure.savefig(file, format=kind, metadata={"Creator": SIGNATURE, "Date": None})
+        chart.figure.savefig(file, format=kind, metadata={"Creator": signature(kind), "Date": None})
         return file.getvalue()
     borrow_fonts(chart.figure)
     if kind == "png":
         chart.figure.savefig(
-            file, format=kind, dpi=_DOTS_PER_INCH, metadata={"Software": SIGNATURE}
+            file, format=kind, dpi=_DOTS_PER_INCH, metadata={"Software": signature(kind)}
         )
         return file.getvalue()
     chart.figure.savefig(file, format=kind, metadata={"CreationDate": None})
     # A PDF's own metadata may lie anywhere in it, so the signature is a comment near the end.
     body, keyword, end = file.getvalue().rpartition(b"startxref")
-    return body + f"% {SIGNATURE}\n".encode() + keyword + end
+    return body + f"% {signature(kind)}\n".encode() + keyword + end
 
 
 def inline_svg(chart: Chart) -> Html:

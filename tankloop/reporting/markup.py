@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from tankloop.reporting.wording import sentence
-
 # Control characters, and the stand-ins for a file name's undecodable bytes: XML bears neither.
 _ILLEGIBLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _QUANTITY = re.compile(r"[-+−±<]?\s?[\d∞]|[-–]?$")
@@ -50,7 +48,7 @@ def note(*contents: Content) -> Html:
 
 
 def notice(headline: str, *details: Content, tone: str = "alarm") -> Html:
-    return tag("p", tag("strong", sentence(headline)), " ", *details, class_=f"notice {tone}")
+    return tag("p", tag("strong", headline), " ", *details, class_=f"notice {tone}")
 
 
 def table(

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import legible
-from tankloop.reporting.ownership import SIGNATURE
+from tankloop.reporting.ownership import signature
 
 _ABOUT = "about"
 _HEADER_TEXT = 116  # bytes
@@ -29,7 +29,7 @@ def mat_file(folders: Sequence[Folder]) -> bytes:
         variables = dict(zip(names, map(_variables, folders), strict=True))
     file = io.BytesIO()
     savemat(file, variables, long_field_names=True, do_compression=True, oned_as="column")
-    header = f"MATLAB 5.0 MAT-file, {SIGNATURE}".ljust(_HEADER_TEXT).encode()
+    header = f"MATLAB 5.0 MAT-file, {signature('mat')}".ljust(_HEADER_TEXT).encode()
     return header + file.getvalue()[_HEADER_TEXT:]
 
 

@@ -17,7 +17,7 @@ from tankloop.reporting.wording import (
 )
 
 _BY_REQUEST = ("stopped", "interrupted")
-_NO_ENDING = "It recorded no ending: it was killed, it lost power, or it is still going."
+_NO_ENDING = "it recorded no ending. It was killed, it lost power, or it is still going."
 
 
 def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterator[Html]:
@@ -62,14 +62,16 @@ def _notices(folder: Folder, whose: str) -> Iterator[Html]:
         offer = " No design is offered." if folder.is_autotune and not folder.design else ""
         tone = "caution" if ending in _BY_REQUEST else "alarm"
         yield notice(
-            f"{whose}{headline[0].upper()}{headline[1:]}", sentence(reason), offer, tone=tone
+            f"{whose}{headline[0].upper()}{headline[1:]}:", sentence(reason), offer, tone=tone
         )
     if folder.origin != "SIMULATION" and not summary.get("safe_confirmed"):
-        yield notice(f"{whose}Check the rig", "Nothing confirms that the actuators were made safe.")
+        yield notice(
+            f"{whose}Check the rig.", "Nothing confirms that the actuators were made safe."
+        )
     gaps = list(folder.gaps)
     if not len(folder.record.time):
         gaps.append("No samples were recorded.")
     if problem := summary.get("record_problem"):
         gaps.append(str(problem))
     if gaps:
-        yield notice(f"{whose}Incomplete record", " ".join(gaps), tone="caution")
+        yield notice(f"{whose}Incomplete record.", " ".join(gaps), tone="caution")

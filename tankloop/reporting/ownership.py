@@ -6,9 +6,13 @@ from pathlib import Path
 from config.errors import InputError
 from config.files import PathLike
 
-SIGNATURE = "Tankloop report generator"
 _SIGNED_WITHIN = 1024  # bytes of either end
 _PAGE_SUFFIXES = (".html", ".htm")
+
+
+def signature(kind: str) -> str:
+    """It names the format, so that a user's page that quotes a signed figure stays theirs."""
+    return f"Tankloop report generator for {kind}"
 
 
 def require_page(path: PathLike) -> Path:
@@ -38,7 +42,9 @@ def require_ours(path: Path) -> None:
 
 
 def _is_signed(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    mark = signature("html" if suffix in _PAGE_SUFFIXES else suffix[1:]).encode()
     with path.open("rb") as file:
         start = file.read(_SIGNED_WITHIN)
         file.seek(max(path.stat().st_size - _SIGNED_WITHIN, 0))
-        return SIGNATURE.encode() in start + file.read(_SIGNED_WITHIN)
+        return mark in start + file.read(_SIGNED_WITHIN)

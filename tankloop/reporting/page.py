@@ -9,7 +9,7 @@ from tankloop import palette
 from tankloop.reporting.drawing import Chart
 from tankloop.reporting.images import inline_svg
 from tankloop.reporting.markup import Html, joined, tag
-from tankloop.reporting.ownership import SIGNATURE
+from tankloop.reporting.ownership import signature
 
 Block = Html | Chart
 
@@ -64,7 +64,7 @@ def _head(page: Page) -> Html:
     return tag(
         "head",
         Html(
-            f'<meta charset="utf-8"><meta name="generator" content="{SIGNATURE}">'
+            f'<meta charset="utf-8"><meta name="generator" content="{signature("html")}">'
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         ),

@@ -1,11 +1,13 @@
 """A run's design on the best model that its folder holds."""
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from config.errors import InputError, TankloopError
+from config.design import Design
+from config.errors import InputError, TankloopError, TankloopWarning
 from config.plant import Plant
 from config.value import SECONDS_IN, TimeUnit
 from tankloop.jobs.analyze import Analysis, analyze
@@ -33,43 +35,49 @@ class Appraisal:
 def appraise(folder: Folder) -> Appraisal:
     if folder.design is None:
         return Appraisal("")
-    try:
-        return _on_its_model(folder)
-    except TankloopError as error:
-        return Appraisal(f"Robustness is not shown: {sentence(str(error))}")
+    # A doubt about the model belongs on the page, beside the figures that it concerns.
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", TankloopWarning)
+        try:
+            basis, analysis = _on_its_model(folder, folder.design)
+        except TankloopError as error:
+            return Appraisal(f"Robustness is not shown: {sentence(str(error))}")
+    doubts = [str(each.message) for each in raised if each.category is TankloopWarning]
+    cautions = "".join(f" Caution: {sentence(doubt)}" for doubt in doubts)
+    return Appraisal(f"Worked out on {basis}.{cautions}", analysis)
 
 
-def _on_its_model(folder: Folder) -> Appraisal:
+def _on_its_model(folder: Folder, design: Design) -> tuple[str, Analysis]:
     period = folder.signals.period
     if folder.plant and folder.is_autotune:
         basis = f"the model that this autotune found, with one {_SAMPLING}"
-        analysis = analyze(_delayed(folder.plant, period), folder.design)
+        analysis = analyze(_delayed(folder.plant, period), design)
     elif folder.plant:
         basis = f"the plant that was simulated, with half a {_SAMPLING}"
-        analysis = analyze(_delayed(folder.plant, period / 2), folder.design)
+        analysis = analyze(_delayed(folder.plant, period / 2), design)
     elif folder.rig and folder.rig.twin:
-        levels, whence = _levels(folder)
+        levels, whence = _levels(folder, design)
         units = (sensor.unit for sensor in folder.rig.controlled)
         at = ", ".join(map(quantity, levels, units))
         basis = f"the rig's twin, linearised at {at} ({whence}), with one {_SAMPLING}"
         if folder.origin != "SIMULATION":
             basis += ". It holds for the hardware only as far as the twin matches it"
-        analysis = analyze(folder.rig, folder.design, at=levels)
+        analysis = analyze(folder.rig, design, at=levels)
     else:
         raise InputError(
             "the folder holds neither a plant nor a rig with a twin. "
             "`tankloop analyze PLANT DESIGN --report FILE` shows it on a model of yours."
         )
-    return Appraisal(f"Worked out on {basis}.", analysis)
+    return basis, analysis
 
 
 def _delayed(plant: Plant, seconds: float) -> Plant:
     return RigFacts(seconds / SECONDS_IN[plant.time_unit], (), (), ()).sampled(plant)
 
 
-def _levels(folder: Folder) -> tuple[tuple[float, ...], str]:
-    if folder.design and folder.design.operating_point:
-        return folder.design.operating_point.outputs, "the design's operating point"
+def _levels(folder: Folder, design: Design) -> tuple[tuple[float, ...], str]:
+    if design.operating_point:
+        return design.operating_point.outputs, "the design's operating point"
     setpoints = np.transpose([folder.record[f"{s.name}_sp"] for s in folder.signals.controlled])
     known = setpoints[np.isfinite(setpoints).all(axis=1)]
     if not len(known):

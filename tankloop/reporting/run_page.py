@@ -65,7 +65,7 @@ def _design(folder: Folder) -> Iterator[Html]:
         return
     if changes := len(folder.events("retune")):
         yield notice(
-            f"The operator changed the design {counted(changes, 'time')}",
+            f"The operator changed the design {counted(changes, 'time')}.",
             "This, and its robustness, is the one that the run began with. See the events.",
             tone="caution",
         )

@@ -32,6 +32,7 @@ Window = tuple[float, float]  # s
 _MISSING: Style = {"color": palette.MUTED, "linestyle": "none", "marker": "|", "markersize": 6}
 _CUT_SHORT: Style = {"color": palette.ALARM, "linewidth": 1.4}
 _PANELS_PER_FIGURE = 8
+_LABEL_ROOM = 0.12  # of a panel's height
 _LEAST_SHARE = 0.3  # of a panel's height that the readings keep beside a trip line
 
 
@@ -46,11 +47,13 @@ def _whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> C
     alarms = [(f, event) for f in overlay.folders for event in f.events(*ALARMS)]
     phases = overlay.folders[0].events("phase") if overlay.is_single else []
     legend = overlay.legend(overlay.folders)
-    if any(sensor.control for channel in sensed for sensor in channel.sensors):
+    setpoints = (f.record.columns.get(f"{c.name}_sp", np.nan) for c in sensed for f in c.sources)
+    if any(np.isfinite(column).any() for column in setpoints):
         legend.append(("set point or relay centre" if phases else "set point", REFERENCE))
     if any(np.isnan(f.record[c.name]).any() for c in sensed for f in c.sources):
         legend.append(("no reading", _MISSING))
-    legend += [(kind, _CUT_SHORT) for kind in {event["kind"]: None for _, event in alarms}]
+    if alarms:
+        legend.append((" or ".join(sorted({folder.ending for folder, _ in alarms})), _CUT_SHORT))
 
     roomy = 1.5 if len(channels) <= 2 else 1.0
     heights = [roomy * (1.15 if channel.sensors else 0.68) for channel in channels]
@@ -125,6 +128,9 @@ def _mark_trip_levels(axes: Axes, channel: Channel) -> None:
             axes.axhline(level, **LIMIT)
             _remark(axes, text, (0.0, level), ("axes fraction", "data"), upwards=not side)
         if far:
+            bottom, top = axes.get_ylim()
+            extra = _LABEL_ROOM * (top - bottom)
+            axes.set_ylim(bottom - extra * (1 - side), top + extra * side)
             _remark(axes, f"{arrow} {', '.join(far)}", (0.0, side), "axes fraction", not side)
 
 
@@ -140,7 +146,7 @@ def _remark(
         va="bottom" if upwards else "top",
         color=palette.ALARM,
         size=8,
-        bbox={"facecolor": palette.PAPER, "linewidth": 0, "pad": 1, "alpha": 0.85},
+        zorder=1.9,  # under the readings
     )
 
 
