@@ -18,7 +18,8 @@ from config.profile import Profile
 from config.record import Record, require_empty
 from config.value import keyword
 from runtime.trials import TrialPolicy
-from tankloop.jobs.autotune_task import stand_in, task_for
+from tankloop.jobs.autotune_plant import stand_in
+from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import Setup, set_up

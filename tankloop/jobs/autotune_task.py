@@ -6,11 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from config.errors import InputError
-from config.plant import Plant
 from config.profile import Profile
-from config.signals import Actuator, Sensor
-from rig.linear import profile_of
-from tuner.analysis import require_tunable
+from config.signals import Sensor
 from tuner.autotune.task import Task
 
 _BAND_OF_SPAN = 0.1
@@ -19,9 +16,6 @@ _RIM_OVER_TRIP = 1.2
 _LEAST_BAND = 0.005
 # A dead pump should be named as such before the safety layer trips for it.
 _PULSE_SECONDS, _PULSE_PERIODS, _PULSE_OF_PATIENCE = 50.0, 80, 0.8
-
-_PLANT_SPAN = 40.0  # which makes each test move an output by about 1
-_SAMPLES_IN_QUICKEST, _MOST_SAMPLES_IN_SLOWEST = 50, 1000
 
 
 def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Task:
@@ -87,38 +81,3 @@ def _band(sensor: Sensor, level: float, width: float, span: float) -> tuple[floa
             "from its trips and from the ends of its range."
         )
     return max(low, level - width), min(high, level + width)
-
-
-def stand_in(plant: Plant, at: Sequence[float], period: float | None) -> Profile:
-    """A plant has no limits, so it is given those of a rig that suits it: roomy, and centred."""
-    require_tunable(plant)
-    profile = profile_of(plant, period or _period_for(plant.in_unit("s")))
-    start = np.array(plant.operating_point.outputs if plant.operating_point else [0.0] * len(at))
-    spans = np.full(len(at), max(_PLANT_SPAN, 4 * abs(at - start).max()))
-    reaches = abs(np.linalg.inv(plant.dc_gain)) @ spans / 2
-    return profile.changed(
-        sensors=[
-            Sensor(name=name, valid=(level - span / 2, level + span / 2), spike=span)
-            for name, level, span in zip(plant.output_names, at, spans.tolist(), strict=True)
-        ],
-        actuators=[
-            Actuator(
-                name=each.name,
-                range=(each.safe - reach, each.safe + reach),
-                safe=each.safe,
-                no_response_after=1e4 * profile.period,
-            )
-            for each, reach in zip(profile.actuators, reaches.tolist(), strict=True)
-        ],
-    )
-
-
-def _period_for(plant: Plant) -> float:
-    times = [
-        element.longest_delay + float(np.sum(-1 / element.poles.real))
-        for row in plant.g
-        for element in row
-        if element
-    ]
-    wanted = max(min(times) / _SAMPLES_IN_QUICKEST, max(times) / _MOST_SAMPLES_IN_SLOWEST)
-    return float(f"{wanted or 1.0:.1g}")

@@ -21,7 +21,7 @@ from tuner.autotune.trust import misfit
 
 PHASE = "confirming the design"
 LONGEST_STEP = 1.2  # time scales
-_SHORTEST_STEP = 0.6
+_LONGEST_IN_DELAYS = 3.0
 _SIZES = (1.0, -1.0, 0.7, -0.7, 0.5, -0.5, 0.35, -0.35)  # swings, towards the operating point
 _SLIGHT_CLIPPING = 0.03  # of the inputs' movement
 _TOLERANCE = 0.2  # RMS, of the step
@@ -38,6 +38,14 @@ class Candidate:
     swing: Floats
     noise: Floats
     time_scale: float
+
+    @property
+    def delay(self) -> float:
+        return max(element.longest_delay for row in self.plant.g for element in row)
+
+    @property
+    def longest_step(self) -> float:
+        return max(LONGEST_STEP * self.time_scale, _LONGEST_IN_DELAYS * self.delay)
 
     @property
     def inputs(self) -> Floats:
@@ -59,11 +67,10 @@ class Confirmation:
 
 def confirm(task: Task, journal: Journal, candidate: Candidate) -> Plan[Confirmation]:
     n, plant = task.size, candidate.plant
-    rehearsal = Rehearsal(
-        plant, candidate.design, task.period, n * LONGEST_STEP * candidate.time_scale
-    )
+    rehearsal = Rehearsal(plant, candidate.design, task.period, n * candidate.longest_step)
     ahead = journal.now + task.period + rehearsal.time
-    coast = forecast(plant, journal.data(candidate.since), ahead, candidate.inputs)
+    past = journal.data(candidate.since, lead=candidate.delay)
+    coast = forecast(plant, past, ahead, candidate.inputs)
     length = _step_length(rehearsal, candidate)
     steps = _steps(task, rehearsal, candidate, coast, length)
 
@@ -115,8 +122,7 @@ def _step_length(rehearsal: Rehearsal, candidate: Candidate) -> float:
         levels = rehearsal.run(setpoints, 0 * setpoints)[0]
         unsettled = np.any(abs(levels - step) > 0.1 * candidate.swing, axis=1)
         settling = max(settling, rehearsal.time[unsettled].max(initial=0))
-    scale = candidate.time_scale
-    return float(np.clip(2 * settling, _SHORTEST_STEP * scale, LONGEST_STEP * scale))
+    return float(np.clip(2 * settling, candidate.longest_step / 2, candidate.longest_step))
 
 
 def _steps(
@@ -145,7 +151,7 @@ def _compare(
     task: Task, journal: Journal, candidate: Candidate, base: Floats, steps: Floats, starts: Floats
 ) -> Confirmation:
     plant, began = candidate.plant, starts[0]
-    past, seen = journal.data(candidate.since, began), journal.data(began)
+    past, seen = journal.data(candidate.since, began, lead=candidate.delay), journal.data(began)
     rehearsal = Rehearsal(plant, candidate.design, task.period, seen.duration)
     coast = forecast(plant, past, began + rehearsal.time, candidate.inputs)
     setpoints = base - coast[0] + _staircase(began + rehearsal.time, starts[1:], steps)

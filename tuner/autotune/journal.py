@@ -59,11 +59,22 @@ class Journal:
     def record(self) -> Record:
         return joined(self._records)
 
-    def data(self, start: float, end: float = np.inf) -> Data:
-        """A stretch of the record, ready for fitting."""
-        task, record = self._task, self.record.between(start, end)
-        levels, names = record.levels[:, : task.size], task.sensors[: task.size]
-        return Data(record.time, record.inputs, levels, task.actuators, names)
+    def data(self, start: float, end: float = np.inf, *, lead: float = 0.0) -> Data:
+        """A stretch of the record, ready for fitting.
+
+        For the `lead` seconds before it there are inputs only, since delays carry those into it.
+        """
+        task, record = self._task, self.record.between(start - lead, end)
+        levels = np.where(record.time[:, None] < start, np.nan, record.levels[:, : task.size])
+        return Data(record.time, record.inputs, levels, task.actuators, task.sensors[: task.size])
+
+    def calm_since(self, earliest: float, room: Floats, ranges: Floats) -> float:
+        """Since when the levels have been within `room` of their place, and the inputs in range."""
+        record = self.record.between(earliest)
+        levels = median_filter(record.levels[:, : self._task.size], (5, 1), mode="nearest")
+        away = np.any(abs(levels - self._task.levels) > room, axis=1)
+        away |= np.any(record.inputs != np.clip(record.inputs, *ranges.T), axis=1)
+        return float(record.time[away].max(initial=earliest)) + self._task.period / 2
 
     @property
     def time_in_trials(self) -> float:

@@ -29,6 +29,7 @@ Tuned = tuple[Plant, Design]
 _ROUNDS = 3
 _SMALLER_SWING = 0.7
 _TIME_FOR_ALL, _TIME_PER_LOOP = 6.0, 6.0  # time scales; no repeat is begun that would run over
+_LINEAR = 1.3  # swings
 _TIME_TO_RETURN = 1.5
 _SHORTEST_TOP_UP = 0.5  # of a full round
 
@@ -63,14 +64,24 @@ class Procedure:
     def time_left(self) -> float:
         """In time scales, with the confirmation's share set aside."""
         allowed = _TIME_FOR_ALL + (_TIME_PER_LOOP - LONGEST_STEP) * self.task.size
-        return allowed - self.journal.time_in_trials / self.sketch.time_scale
+        return allowed - self.journal.time_in_trials / self._time_scale
+
+    @property
+    def _surest_lag(self) -> float:
+        """The rig is at least this slow. A short test, and so the sketch, can miss a long lag."""
+        lags = [each for each in self.evidence.parameters if each.name == "lag 1"]
+        return max([0.0, *(lag.value - 2 * lag.error for lag in lags if lag.error < lag.value / 3)])
+
+    @property
+    def _time_scale(self) -> float:
+        return max(self.sketch.time_scale, self._surest_lag)
 
     def _learn(self, **facts: object) -> None:
         self.evidence = replace(self.evidence, **facts)  # type: ignore[arg-type]
         self.journal.note("evidence", evidence=self.evidence)
 
     def _rounds(self) -> Plan[Tuned]:
-        since, shrink, length = self.journal.now, 1.0, 1.0
+        since, shrink, length = self._calm_since(0.0), 1.0, 1.0
         while True:
             try:
                 return (yield from self._round(since, shrink, length))
@@ -83,8 +94,14 @@ class Procedure:
                 self._learn(repeats=(*self.evidence.repeats, str(doubt)))
                 self.journal.note("repeat", reason=str(doubt))
                 if not doubt.keep_data:
+                    doubted = self.journal.now
                     yield from self._arrive(self.sketch, 0.1 * self.sketch.time_scale)
-                    since, shrink = self.journal.now, shrink * _SMALLER_SWING
+                    since, shrink = self._calm_since(doubted), shrink * _SMALLER_SWING
+
+    def _calm_since(self, earliest: float) -> float:
+        """The last of the approach is as linear as a test, so it is fitted too."""
+        room = _LINEAR * self.task.swing(self.noise)
+        return self.journal.calm_since(earliest, room, self.sketch.sure_ranges)
 
     def _arrive(self, sketch: Sketch, first_move: float) -> Plan[None]:
         self.sketch = yield from reach(self.task, self.journal, sketch, first_move)
@@ -95,7 +112,7 @@ class Procedure:
         task, journal = self.task, self.journal
         noise = as_tuple(self.noise[: task.size])
         self._learn(noise=noise, span=(since, None), confirmation=None)
-        tuning = relay_tests.tuning_for(task, self.noise, shrink, length)
+        tuning = relay_tests.tuning_for(task, self.noise, shrink, length, self._surest_lag)
         self._learn(hysteresis=as_tuple(tuning.hysteresis))
         journal.note("noise", noise=noise, hysteresis=self.evidence.hysteresis)
         yield from self.test(tuning)
@@ -118,7 +135,8 @@ class Procedure:
     def _model(self, since: float) -> Plant:
         task, data = self.task, self.journal.data(since)
         self._learn(span=(since, float(data.time[-1])), time_scale=self.sketch.time_scale)
-        model = fit(data, start="free", at=task.levels)
+        model = fit(self.journal.data(since, lead=self.sketch.memory), start="free", at=task.levels)
+        model = replace(model, predicted=model.predicted[-len(data.time) :])
         self._learn(parameters=model.parameters, fit=model.figures, notes=model.notes, actuators=())
         self.journal.note("model", **curves(task, data.time, model.predicted))
         require_trust(task, data, model, self.noise[: task.size])

@@ -21,8 +21,6 @@ from tuner.methods.options import Options, RigFacts
 from tuner.methods.rounding import rounded
 from tuner.sequential import sequential_plan
 
-_ROOM_USED = 0.8  # of the way from the holding input to a dead zone, which is only estimated
-
 
 def sequential_autotune_plan(task: Task, options: Options, notify: Notify) -> Plan[Tuned]:
     return _Sequential(task, options, notify).run()
@@ -53,13 +51,11 @@ class _Sequential(Procedure):
         gains = sketch.gains[: task.size]
         pairing = linear_sum_assignment(np.log(abs(gains) + 1e-300), maximize=True)[1]
         inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
-        is_estimated = sketch.ranges != task.ranges
-        ranges = sketch.ranges + is_estimated * (1 - _ROOM_USED) * (inputs[:, None] - sketch.ranges)
         return Footing(
             period=task.period,
             levels=task.levels,
             inputs=as_tuple(inputs),
-            ranges=as_limits(ranges),
+            ranges=as_limits(sketch.sure_ranges),
             fence=task.fence,
             noise=as_tuple(tuning.noise[: task.size]),
             hysteresis=as_tuple(tuning.hysteresis),

@@ -22,6 +22,7 @@ Indices = NDArray[np.intp]
 
 _BINS = 200
 _MEMORY = 8.0  # time scales
+_DOUBTED_ROOM = 0.3
 _LAG_RATIO = 1.4
 _SHORT_LAG_BIAS = 0.15  # a lag twice as long must fit a tenth better, or any drift would buy one
 _DELAYS_IN_BINS = np.array([0, 0.5, 1, 1.5, 2, 3, 4.5, 7, 10, 14, 20, 28])
@@ -123,6 +124,13 @@ class Sketch:
     def ranges(self) -> Floats:
         return self.window.task.live_ranges(self.dead_zones)
 
+    @property
+    def sure_ranges(self) -> Floats:
+        """The ranges, short of each dead zone, since that is only estimated."""
+        task = self.window.task
+        room = abs(self.holding(np.array(task.levels)) - task.rest) - self.dead_zones
+        return task.live_ranges(self.dead_zones + _DOUBTED_ROOM * np.maximum(room, 0))
+
     def step(self, times: Floats) -> Floats:
         """Unit step responses as [time, sensor, actuator]."""
         since = np.maximum(times[:, None, None] - self.delays, 0)[..., None]
@@ -146,6 +154,11 @@ class Sketch:
         left = (abs(steps - steps[-1]).max(axis=2) / sizes).max(axis=1)
         settled, half_way = (times[left > share].max(initial=0) for share in (0.05, 0.5))
         return float(max(settled / 3, half_way, 2 * task.period))
+
+    @property
+    def memory(self) -> float:
+        """How long an input may take to show in any level, to be on the safe side."""
+        return float(2 * self.delays.max() + 0.1 * self.time_scale + 2 * self.window.task.period)
 
     def coast(self, times: Floats) -> Floats:
         """The levels at these times from now, should the inputs stay as they are."""

@@ -1,0 +1,72 @@
+"""A plant has no limits and no sampling period, so for an autotune it is given a rig's."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from config.errors import InputError
+from config.plant import Plant
+from config.profile import Profile
+from config.signals import Actuator, Sensor
+from config.transfer import Floats
+from rig.linear import profile_of
+from tuner.analysis import plant_frequencies, require_tunable
+
+_SPAN = 40.0  # of a typical output, which makes the tests move it by about 1
+_LEAST_SPAN_IN_WAYS = 4.0  # from rest to the wanted outputs
+_ROOM = 0.3  # of a span; the actuators can move the outputs this far in any direction
+_SAMPLES_IN_QUICKEST, _MOST_SAMPLES_IN_SLOWEST = 100, 2000
+_PATIENCE = 3 * _MOST_SAMPLES_IN_SLOWEST  # periods
+
+
+def stand_in(plant: Plant, at: Sequence[float], period: float | None) -> Profile:
+    """Nothing in it trips. Its ranges only say what counts as a small move and a large one."""
+    require_tunable(plant)
+    if len(at) != plant.shape[0]:
+        raise InputError(f"--at needs one number for each of {', '.join(plant.output_names)}.")
+    suited = _period(plant.in_unit("s"))
+    profile = profile_of(plant, period or suited)
+    way = np.subtract(at, plant.operating_point.outputs if plant.operating_point else 0.0)
+    spans = _SPAN * _output_scales(plant)
+    spans *= max(_LEAST_SPAN_IN_WAYS * np.max(abs(way) / spans), 1.0)
+    reaches = abs(np.linalg.inv(plant.dc_gain)) @ (_ROOM * spans + abs(way))
+    return profile.changed(
+        sensors=[
+            Sensor(
+                name=name,
+                calibration=((0, level - span / 2), (10_000, level + span / 2)),
+                spike=1e6 * span,
+            )
+            for name, level, span in zip(plant.output_names, at, spans.tolist(), strict=True)
+        ],
+        actuators=[
+            Actuator(
+                name=each.name,
+                range=(each.safe - reach, each.safe + reach),
+                safe=each.safe,
+                no_response_after=_PATIENCE * suited,
+            )
+            for each, reach in zip(profile.actuators, reaches.tolist(), strict=True)
+        ],
+    )
+
+
+def _output_scales(plant: Plant) -> Floats:
+    """Those that balance the elements' peak gains (Sinkhorn 1964), with a geometric mean of 1."""
+    peaks = abs(plant.response(1j * plant_frequencies(plant))).max(axis=0)
+    rows = peaks.max(axis=1)
+    for _ in range(10):
+        rows = peaks @ (1 / (peaks.T @ (1 / rows)))
+    return np.array(rows / math.exp(np.log(rows).mean()))
+
+
+def _period(plant: Plant) -> float:
+    times = [
+        element.longest_delay + float(np.sum(-1 / element.poles.real))
+        for row in plant.g
+        for element in row
+        if element
+    ]
+    wanted = max(min(times) / _SAMPLES_IN_QUICKEST, max(times) / _MOST_SAMPLES_IN_SLOWEST)
+    return float(f"{wanted or 1.0:.1g}")
