@@ -158,7 +158,7 @@ class StreamingBoard(Board):
             return self._await_sample()
         if monotonic() - self._newest_from > self.max_age:
             raise NoReply(
-                f"{self._link.port}: no line has matched `reply` for max_age = {self.max_age:.3g} s."
+                f"{self._link.port}: no line matched `reply` for max_age = {self.max_age:.3g} s."
             )
         return self._newest
 

@@ -1,30 +1,26 @@
 import json
 import math
 import shlex
-import shutil
 import sys
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from tankloop.cli.options import Force, Json
 
-if TYPE_CHECKING:
-    from tankloop.jobs.serve import Served
-
-_REDRAW = 0.25  # s
 _FAULT_HELP = (
     "Inject KIND[:at=S,for=S,rate=SHARE,on=NAME,size=X]; repeat for more. Kinds: corrupt, late, "
     "split, echo, drop, dropout, lost, reset, exception, short, boot, fast, spike, nan, range, "
-    "frozen, dead, stuck, leak."
+    'frozen, dead, stuck, leak. With "-", each line typed is a fault, or "clear".'
 )
 
 
 def command(
-    rig: Annotated[str, typer.Argument(help="A rig profile with a [link] and a [twin].")],
+    rig: Annotated[
+        str, typer.Argument(metavar="RIG", help="A profile with a [link] and a [twin].")
+    ],
     port: Annotated[
         str | None,
         typer.Option(help="A TCP port (0: any that is free), or a new path for the pty."),
@@ -33,7 +29,7 @@ def command(
     duration: Annotated[
         float | None, typer.Option(help="Stop after this many of the twin's seconds.")
     ] = None,
-    fault: Annotated[list[str] | None, typer.Option(help=_FAULT_HELP)] = None,
+    fault: Annotated[list[str] | None, typer.Option(metavar="KIND", help=_FAULT_HELP)] = None,
     seed: Annotated[int | None, typer.Option(help="For the noise and the faults.")] = None,
     out: Annotated[
         Path | None, typer.Option("-o", "--out", help="Write a profile that points at the twin.")
@@ -51,6 +47,7 @@ def command(
     from config.profile import Profile
     from config.text import require_free, write_text
     from runtime.interrupts import deferred_signals
+    from tankloop.cli.serving import obey_typed_faults, watch
     from tankloop.jobs.serve import own_port, serve
 
     if duration is not None and not duration > 0:
@@ -60,10 +57,12 @@ def command(
         require_free(out, overwrite=force)
     if port is None and profile.link:
         port = own_port(profile.link)
+    faults = fault or []
+    planned = [text for text in faults if text != "-"]
     with (
         deferred_signals() as signals,
         serve(
-            profile, port=port, faults=fault or (), speed=speed, seed=seed, log=log, overwrite=force
+            profile, port=port, faults=planned, speed=speed, seed=seed, log=log, overwrite=force
         ) as served,
     ):
         link = served.profile.require_link()
@@ -73,29 +72,13 @@ def command(
             target = [str(out)]
         found = {"kind": link.kind, "port": served.port, "device": served.device}
         _announce(found | {"profile": out and str(out)}, target, as_json)
-        end = duration or math.inf
-        watched = sys.stdout.isatty() and not as_json
-        while served.running and served.time < end and not signals:
-            if watched:
-                _show(_state(served), end="")
-            served.wait(until=min(served.time + _REDRAW * speed, end), unless=lambda: bool(signals))
-        if watched:
-            _show(_state(served), end="\n")
+        if "-" in faults:
+            obey_typed_faults(served)
+        if sys.stdout.isatty() and not as_json:
+            watch(served, duration or math.inf, speed, lambda: bool(signals))
+        served.wait(until=duration or math.inf, unless=lambda: bool(signals))
     if signals:
         raise typer.Exit(128 + signals[0])
-
-
-def _state(served: "Served") -> str:
-    """The true levels stand in for the ruler, when `calibrate` is rehearsed."""
-    outputs = zip(served.profile.actuator_names, served.outputs, strict=True)
-    values = "  ".join(f"{name} {value:.2f}" for name, value in (*served.levels.items(), *outputs))
-    return f"{served.time:.0f} s  {values}{'  SPILLED' if served.spilled else ''}"
-
-
-def _show(text: str, end: str) -> None:
-    width = shutil.get_terminal_size().columns - 1
-    with suppress(OSError):
-        print(f"\r{text[:width]:{width}}", end=end, flush=True)
 
 
 def _announce(found: Mapping[str, object], target: list[str], as_json: bool) -> None:

@@ -9,6 +9,7 @@ from config.files import load, source_text
 from config.profile import Profile
 from tankloop.jobs.calibrate import calibrate
 from tankloop.jobs.serve import serve
+from tankloop.jobs.setup import set_up
 from tests.support.links import PATIENT, example, still
 
 
@@ -176,15 +177,17 @@ def test_a_dead_zone_beyond_the_range_is_refused(piped):
     assert outcome.err.count("Not taken") == 2
 
 
-def test_a_dead_zone_is_measured_over_the_link(piped, rig):
-    profile = example("rtu", timeout=PATIENT).changed(period=0.02)
-    rig.write_text(edited(rig.read_text(), profile))
-    pumps = [pump.changed(dead_zone=3) for pump in profile.twin.pumps]
-    with serve(profile.changed(twin=profile.twin.changed(pumps=pumps)), speed=8) as served:
-        outcome = piped("measure\n", "--pump", "pump2", "--port", served.port, "--seconds", 0.5)
-        assert served.outputs == (0, 0)
+def test_a_dead_zone_is_measured_and_saved(piped, rig, monkeypatch):
+    """On the twin, since the pulses take two minutes of wall time."""
+
+    def on_the_twin(profile):
+        pumps = [pump.changed(dead_zone=3) for pump in profile.twin.pumps]
+        return set_up(profile.changed(twin=profile.twin.changed(pumps=pumps)), sim=True)
+
+    monkeypatch.setattr("tankloop.bringup.driving.set_up", on_the_twin)
+    outcome = piped("measure\n", "--pump", "pump2")
     assert outcome.status == 0, outcome.err
-    assert load(rig, Profile).actuators[1].dead_zone == pytest.approx(3, abs=1)
+    assert load(rig, Profile).actuators[1].dead_zone == pytest.approx(3, abs=0.36)
 
 
 def test_an_example_is_refused_before_any_question(cli):

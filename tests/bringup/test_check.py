@@ -176,6 +176,15 @@ def test_no_pump_moves_while_the_trips_would_be_blind(cli):
     assert "No pump was moved" in outcome.err
 
 
+def test_readings_from_the_wrong_registers_fail_the_command(cli):
+    profile = rippling(example("tcp", timeout=PATIENT))
+    with serve(with_each(profile, "sensors", *both(order="BADC"))) as served:
+        save(profile, "rig.toml")
+        outcome = cli("check", "rig.toml", "--port", served.port, "--seconds", 0.2, "--json")
+    assert outcome.status == 3
+    assert {finding["topic"] for finding in outcome.json["findings"]} - {"period"} == {"order"}
+
+
 def test_empty_tanks_are_no_mistake():
     result = checked(still(example("tcp", timeout=PATIENT), (0, 0)).changed(period=1.0))
     assert result.ready

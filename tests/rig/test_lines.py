@@ -217,3 +217,22 @@ def test_lines_are_the_same_however_the_bytes_are_cut(pieces):
 def test_an_endless_line_is_dropped_whole():
     splitter = LineSplitter()
     assert splitter.feed(b"9" * 5000) + splitter.feed(b"1,2\n3,4\n") == ["3,4"]
+
+
+def test_a_stream_is_sent_one_command_for_each_line_but_safe_values_at_once():
+    with sketch(lambda _: b"", "stream", max_age=60, timeout=0.05) as (rig, device):
+        assert fails(rig.read_raw)
+        device.send(b"\nL1:7,L2:8\n")
+        assert eventually(rig.read_raw) == [7, 8]
+        for volts in 6, 9, 12, 0, 0:
+            rig.read(0)
+            rig.write([volts, 0])
+        assert eventually(lambda: b"".join(device.requests) == b"P 5000 0\nP 0 0\n")
+
+
+def test_a_stream_slower_than_the_timeout_still_confirms_the_safe_values():
+    with (
+        sketch(lambda _: b"", "stream", timeout=0.05) as (rig, device),
+        streaming(device, lambda: b"L1:1,L2:2\n", 0.3),
+    ):
+        assert eventually(lambda: not fails(lambda: rig.write([0, 0])))

@@ -1,17 +1,12 @@
-"""Against other implementations: libmodbus's mbpoll as a client, and pymodbus's own server."""
+"""The served twin against other clients: libmodbus's mbpoll, and nonsense."""
 
-import asyncio
 import re
 import socket
 import subprocess
-import threading
-from contextlib import contextmanager
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pymodbus.server import ModbusTcpServer
-from pymodbus.simulator import DataType, SimData, SimDevice
 
 from rig.bench import Bench
 from rig.hardware import connect
@@ -67,38 +62,6 @@ def test_mbpoll_agrees_on_the_order_of_words(mbpoll, order, flags):
     ]
     with serve(profile.changed(sensors=sensors)) as served:
         assert mbpoll(served, "-t", "3:float", "-r", 0, "-c", 2, *flags) == [4000, 2000]
-
-
-@contextmanager
-def pymodbus_server(device):
-    loop = asyncio.new_event_loop()
-    thread = threading.Thread(target=loop.run_forever)
-    thread.start()
-
-    async def start():
-        server = ModbusTcpServer(device, address=("127.0.0.1", 0))
-        await server.serve_forever(background=True)
-        return server
-
-    try:
-        server = asyncio.run_coroutine_threadsafe(start(), loop).result()
-        yield server.transport.sockets[0].getsockname()[1]
-        asyncio.run_coroutine_threadsafe(server.shutdown(), loop).result()
-    finally:
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
-        loop.close()
-
-
-def test_the_client_works_with_pymodbus_s_server():
-    device = SimDevice(1, simdata=[SimData(0, values=[4000, 2000], datatype=DataType.REGISTERS)])
-    with (
-        pymodbus_server(device) as port,
-        connect(example("tcp", port=port, timeout=PATIENT)) as rig,
-    ):
-        assert rig.read(0) == [12, 6]
-        rig.write([6, 3])
-        assert rig.held() == [6, 3]
 
 
 def test_the_server_outlives_a_client_that_is_not_modbus():

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from config.errors import RigError
+from config.errors import RigError, TankloopWarning
 from rig.base import LinkError
 from rig.failures import BadReply, NoReply, PortError
 from rig.hardware import connect, open_rig
@@ -23,6 +23,7 @@ from tests.support.links import (
     rtu_reply,
     tcp_device,
     tcp_reply,
+    with_crc,
 )
 
 
@@ -235,3 +236,22 @@ def test_wire_time_counts_every_byte_and_gap():
 def test_a_refused_connection_says_what_to_check():
     with closed_port() as port, pytest.raises(RigError, match=rf":{port}: .*refused.*`port`"):
         connect(example("tcp", port=port))
+
+
+def test_a_device_without_function_16_is_written_with_function_6():
+    def script(request):
+        return with_crc("01 90 01") if request[1] == 16 else rtu_reply(request)
+
+    with (
+        pty_device(script) as device,
+        open_rig(example("rtu", port=device.port, timeout=PATIENT)) as rig,
+    ):
+        rig.write([6, 3])
+        rig.write([0, 0])
+    assert [request[1] for request in device.requests] == [16, 6, 6, 6, 6]
+    assert device.requests[2] == with_crc("01 06 0001 09c4")
+
+
+def test_a_period_too_short_for_the_wire_gets_a_warning():
+    with pty_device(rtu_reply) as device, pytest.warns(TankloopWarning, match="on the wire"):
+        connect(example("rtu", port=device.port, baud=2400, timeout=PATIENT)).close()

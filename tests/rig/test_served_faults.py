@@ -206,3 +206,14 @@ def test_every_type_and_order_crosses_the_wire(type_, order):
         rig.write([0.6, 0.3])
         assert rig.read(0) == LEVELS
         assert rig.held() == pytest.approx([0.6, 0.3])
+
+
+@pytest.mark.parametrize("kind", ["rtu", "polled", "stream"])
+def test_a_silence_does_not_reopen_the_port_and_so_reset_the_board(kind):
+    with connected(kind, ["boot:for=0.2"], boot_wait=30) as (served, rig):
+        assert delivered(rig, [0.6, 0.3])
+        assert eventually(lambda: served.outputs == pytest.approx((0.6, 0.3)))
+        served.inject("dropout:for=1.5")
+        assert eventually(lambda: fails(lambda: rig.read(0)))
+        assert eventually(lambda: rig.read(0)) == LEVELS
+        assert served.outputs == pytest.approx((0.6, 0.3))

@@ -20,7 +20,7 @@ class Water:
 
     def __init__(self, area=12.0, levels=(0.0, 0.0)):
         self.area, self.levels, self.volts = area, list(levels), [0.0, 0.0]
-        self.history = []  # the time and both levels
+        self.highest_volts = 0.0
         self._time = time.monotonic()
         self._random = random.Random(1)
 
@@ -35,7 +35,6 @@ class Water:
                 gained += 2.5 * max(self.volts[tank] - 1.0, 0.0) - 2.6 * math.sqrt(level)
                 self.levels[tank] = max(level + gained * (now - self._time) / steps / self.area, 0)
         self._time = now
-        self.history.append((now, *self.levels))
 
     def measure(self):
         self.flow()
@@ -44,6 +43,7 @@ class Water:
     def pump(self, index, volts):
         self.flow()
         self.volts[index] = volts
+        self.highest_volts = max(self.highest_volts, volts)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass
+from subprocess import PIPE
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def passing_faults(late_at, dropout_at):
 def serving(folder, *arguments):
     """Yields the process and what it announced."""
     command = [*TANKLOOP, "serve", *map(str, arguments), "--json"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as server:
+    with subprocess.Popen(command, cwd=folder, stdin=PIPE, stdout=PIPE) as server:
         try:
             yield server, json.loads(server.stdout.readline())
         finally:
@@ -62,16 +63,31 @@ class ServedRun:
         return self.truth["pump1"][-1], self.truth["pump2"][-1]
 
 
+def _truth(folder):
+    """The whole rows so far."""
+    lines = (folder / "truth.csv").read_text().split("\n")[:-1]
+    return np.genfromtxt(lines, delimiter=",", names=True, ndmin=1)
+
+
 def served_run(folder, profile, design, experiment, faults=()):
+    """The faults' times count from when a pump first moves, however slowly the run starts."""
     folder.mkdir(parents=True, exist_ok=True)
     for name, value in ("rig", profile), ("design", design), ("experiment", experiment):
         save(value, folder / f"{name}.toml")
     port = "0" if profile.link.kind == "modbus-tcp" else "port"
-    options = ["--port", port, "-o", "served.toml", "--log", "truth.csv"]
-    with serving(folder, "rig.toml", *options, *(f"--fault={fault}" for fault in faults)):
-        command = [*TANKLOOP, "run", "served.toml", "design.toml", "experiment.toml", "-o", "out"]
-        run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-        time.sleep(1.0)  # so that the log shows what the run left behind
-    assert (folder / "out").exists(), run.stderr
-    truth = np.genfromtxt(folder / "truth.csv", delimiter=",", names=True)
-    return ServedRun(run.returncode, run.stderr, read_record(folder / "out"), truth)
+    options = ["--port", port, "-o", "served.toml", "--log", "truth.csv", "--fault", "-"]
+    command = [*TANKLOOP, "run", "served.toml", "design.toml", "experiment.toml", "-o", "out"]
+    with (
+        serving(folder, "rig.toml", *options) as (server, _),
+        subprocess.Popen(command, cwd=folder, stdout=PIPE, stderr=PIPE, text=True) as run,
+    ):
+        while run.poll() is None and not _truth(folder)["pump1"].any():
+            time.sleep(0.25)
+        server.stdin.write("".join(f"{fault}\n" for fault in faults).encode())
+        server.stdin.flush()
+        errors = run.communicate()[1]
+        ended = time.time()
+        while server.poll() is None and _truth(folder)["wall"][-1] < ended + 0.3:
+            time.sleep(0.25)
+    assert (folder / "out").exists(), errors
+    return ServedRun(run.returncode, errors, read_record(folder / "out"), _truth(folder))

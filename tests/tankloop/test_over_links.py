@@ -36,41 +36,35 @@ def side_by_side(folder, cases):
 
 
 @pytest.fixture(scope="module")
-def sound(tmp_path_factory):
+def held(tmp_path_factory):
     cases = {kind: (small(kind), FILL, []) for kind in KINDS}
-    return side_by_side(tmp_path_factory.mktemp("sound"), cases)
-
-
-@pytest.fixture(scope="module")
-def faulty(tmp_path_factory):
-    cases = {kind: (small(kind), FILL, passing_faults(16, 19)) for kind in KINDS}
-    return side_by_side(tmp_path_factory.mktemp("faulty"), cases)
+    cases |= {f"faulty-{kind}": (small(kind), FILL, passing_faults(12, 15)) for kind in KINDS}
+    return side_by_side(tmp_path_factory.mktemp("held"), cases)
 
 
 @pytest.fixture(scope="module")
 def tripped(tmp_path_factory):
-    # These times count from the server's start, and leave a slow machine time to begin the run.
     flood = {"at": 0, "manual": {"pump1": 12, "pump2": 12}}
     step = {"at": 0, "setpoint": {"level1": 20, "level2": 20}}
     cases = {
-        "frozen": (small("rtu", 40, frozen_after=2), step, ["frozen:at=14,on=level1"]),
+        "frozen": (small("rtu", 40, frozen_after=2), step, ["frozen:at=1,on=level1"]),
         "trip_high": (small("polled", 12), flood, []),
-        "connection": (small("tcp", 40), step, ["lost:at=14,for=5"]),
+        "connection": (small("tcp", 40), step, ["lost:at=1,for=5"]),
     }
     return side_by_side(tmp_path_factory.mktemp("tripped"), cases)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_one_design_holds_both_levels_over_each_link(sound, kind):
-    run = sound[kind]
+def test_one_design_holds_both_levels_over_each_link(held, kind):
+    run = held[kind]
     assert run.status == 0, run.errors
     assert run.worst_error(SETTLED) < 0.15
     assert run.last_outputs == (0, 0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_passing_faults_do_not_spoil_a_run(faulty, kind):
-    run = faulty[kind]
+def test_passing_faults_do_not_spoil_a_run(held, kind):
+    run = held[f"faulty-{kind}"]
     assert run.status == 0, run.errors
     assert run.worst_error(SETTLED) < 0.3
     assert np.isnan(run.record["level1"] + run.record["level2"]).any()

@@ -125,3 +125,24 @@ def test_bad_input_is_refused(cli, tmp_path, arguments, message):
     assert outcome.status == 2
     assert message in outcome.err
     assert (tmp_path / "kept").read_text() == "data"
+
+
+def test_faults_can_be_typed_while_it_runs(tmp_path):
+    save(still(example("tcp", timeout=PATIENT)), tmp_path / "rig.toml")
+    with (
+        serving(tmp_path, "rig.toml", "--port=0", "--out=twin.toml", "--fault", "-") as (server, _),
+        connect(load(tmp_path / "twin.toml", Profile)) as rig,
+    ):
+        for typed, level in (b"nonsense\r\nrange:size=40\r\n", 40), (b"clear\n", 12):
+            server.stdin.write(typed)
+            server.stdin.flush()
+            assert eventually(lambda level=level: rig.read(0)[0] == pytest.approx(level, abs=0.01))
+        server.terminate()
+        assert server.wait() == 128 + signal.SIGTERM
+
+
+def test_a_terminal_shows_the_true_levels(cli, monkeypatch):
+    save(still(example("tcp")), "rig.toml")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    outcome = cli("serve", "rig.toml", "--port=0", "--duration=0.3")
+    assert "tank1 12.00  tank2 6.00  pump1 0.00  pump2 0.00" in outcome.out
