@@ -1,13 +1,18 @@
 """The pages of `analyze` and `compare`."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 from config.design import Design
 from config.plant import Plant
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison
-from tankloop.jobs.findings import Part, analysis_parts, comparison_parts
+from tankloop.jobs.findings import (
+    Part,
+    comparison_parts,
+    plant_parts,
+    robustness_parts,
+    score_parts,
+)
 from tankloop.reporting.design_tables import design_blocks, matrix_table
 from tankloop.reporting.drawing import series
 from tankloop.reporting.frequency_charts import interaction_chart, mu_chart, robustness_chart
@@ -19,14 +24,6 @@ from tuner.analysis.verdict import Rating
 
 _LABELS = ("LINEAR MODEL",)
 _TONES = {"robust": "good", "adequate": "caution", "fragile": "alarm", "unstable": "alarm"}
-
-
-def plant_parts(analysis: Analysis) -> list[Part]:
-    return analysis_parts(replace(analysis, robustness=None))
-
-
-def robustness_parts(analysis: Analysis) -> list[Part]:
-    return analysis_parts(analysis)[len(plant_parts(analysis)) :]
 
 
 def rendered(parts: Iterable[Part]) -> Html:
@@ -59,6 +56,7 @@ def analysis_page(analysis: Analysis) -> Page:
         opening.append(tiles((name, number(value, 3)) for name, value in headlines.items()))
         sections["Step responses"] = [
             *response_charts(model, only),
+            rendered(score_parts(analysis)),
         ]
         sections["Robustness"] = [
             robustness_chart(only, unit),

@@ -61,6 +61,8 @@ def render(page: Page) -> str:
 
 def _head(page: Page) -> Html:
     colours = "".join(f"--{name.lower()}:{getattr(palette, name)};" for name in _COLOURS)
+    labels = " and ".join(page.labels)
+    variables = f':root{{{colours}--labels:"{labels}"}}\n'
     return tag(
         "head",
         Html(
@@ -68,8 +70,8 @@ def _head(page: Page) -> Html:
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
         ),
-        tag("title", f"{page.title} · {' and '.join(page.labels)}"),
-        tag("style", Html(f":root{{{colours}}}\n{_STYLE_SHEET.read_text(encoding='utf-8')}")),
+        tag("title", f"{page.title} · {labels}"),
+        tag("style", Html(variables + _STYLE_SHEET.read_text(encoding="utf-8"))),
     )
 
 

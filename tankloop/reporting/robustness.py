@@ -11,7 +11,8 @@ from config.errors import InputError, TankloopError, TankloopWarning
 from config.plant import Plant
 from config.value import SECONDS_IN, TimeUnit
 from tankloop.jobs.analyze import Analysis, analyze
-from tankloop.reporting.findings_pages import rendered, robustness_parts, verdict
+from tankloop.jobs.findings import robustness_parts
+from tankloop.reporting.findings_pages import rendered, verdict
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.frequency_charts import robustness_chart
 from tankloop.reporting.markup import Html, note

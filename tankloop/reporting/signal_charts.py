@@ -82,19 +82,17 @@ def _whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> C
 def draw_channel(
     axes: Axes, overlay: Overlay, channel: Channel, window: Window, scale: float
 ) -> None:
-    # Earlier runs are drawn wider, so that they show beside later ones that agree with them.
-    widths = np.linspace(1.0, 1.8, len(channel.sources))[::-1]
-    for (folder, signal), width in zip(channel.sources.items(), widths, strict=True):
+    for folder, signal in channel.sources.items():
         record = folder.record
         shown = (record.time >= window[0]) & (record.time <= window[1])
         time, values = record.time[shown] / scale, record[channel.name][shown]
-        style = overlay.style(folder) | {"linewidth": width}
+        style = overlay.style(folder) | {"alpha": 0.85 if len(channel.sources) > 1 else 1.0}
         if not isinstance(signal, Sensor):
             trace(
                 axes,
                 time,
                 values,
-                style | {"linewidth": 0.75 * width, "drawstyle": _held(len(time))},
+                style | {"linewidth": 0.8, "drawstyle": _held(len(time))},
             )
             continue
         trace(axes, time, values, style)
