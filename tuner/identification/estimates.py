@@ -1,5 +1,6 @@
 """A solved row as transfer functions, and as parameters with their standard errors."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -34,19 +35,41 @@ class Estimate:
 
 
 class Estimates:
-    """What one solution says about each of its paths."""
+    """What one solution says about each of its paths.
 
-    def __init__(self, solution: Solution, input_spans: Floats) -> None:
+    `rival_gains` are those of a model that fits as well. The errors are widened to reach them.
+    """
+
+    def __init__(
+        self, solution: Solution, input_spans: Floats, rival_gains: Floats | None = None
+    ) -> None:
         self._solution = solution
         self._row = solution.row
-        self._factor = error_factor(solution.jacobian, solution.spectrum)
+        self._factor = error_factor([(solution.jacobian, solution.spectrum)])
         self._errors = np.linalg.norm(self._factor, axis=1).tolist()
         self._firsts = np.cumsum([0, *(1 + path.lead for path in self._row.paths)]).tolist()
         self.gains: Floats = solution.weights[self._firsts[:-1]]
-        self.offset = float(solution.weights[self._firsts[-1]])
+        baseline = solution.problem.baseline
+        self.offset = float(solution.weights[self._firsts[-1]] if baseline is None else baseline)
+        self._rivalled = rival_gains is not None
+        if rival_gains is not None:
+            for first, apart in zip(self._firsts, self.gains - rival_gains, strict=False):
+                self._errors[first] = math.hypot(self._errors[first], apart)
         # A gain near zero is well known if it is surely small beside the row's largest.
         sure = np.abs(self.gains) - 2 * np.take(self._errors, self._firsts[:-1])
         self._small = 0.1 * max(np.max(sure * input_spans), 0) / input_spans
+
+    @property
+    def fix_a_gain(self) -> bool:
+        return any(next(self.of_path(index)).fixed for index in range(len(self.gains)))
+
+    @property
+    def show_an_effect(self) -> bool:
+        """Whether some input surely moves the output, even if it is unknown how far in the end."""
+        solution = self._solution
+        linear = error_factor([(solution.jacobian[:, : len(solution.weights)], solution.spectrum)])
+        errors = np.linalg.norm(linear, axis=1)[self._firsts[:-1]]
+        return bool((np.abs(self.gains) > 2 * errors).any())
 
     def element(self, index: int) -> Transfer:
         row, path = self._row, self._row.paths[index]
@@ -66,10 +89,11 @@ class Estimates:
         row, path = self._row, self._row.paths[index]
         gain, error = float(self.gains[index]), self._errors[self._firsts[index]]
         slowest = max(row.lags[place] for place in path.lags)
-        settles = slowest < 0.9 * LONGEST_LAG * self._solution.problem.duration
+        longest = 0.9 * LONGEST_LAG * self._solution.problem.duration
+        settles = slowest < longest and not self._rivalled
         size = max(abs(gain), float(self._small[index]))
         yield Estimate("gain", gain, error, settles and error <= LOOSE * size)
-        felt = abs(gain) > 2 * error
+        felt = abs(gain) > 2 * float(np.linalg.norm(self._factor[self._firsts[index]]))
         for name, value, error in self._times(index, path):
             # A short time need only be known well beside the slowest lag.
             fixed = felt and error <= LOOSE * max(abs(value), 0.1 * slowest)

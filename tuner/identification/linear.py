@@ -13,12 +13,12 @@ from tuner.identification import verdict
 from tuner.identification.data import Data
 from tuner.identification.estimates import Estimates, Parameter
 from tuner.identification.prediction import Figures, judge
-from tuner.identification.projection import Problem, Regressors, Solution
+from tuner.identification.projection import Problem, Solution
 from tuner.identification.readings import Blocks, without_spikes
 from tuner.identification.search import Search, advantage
 from tuner.identification.structure import MAX_LAGS
 
-Start = Literal["auto", "free", "rest"]
+Start = Literal["auto", "free", "rest", "first"]
 
 _SEARCH_BLOCKS = 1000
 _FINAL_BLOCKS = 8000
@@ -59,8 +59,9 @@ def fit(
     """Fit the whole record, with a free offset for each output.
 
     `start` says whether the plant was at rest before the first row; "auto" assumes so unless
-    the data deny it. `order` fixes the number of lags in each element. `at` gives the outputs
-    of the operating point; without it, that is where the mean inputs lead.
+    the data deny it, and "first" takes the first reading for the output at rest. `order` fixes
+    the number of lags in each element. `at` gives the outputs of the operating point; without
+    it, that is where the mean inputs lead.
     """
     _check(data, start, order, at)
     moving = np.flatnonzero(data.input_spans).tolist()
@@ -79,11 +80,16 @@ def fit(
     predicted = np.column_stack([output.predicted for output in outputs])
     figures = judge(data, predicted)
     moved = [parameter for parameter in parameters if parameter.input in active.input_names]
-    notes = (*_notes(data, outputs), *verdict.loose_parameters(moved), *verdict.poor_fits(figures))
+    rough = verdict.poor_fits(figures, "moves too large for a linear model")
+    notes = (*_notes(data, outputs), *verdict.loose_parameters(moved), *rough)
     plant = _plant(data, g, np.array([output.estimates.offset for output in outputs]), at)
-    return Fit(
-        plant, parameters, figures, notes, tuple(verdict.objections(moved, figures)), predicted
-    )
+    unmoved = [
+        name
+        for name, output in zip(data.output_names, outputs, strict=True)
+        if not output.estimates.show_an_effect
+    ]
+    objections = tuple(verdict.objections(figures, unmoved))
+    return Fit(plant, parameters, figures, notes, objections, predicted)
 
 
 def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | None) -> None:
@@ -112,37 +118,40 @@ def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | No
 
 
 def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Output:
-    blocks = Blocks.of(data.time, without_spikes(raw), _SEARCH_BLOCKS)
-
-    def search(*, at_rest: bool) -> Solution:
-        return Search(Problem(data, blocks, at_rest=at_rest), order).run()
-
-    best = search(at_rest=start != "free")
+    readings = without_spikes(raw)
+    blocks = Blocks.of(data.time, readings, _SEARCH_BLOCKS)
+    baseline = float(readings[np.isfinite(readings)][0]) if start == "first" else None
+    search = Search(Problem(data, blocks, at_rest=start != "free", baseline=baseline), order)
+    best = search.run()
     rests_on_rest = start == "auto" and _moves_only_early(data)
     if start == "auto" and not rests_on_rest:
-        best, rests_on_rest = _choose_start(data, best, search(at_rest=False))
-    at_rest = best.problem.at_rest
-    everywhere = Regressors(data, data.time, at_rest=at_rest)
-    readings = without_spikes(raw, best.weights @ everywhere(best.row))
-    final = Problem(data, Blocks.of(data.time, readings, _FINAL_BLOCKS), at_rest=at_rest)
-    best = final.refine(best.row, tolerance=1e-7, steps=40)
-    predicted = best.weights @ everywhere(best.row)
-    return _Output(Estimates(best, data.input_spans), predicted, rests_on_rest)
+        other = Search(Problem(data, blocks, at_rest=False), order)
+        free = other.run()
+        blind = not Estimates(free, data.input_spans).fix_a_gain
+        if _earns_its_place(free, best, blind=blind):
+            search, best = other, free
+        else:
+            rests_on_rest = blind
+    rival = Estimates(best, data.input_spans)
+    chosen = best if rival.fix_a_gain else search.settled(best)
+    readings = without_spikes(raw, chosen.problem.predict(chosen))
+    blocks = Blocks.of(data.time, readings, _FINAL_BLOCKS)
+    problem = Problem(data, blocks, at_rest=best.problem.at_rest, baseline=baseline)
+    final = problem.refine(chosen.row, tolerance=1e-7, steps=40)
+    estimates = Estimates(final, data.input_spans, None if chosen is best else rival.gains)
+    return _Output(estimates, problem.predict(final), rests_on_rest)
 
 
 def _moves_only_early(data: Data) -> bool:
     """Then the response cannot be told from that to an unknown initial state."""
-    return not np.ptp(data.inputs[:-1][data.time[1:] > data.time[0] + _EARLY * data.duration], 0).any()
+    late = data.time[1:] > data.time[0] + _EARLY * data.duration
+    return not np.ptp(data.inputs[:-1][late], axis=0).any()
 
 
-def _choose_start(data: Data, resting: Solution, free: Solution) -> tuple[Solution, bool]:
-    """A free state can mimic an early step, so it must earn its place by a clear margin."""
-    estimates = Estimates(free, data.input_spans)
-    blind = not any(next(estimates.of_path(k)).fixed for k in range(len(free.row.paths)))
-    hopeless = resting.cost > max(4 * free.cost, 0.05**2 * resting.problem.variation)
-    if advantage(free, resting) > 0 and (hopeless or not blind):
-        return free, False
-    return resting, blind
+def _earns_its_place(free: Solution, resting: Solution, *, blind: bool) -> bool:
+    """A free state can mimic an early step. If it leaves the gains `blind`, rest must be absurd."""
+    hopeless = resting.cost > max(4 * free.cost, 0.1**2 * resting.problem.variation)
+    return advantage(free, resting) > 0 and (hopeless or not blind)
 
 
 def _parameters(data: Data, moving: list[int], outputs: list[_Output]) -> Iterator[Parameter]:

@@ -6,6 +6,7 @@ cosine basis, where such noise is nearly uncorrelated. Restricted maximum likeli
 and Thompson 1971) allows for the slow part that the fit has already absorbed.
 """
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -57,16 +58,21 @@ def power_along(direction: Floats, variances: Floats) -> float:
     return float(energy @ variances / energy.sum()) if energy.any() else float(variances.mean())
 
 
-def error_factor(jacobian: Floats, variances: Floats) -> Floats:
+def error_factor(outputs: Sequence[tuple[Floats, Floats]]) -> Floats:
     """F with covariance = F Fᵀ = J⁺ Σ J⁺ᵀ: the sandwich (Ljung 1999, section 9.3).
 
-    A parameter that the data cannot see gets a huge error, not the zero of a pseudo-inverse.
+    Each output brings its Jacobian and its noise's spectrum. A parameter that the data cannot see
+    gets a huge error, not the zero of a pseudo-inverse.
     """
+    jacobian = np.vstack([slopes for slopes, _ in outputs])
     norms = _norms(jacobian)
     basis, strengths, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
     inverse = directions.T / np.maximum(strengths, _UNSEEN**2 * strengths[0]) / norms[:, None]
-    noise = np.linalg.qr(_cosines(basis) * np.sqrt(variances)[:, None], mode="r")
-    return np.asarray(inverse @ noise.T)
+    coloured = [
+        _cosines(part) * np.sqrt(variances)[:, None]
+        for part, (_, variances) in zip(np.split(basis, len(outputs)), outputs, strict=True)
+    ]
+    return np.asarray(inverse @ np.linalg.qr(np.vstack(coloured), mode="r").T)
 
 
 def _norms(columns: Floats) -> Floats:

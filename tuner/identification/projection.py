@@ -28,9 +28,9 @@ _COLLINEAR = 1e-13
 class Regressors:
     """The signals whose weighted sum is the output, at given times."""
 
-    def __init__(self, data: Data, times: Floats, *, at_rest: bool) -> None:
+    def __init__(self, data: Data, times: Floats, *, at_rest: bool, offset: bool) -> None:
         self._elapsed = times - data.time[0]
-        self._at_rest = at_rest
+        self._at_rest, self._offset = at_rest, offset
         self._inputs = [
             HeldInput(data.time, values, earlier, times)
             for values, earlier in zip(data.inputs.T, data.earlier_inputs, strict=True)
@@ -43,7 +43,8 @@ class Regressors:
             for held, path in zip(self._inputs, row.paths, strict=True)
             for power in range(1 + path.lead)
         ]
-        signals.append(np.ones(len(self._elapsed)))
+        if self._offset:
+            signals.append(np.ones(len(self._elapsed)))
         if not self._at_rest:
             signals += free_motions(self._elapsed, row.all_poles)
         return np.array(signals)
@@ -77,17 +78,23 @@ class Solution:
 
 
 class Problem:
-    """One output's readings, and the best values for any form of row."""
+    """One output's readings, and the best values for any form of row.
 
-    def __init__(self, data: Data, blocks: Blocks, *, at_rest: bool) -> None:
-        self.at_rest = at_rest
+    `baseline` is the output at rest, where that is given and not fitted.
+    """
+
+    def __init__(
+        self, data: Data, blocks: Blocks, *, at_rest: bool, baseline: float | None = None
+    ) -> None:
+        self.at_rest, self.baseline = at_rest, baseline
+        self._data = data
         self.inputs = len(data.input_names)
         self.count = len(blocks.time)
         self.duration = data.duration
         self.period = data.period
         self._scale = blocks.weights
-        self._target = blocks.values * blocks.weights
-        self._regressors = Regressors(data, blocks.time, at_rest=at_rest)
+        self._target = (blocks.values - (baseline or 0.0)) * blocks.weights
+        self._regressors = Regressors(data, blocks.time, at_rest=at_rest, offset=baseline is None)
         centred = (blocks.values - blocks.values.mean()) * blocks.weights
         self.variation = float(centred @ centred)
         # Delays are searched in this unit, to be about as large as the logarithm of a lag.
@@ -95,6 +102,12 @@ class Problem:
 
     def regressors(self, row: Row) -> Floats:
         return self._regressors(row) * self._scale
+
+    def predict(self, solution: Solution) -> Floats:
+        """The output at every row of the record."""
+        data, offset = self._data, self.baseline is None
+        signals = Regressors(data, data.time, at_rest=self.at_rest, offset=offset)(solution.row)
+        return solution.weights @ signals + (self.baseline or 0.0)
 
     def solve(self, row: Row) -> Solution:
         """The best linear weights for these lags and delays."""

@@ -15,6 +15,8 @@ _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once i
 _NEGLIGIBLE = 3e-4  # a change in the output that is this small a part of its movement
 _FEWEST_INDEPENDENT = 15  # readings that a residual is taken to be worth
 _READINGS_PER_PARAMETER = 3
+_SETTLING = 0.5  # of the record: the longest lag that it shows near its end
+_NEARLY = 4.0  # times the cost of the best
 _COST = attrgetter("cost")
 
 
@@ -33,6 +35,11 @@ def advantage(challenger: Solution, holder: Solution) -> float:
     return evidence(challenger, holder) - _PRICE * (challenger.size - holder.size)
 
 
+def _worthiest(solutions: list[Solution]) -> Solution:
+    closest = min(solutions, key=_COST)
+    return max(solutions, key=lambda solution: advantage(solution, closest))
+
+
 class Search:
     """Climbs a ladder of whole-row forms, then changes one path at a time."""
 
@@ -43,9 +50,10 @@ class Search:
 
     def run(self) -> Solution:
         self._climb()
+        if self._order == 1:  # the textbook matrix: a gain, a lag and a delay for each element
+            return self.tried[-1]
         allowed = [solution for solution in self.tried if self._allowed(solution.row)]
-        closest = min(allowed or self.tried, key=_COST)
-        best = max(allowed or self.tried, key=lambda solution: advantage(solution, closest))
+        best = _worthiest(allowed or self.tried)
         seen = {solution.row.form for solution in self.tried}
         while True:
             nearby = [*simpler(best.row), *richer(best.row)]
@@ -59,6 +67,20 @@ class Search:
                     break
             else:
                 return best
+
+    def settled(self, best: Solution) -> Solution:
+        """In place of a model that is far from settling in the record, one that does and fits too.
+
+        Lags far beyond the record's length can mimic any slow misfit, with absurd gains.
+        """
+
+        def settles(solution: Solution) -> bool:
+            return max(solution.row.lags) < _SETTLING * self._problem.duration
+
+        if settles(best) or self._order == 1:
+            return best
+        near = [s for s in self.tried if s.cost < _NEARLY * best.cost and self._allowed(s.row)]
+        return _worthiest(list(filter(settles, near)) or [best])
 
     def _allowed(self, row: Row) -> bool:
         if self._order:

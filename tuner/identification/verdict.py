@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from tuner.identification.estimates import Parameter
+from tuner.identification.physics import TwinParameter
 from tuner.identification.prediction import Figures
 
 POOR_FIT = 70.0  # per cent
 NO_FIT = 30.0
+_GOOD_FIT = 85.0
+_WORSE = 2.0  # times the RMSE
 
 
 def listed(words: Sequence[str]) -> str:
@@ -28,27 +31,58 @@ def loose_parameters(parameters: Sequence[Parameter]) -> Iterator[str]:
     for (source, target), group in groupby(loose, lambda p: (p.input, p.output)):
         names = listed([parameter.name for parameter in group])
         yield f"The data do not fix the {names} from {source} to {target}."
+    if any(parameter.name == "gain" for parameter in loose):
+        yield "To fix a gain, move that input on its own and wait until the outputs nearly settle."
 
 
-def poor_fits(figures: Sequence[Figures]) -> Iterator[str]:
+def poor_fits(figures: Sequence[Figures], advice: str) -> Iterator[str]:
     for each in figures:
         if NO_FIT <= explained(each) < POOR_FIT:
             yield (
                 f"The model follows {each.output} only roughly (fit {each.fit_percent:.0f}%). "
-                "Look for a disturbance, an input left out, or moves too large for a linear model."
+                f"Look for a disturbance, an input left out, or {advice}."
             )
 
 
-def objections(parameters: Sequence[Parameter], figures: Sequence[Figures]) -> Iterator[str]:
+def objections(figures: Sequence[Figures], unmoved: Sequence[str] = ()) -> Iterator[str]:
+    """`unmoved` names the outputs on which no input has an effect that is sure."""
     for each in figures:
         if not explained(each) >= NO_FIT:
             yield (
                 f"The inputs do not explain {each.output} (fit {each.fit_percent:.0f}%). "
                 "Check the columns, and look for a disturbance or an input left out."
             )
-    gains = [parameter for parameter in parameters if parameter.name == "gain"]
-    if not any(gain.fixed or abs(gain.value) > 2 * gain.error for gain in gains):
+        elif each.output in unmoved:
+            yield (
+                f"The data fix no gain to {each.output}, not even in sign. Move each input on "
+                "its own, by more, and for longer."
+            )
+
+
+def doubts(fitted: Sequence[Figures], validated: Sequence[Figures]) -> Iterator[str]:
+    for own, other in zip(fitted, validated, strict=True):
+        if other.rmse > _WORSE * own.rmse and not explained(other) >= _GOOD_FIT:
+            yield (
+                f"The model follows {other.output} much less well in the second record: RMSE "
+                f"{other.rmse:.3g} against {own.rmse:.3g}. Trust it only near the first."
+            )
+
+
+def about_twin(parameters: Sequence[TwinParameter], figures: Sequence[Figures]) -> Iterator[str]:
+    if loose := [each.name for each in parameters if each.error is not None and not each.fixed]:
+        yield f"The data fix {listed(loose)} only roughly."
+    if kept := [each.name for each in parameters if each.error is None]:
         yield (
-            "The data fix none of the gains, not even in sign. Record for longer, so that the "
-            "outputs come near to settling, and move each input on its own."
+            f"The data do not fix {listed(kept)}. Here the profile's values stay, and the fitted "
+            "ones rest on them."
         )
+    yield from poor_fits(figures, "an outlet, pipe or overflow that the twin lacks")
+
+
+def twin_objections(figures: Sequence[Figures], record: str) -> Iterator[str]:
+    for each in figures:
+        if not explained(each) >= NO_FIT:
+            yield (
+                f"The twin cannot follow {each.output} in {record} (fit {each.fit_percent:.0f}%). "
+                "Check the order and the units of the columns, and the twin's layout."
+            )

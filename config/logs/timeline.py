@@ -1,0 +1,121 @@
+"""A log's time column as seconds that only ever increase."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from config.errors import InputError, warn
+from config.logs.log import CellError, Column, Log
+from config.logs.stamps import DAY
+from config.transfer import Floats
+from config.value import keyword
+
+SECONDS_IN = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+
+_SPELLINGS = {
+    "us": r"[uµμ]s(ec)?|micro(s|seconds?)",
+    "ms": r"ms(ec)?|milli(s|seconds?)",
+    "s": r"s|se[ck]s?|seconds?|sekunden",
+    "min": r"mins?|minute[sn]?",
+    "h": r"h|hrs?|hours?",
+    "d": r"d|days?",
+}
+_TIME = re.compile(
+    r"(.*\.)?(t|tout|time|time ?stamp|date ?time|elapsed( time)?|zeit|temps|tiempo|tempo|tijd|tid"
+    rf"|millis|seconds)([ _/]({'|'.join(_SPELLINGS.values())}))?",
+    re.I,
+)
+_COARSE = 0.3  # of the rows repeat the time before, when the clock is coarser than the sampling
+
+
+@dataclass(frozen=True)
+class Timeline:
+    seconds: Floats
+    rows: NDArray[np.intp]  # the log's row for each
+    length: int  # of the column
+
+
+def time_column(log: Log) -> Column:
+    """The column that is plainly the time."""
+    named = [column for column in log.columns if _TIME.fullmatch(column.name)]
+    stamped = [column for column in log.columns if column.stamps]
+    # A lone capital T is as likely a temperature.
+    found = [column for column in named if column.name != "T"] or stamped[:1]
+    if len(found) != 1:
+        raise InputError(
+            f"{log.source}: name the time column with --time, or give the seconds between rows "
+            f"with --period. {log.listing()}"
+        )
+    return found[0]
+
+
+def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
+    """Dates count from the first row; plain numbers keep their origin."""
+    try:
+        unit = keyword(unit, SECONDS_IN) if unit else _unit_in_heading(column)
+    except InputError as error:
+        raise InputError(f"--time-unit {error}") from None
+    with log.placing(column):
+        values = column.stamps(unit) if column.stamps else column.numbers()
+        rows = np.flatnonzero(np.isfinite(values))
+        if len(np.unique(values[rows])) < 2:
+            raise InputError(
+                f"{log.source}: {log.label(column)} does not count up, so it is not the time. "
+                "Name another column, or give the seconds between rows with --period."
+            )
+        if (np.diff(values[rows]) <= 0).all():  # the newest row comes first
+            rows = rows[::-1]
+        times = values[rows]
+        _require_order(times, rows, stamped=bool(column.stamps))
+        if column.stamps:
+            times = times - times[0]
+        else:
+            times = times * SECONDS_IN[unit or _plain_unit(times, int(rows[0]))]
+    if lost := len(values) - len(rows):
+        warn(f"{log.source}: rows without a time are left out: {lost} of {len(values)}.")
+    return Timeline(*_distinct(times, rows), len(values))
+
+
+def _unit_in_heading(column: Column) -> str | None:
+    word = column.unit or re.split(r"[ _/]", column.name)[-1]
+    lone = not column.unit and word == column.name and len(word) == 1  # a name such as "h" or "d"
+    matches = (unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, word, re.I))
+    return None if lone else next(matches, None)
+
+
+def _plain_unit(times: Floats, row: int) -> str:
+    """Seconds, unless the numbers look like a date in another unit."""
+    first, span = times[0], times[-1] - times[0]
+    serial = 30_000 < first < 80_000 or 720_000 < first < 750_000  # of spreadsheets and MATLAB
+    if serial and span < 30 and span / len(times) < 0.005:
+        raise CellError(row, f"{first:.10g} may count days. Give --time-unit d or --time-unit s.")
+    if first > 1e11:
+        raise CellError(row, f"{first:.15g} is too large for seconds. Give --time-unit ms or us.")
+    return "s"
+
+
+def _require_order(times: Floats, rows: NDArray[np.intp], *, stamped: bool) -> None:
+    back = np.flatnonzero(np.diff(times) < 0)
+    if len(back):
+        earlier, later = times[back[0] : back[0] + 2]
+        move = f"by {earlier - later:g} s" if stamped else f"from {earlier:.10g} to {later:.10g}"
+        raise CellError(
+            int(rows[back[0] + 1]),
+            f"the time goes back {move}. Keep one recording in a file, or give --period.",
+        )
+
+
+def _distinct(times: Floats, rows: NDArray[np.intp]) -> tuple[Floats, NDArray[np.intp]]:
+    """Rows under a coarse clock share their tick evenly. Of other repeats the last one holds."""
+    ticks, firsts, counts = np.unique(times, return_index=True, return_counts=True)
+    if len(ticks) > (1 - _COARSE) * len(times):
+        return ticks, rows[firsts + counts - 1]
+    tick = float(np.min(np.diff(ticks)))
+    # The first and the last tick are only partly in the log.
+    shares = counts.astype(float)
+    shares[[0, -1]] = np.maximum(counts[[0, -1]], np.median(counts))
+    places = np.arange(len(times)) - np.repeat(firsts, counts).astype(float)
+    places[: counts[0]] += shares[0] - counts[0]
+    return times + tick * places / np.repeat(shares, counts), rows

@@ -1,0 +1,93 @@
+"""`tankloop identify`: a plant, or a twin's parameters, from a log."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+from config.errors import InputError
+from tankloop.cli.options import Force, Json, numbers
+
+Text = str | None
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def _words(text: Text) -> list[str]:
+    """Parted at commas, except those in brackets, as in "flow (pump 1, l/min)"."""
+    return [word.strip() for word in re.split(r",(?![^(\[]*[)\]])", text)] if text else []
+
+
+def command(
+    log: Annotated[str, typer.Argument(metavar="LOG", help="A run folder, text or a .mat file.")],
+    out: Annotated[Text, _option("FILE", "Write the plant or the profile.", "-o", "--out")] = None,
+    inputs: Annotated[Text, _option("A,B", "Columns, by name or by number from 1.")] = None,
+    outputs: Annotated[Text, _option("C,D", "Columns, likewise.")] = None,
+    time: Annotated[Text, _option("COL", "The time column. [default: found by its name]")] = None,
+    period: Annotated[
+        float | None, _option("SECONDS", "Between rows, with no time column.")
+    ] = None,
+    time_unit: Annotated[Text, _option("us|ms|s|min|h|d", "If the heading does not say.")] = None,
+    before: Annotated[Text, _option("0,0", "The inputs before the first row.")] = None,
+    span: Annotated[Text, _option("FROM,TO", "Fit only these seconds of the log.")] = None,
+    start: Annotated[Text, _option("auto|rest|first|free", "The state at the first row.")] = None,
+    order: Annotated[int | None, _option("1|2|3", "Lags in each element. [default: auto]")] = None,
+    at: Annotated[Text, _option("14,11", "The outputs of the plant's operating point.")] = None,
+    twin: Annotated[Text, _option("RIG", "Fit this profile's twin instead of a plant.")] = None,
+    keep: Annotated[Text, _option("WORDS", "Twin parameters to leave, such as tank.area.")] = None,
+    free: Annotated[Text, _option("WORDS", "Also fit height, elevation or gauge.gain.")] = None,
+    validate: Annotated[Text, _option("LOG", "A second record to test the model on.")] = None,
+    validate_inputs: Annotated[Text, _option("A,B", "Its inputs, if other columns.")] = None,
+    validate_outputs: Annotated[Text, _option("C,D", "Its outputs, if other columns.")] = None,
+    encoding: Annotated[Text, _option("NAME", "Of a text file, such as cp1251.")] = None,
+    decimal: Annotated[Text, _option("point|comma", "Where 1,234 could be either.")] = None,
+    dates: Annotated[Text, _option("dmy|mdy", "Where 01/02/2024 could be either.")] = None,
+    plot: Annotated[Text, _option("FILE", "Draw model and data, as .png, .svg or .pdf.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Fit a plant to a log from anywhere, or with --twin the physics of a rig's twin.
+
+    A run or autotune folder needs no columns. It says which parameters the data do not fix.
+    """
+    from tankloop.cli.identified import print_identification, print_twin_fit
+    from tankloop.cli.output import print_json
+
+    misplaced = {"--start": start, "--order": order, "--at": at}
+    for option, value in (misplaced if twin else {"--keep": keep, "--free": free}).items():
+        if value is not None:
+            raise InputError(f"{option} {'does not go with' if twin else 'needs'} --twin.")
+    shared: dict[str, Any] = {
+        "inputs": _words(inputs),
+        "outputs": _words(outputs),
+        "time": time,
+        "period": period,
+        "time_unit": time_unit,
+        "before": None if before is None else numbers(before, "--before"),
+        "span": None if span is None else numbers(span, "--span"),
+        "validate": validate,
+        "validate_inputs": _words(validate_inputs),
+        "validate_outputs": _words(validate_outputs),
+        "encoding": encoding,
+        "decimal": decimal,
+        "dates": dates,
+        "plot": plot,
+        "overwrite": force,
+    }
+    if twin:
+        from tankloop.cli.progress import progress_line
+        from tankloop.jobs.fit_twin import fit_twin
+
+        with progress_line() as progress:
+            fitted = fit_twin(
+                log, twin, out, keep=_words(keep), free=_words(free), progress=progress, **shared
+            )
+        (print_json if as_json else print_twin_fit)(fitted)
+    else:
+        from tankloop.jobs.identify import identify
+
+        levels = None if at is None else numbers(at, "--at")
+        found = identify(log, out, start=start, order=order, at=levels, **shared)
+        (print_json if as_json else print_identification)(found)

@@ -1,0 +1,1 @@
+"""What `identify` and `fit_twin` share, and where the twin's fit meets the twin itself."""

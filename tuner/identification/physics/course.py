@@ -1,0 +1,50 @@
+"""What a simulation of a record has to do: every row of it, or a sketch that is quick to repeat."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from config.transfer import Floats
+from config.twin import Twin
+from tuner.identification.data import Data
+
+_COARSER = 10  # times the twin's own step
+_MOST_STEPS = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """At time[k], counted from 0, read the sensors and then write inputs[k]."""
+
+    time: Floats
+    inputs: Floats
+    before: Floats
+    step: float | None = None  # a fixed step of integration, in place of the twin's own
+
+    @classmethod
+    def exact(cls, data: Data) -> "Course":
+        return cls(data.time - data.time[0], data.inputs, data.earlier_inputs)
+
+    @classmethod
+    def sketch(cls, data: Data, read_at: Floats, own_step: float) -> "Course":
+        """Stops at `read_at`, and at the inputs' changes if they are few. Else it averages."""
+        changes = data.time[1:][np.diff(data.inputs, axis=0).any(axis=1)]
+        few = changes if len(changes) <= len(read_at) / 2 else []
+        time = np.union1d(np.concatenate([data.time[:1], few]), read_at)
+        areas = np.cumsum(np.diff(data.time)[:, None] * data.inputs[:-1], axis=0)
+        integrals = [np.interp(time, data.time, np.append(0.0, area)) for area in areas.T]
+        means = np.transpose(np.diff(integrals) / np.diff(time))
+        step = max(_COARSER * own_step, data.duration / _MOST_STEPS)
+        return cls(time - time[0], np.vstack([means, means[-1:]]), data.earlier_inputs, step)
+
+
+class Simulator(Protocol):
+    def readings(self, twin: Twin, course: Course) -> Floats:
+        """The record's outputs at each time of the course, without noise."""
+
+    def final_levels(self, twin: Twin, course: Course) -> list[float]:
+        """Every tank's level at the end of the course."""
+
+    def own_step(self, twin: Twin) -> float:
+        """The step at which the twin integrates when left to itself."""

@@ -1,0 +1,157 @@
+"""The numbers of a twin that a fit may turn, each with how far off the profile is likely to be."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from config.errors import InputError
+from config.profile import Profile
+from config.twin import Twin
+from tuner.identification.data import Data
+
+_ROUGH = math.log(3)  # openings and pumps are guessed
+_MEASURED = math.log(1.3)  # tanks are measured with a ruler
+_WIDEST = math.log(1000)
+_ON_REQUEST = ("height", "elevation", "gauge.gain")
+
+
+@dataclass(frozen=True)
+class Knob:
+    """Its position is 0 at the profile's value, and moves by 1 over the likely error."""
+
+    name: str
+    table: str
+    index: int
+    key: str
+    start: float
+    spread: float  # of the logarithm, for a knob without limits
+    limits: tuple[float, float] | None = None
+    target: str = ""  # the tank that a pump's share goes to
+
+    def value(self, position: float) -> float:
+        if self.limits:
+            return self.start + self.spread * position
+        return self.start * math.exp(self.spread * position)
+
+    def slope(self, position: float) -> float:
+        return self.spread * (1.0 if self.limits else abs(self.value(position)))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.limits is None:
+            return -_WIDEST / self.spread, _WIDEST / self.spread
+        low, high = min(self.limits[0], self.start), max(self.limits[1], self.start)
+        return (low - self.start) / self.spread, (high - self.start) / self.spread
+
+    @property
+    def is_state(self) -> bool:
+        return self.key == "level"
+
+    def matches(self, pattern: str) -> bool:
+        """`tank.area`, `pump1` and `dead_zone` each name all the knobs that have those words."""
+        own = self.name.casefold()
+        return all(f".{word}." in f".{own}." for word in pattern.strip().casefold().split("."))
+
+
+def turned(twin: Twin, knobs: Sequence[Knob], values: Sequence[float]) -> Twin:
+    """Not validated, since a search makes thousands of these."""
+    tables: dict[str, list[Any]] = {knob.table: list(getattr(twin, knob.table)) for knob in knobs}
+    for knob, value in zip(knobs, values, strict=True):
+        entry = tables[knob.table][knob.index]
+        new = _shares(entry.to, knob.target, value) if knob.target else value
+        tables[knob.table][knob.index] = entry.model_copy(update={knob.key: new})
+    return twin.model_copy(update={table: tuple(entries) for table, entries in tables.items()})
+
+
+def _shares(shares: dict[str, float], target: str, share: float) -> dict[str, float]:
+    """The last tank takes what is left."""
+    last = list(shares)[-1]
+    both = shares[target] + shares[last]
+    return shares | {target: min(share, both), last: max(both - share, 0.0)}
+
+
+def state_knobs(twin: Twin, levels: Sequence[float]) -> list[Knob]:
+    return [
+        Knob(f"tank.{tank.name}.level", "tanks", k, "level", level, tank.height, (0, tank.height))
+        for k, (tank, level) in enumerate(zip(twin.tanks, levels, strict=True))
+    ]
+
+
+def physical_knobs(
+    profile: Profile, data: Data, keep: Sequence[str], free: Sequence[str]
+) -> list[Knob]:
+    """Where the data cannot tell two apart, the earlier in this list is the one that is fitted."""
+    knobs = [knob for knob in _all_knobs(profile, data) if knob.start or knob.limits]
+    for option, patterns in ("--keep", keep), ("--free", free):
+        for pattern in patterns:
+            if not any(knob.matches(pattern) for knob in knobs):
+                raise InputError(
+                    f'{option} "{pattern}" matches no parameter. Use words from: '
+                    f"{', '.join(knob.name for knob in knobs)}."
+                )
+
+    def named(knob: Knob, patterns: Sequence[str]) -> bool:
+        return any(map(knob.matches, patterns))
+
+    return [
+        knob
+        for knob in knobs
+        if not named(knob, keep) and (named(knob, free) or not named(knob, _ON_REQUEST))
+    ]
+
+
+def _all_knobs(profile: Profile, data: Data) -> Iterator[Knob]:
+    twin = profile.require_twin()
+    heights = {tank.name: tank.height for tank in twin.tanks}
+    ranges = {actuator.name: actuator.range for actuator in profile.actuators}
+    labels = {
+        "tanks": list(twin.tank_names),
+        "outlets": [outlet.tank for outlet in twin.outlets],
+        "pipes": ["-".join(pipe.between) for pipe in twin.pipes],
+        "pumps": [pump.actuator for pump in twin.pumps],
+        "gauges": [gauge.sensor for gauge in twin.gauges],
+    }
+
+    def name(table: str, index: int) -> str:
+        label = labels[table][index]
+        earlier = labels[table][:index].count(label)
+        return f"{table[:-1]}.{label}" + (f".{earlier + 1}" if earlier else "")
+
+    def knob(
+        table: str, index: int, key: str, spread: float, limits: tuple[float, float] | None = None
+    ) -> Knob:
+        start = getattr(getattr(twin, table)[index], key)
+        return Knob(f"{name(table, index)}.{key}", table, index, key, start, spread, limits)
+
+    for table, key in ("outlets", "area"), ("pumps", "gain"), ("pipes", "area"):
+        yield from (knob(table, k, key, _ROUGH) for k in range(len(labels[table])))
+    for k, pump in enumerate(twin.pumps):
+        for tank, share in list(pump.to.items())[:-1]:
+            whole = (0.0, sum(pump.to.values()))
+            yield Knob(f"{name('pumps', k)}.to.{tank}", "pumps", k, "to", share, 0.3, whole, tank)
+        # A dead zone below the range would have the twin fill with its pump off.
+        low, high = ranges[pump.actuator]
+        yield knob("pumps", k, "dead_zone", 0.15 * (high - low), (low, high))
+    gauges = [(k, g) for k, g in enumerate(twin.gauges) if g.sensor in data.output_names]
+    gauged = {gauge.tank for _, gauge in gauges}
+    # Levels fix only ratios of areas, so the last here, the first gauged tank, sets the scale.
+    for k, tank in sorted(
+        enumerate(twin.tanks), key=lambda each: (each[1].name in gauged, -each[0])
+    ):
+        yield knob("tanks", k, "area", _MEASURED)
+        if tank.overflow_to:
+            yield knob("tanks", k, "overflow_share", 0.5, (0, 1))
+    for k, gauge in gauges:
+        span = heights[gauge.tank] * abs(gauge.gain)
+        yield knob("gauges", k, "offset", 0.05 * span, (gauge.offset - span, gauge.offset + span))
+    for key in "lag", "delay":
+        for k, pump in enumerate(twin.pumps):
+            spread = max(getattr(pump, key), data.period, data.duration / 500)
+            yield knob("pumps", k, key, spread, (0, data.duration / 4))
+    yield from (knob("tanks", k, "height", _MEASURED) for k in range(len(twin.tanks)))
+    yield from (knob("gauges", k, "gain", _MEASURED) for k, _ in gauges)
+    for table in "outlets", "pipes":
+        for k, opening in enumerate(getattr(twin, table)):
+            height = heights[opening.tank if table == "outlets" else opening.between[0]]
+            yield knob(table, k, "elevation", 0.1 * height, (0, height))
