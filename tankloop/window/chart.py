@@ -12,6 +12,7 @@ from tankloop.palette import ALARM, MUTED, PAPER, RULE
 from tankloop.window.theme import font, pen
 
 _AXIS_WIDTH = 46  # pixels; the same for all, so that times line up
+_DENSE = 5.0  # pixels up and down for each pixel across
 _TIME_UNITS = ((4 * 3600, 3600, "h"), (1800, 60, "min"), (0, 1, "s"))  # from a span of, s, name
 
 
@@ -22,6 +23,22 @@ class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         return [f"{value * scale:.8g} {self.unit}" for value in values]
+
+
+class Curve(pg.PlotCurveItem):  # type: ignore[misc]
+    def __init__(self, colour: str, width: float, *, dashed: bool) -> None:
+        super().__init__(antialias=True, connect="finite")
+        self._pens = pen(colour, width, dashed=dashed), pen(colour, 1, dashed=dashed)
+        # A wide line is many times quicker in separate segments, but its dashes would restart.
+        self.setSegmentedLineMode("off" if dashed else "on")
+
+    def draw(self, times: Floats, values: Floats) -> None:
+        """Call it once the scales are set. A dense band looks the same in a hairline, for less."""
+        view = self.getViewBox()
+        bottom, top = view.viewRange()[1]
+        travel = np.nansum(abs(np.diff(values))) * view.height() / (top - bottom)
+        is_dense = bool(travel > _DENSE * view.width())
+        self.setData(times, values, connect="finite", pen=self._pens[is_dense])
 
 
 class Chart(pg.PlotWidget):  # type: ignore[misc]
@@ -46,11 +63,8 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         self._time_axis.setTickDensity(0.9)
         self._time_axis.setStyle(showValues=shows_time)
 
-    def add_curve(self, colour: str, width: float, *, dashed: bool = False) -> pg.PlotCurveItem:
-        curve = pg.PlotCurveItem(pen=pen(colour, width, dashed=dashed), connect="finite")
-        # A wide line is many times quicker in separate segments, but its dashes would restart.
-        curve.setSegmentedLineMode("off" if dashed else "on")
-        curve.opts["antialias"] = True
+    def add_curve(self, colour: str, width: float, *, dashed: bool = False) -> Curve:
+        curve = Curve(colour, width, dashed=dashed)
         self.addItem(curve, ignoreBounds=True)
         return curve
 
@@ -59,8 +73,9 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
 
     def show_times(self, earliest: float, latest: float) -> None:
         _, seconds, unit = next(each for each in _TIME_UNITS if latest - earliest >= each[0])
-        self._time_axis.unit = unit
-        self._time_axis.setScale(1 / seconds)
+        if unit != self._time_axis.unit:
+            self._time_axis.unit = unit
+            self._time_axis.setScale(1 / seconds)
         self.view.setXRange(earliest, latest, padding=0)
 
     def show_values(self, values: Sequence[float]) -> None:
@@ -72,13 +87,18 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         fits = bottom <= low - margin / 4 and high + margin / 4 <= top
         if not fits or top - bottom > high - low + 5 * margin:
             self.view.setYRange(low - margin, high + margin, padding=0)
+        # Left to the paint itself, the new scales would have everything painted a second time.
+        self.scene().prepareForPaint()
 
 
-def trace(envelope: Floats, column: int) -> tuple[Floats, Floats]:
-    """A line through each block's extremes, in the order that its trend suggests."""
+def trace(envelope: Floats, column: int, *, held: bool = False) -> tuple[Floats, Floats]:
+    """A line through each block's extremes, in the order that its trend suggests.
+
+    Single samples of a signal that is `held` until the next one make steps.
+    """
     (starts, ends), (lows, highs) = envelope[:, 0], envelope[:, column]
     if len(starts) < 2 or np.array_equal(starts, ends):
-        return starts, lows
+        return (starts.repeat(2)[1:], lows.repeat(2)[:-1]) if held else (starts, lows)
     rising = np.gradient(lows + highs) >= 0
     values = np.where(rising, [lows, highs], [highs, lows])
     return np.column_stack([starts, ends]).ravel(), values.T.ravel()

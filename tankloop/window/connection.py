@@ -25,7 +25,7 @@ class Connection(QObject):
         self, brief: Brief, inbox: Iterator[object], outbox: IO[bytes], *, may_stay: bool
     ) -> None:
         super().__init__()
-        self._outbox, self._may_stay = outbox, may_stay
+        self._outbox, self._may_stay, self._is_hardware = outbox, may_stay, not brief.simulated
         self._arrived: queue.Queue[object] = queue.Queue(_MOST_WAITING)
         self.window = Window(brief, self._send)
         self.window.show()
@@ -44,8 +44,8 @@ class Connection(QObject):
             self._arrived.put(message)
             if isinstance(message, Ended):
                 return
-        reason = "the run's process ended without warning. Check that the pumps have stopped."
-        self._arrived.put(Ended("lost", reason, safe_confirmed=False, stay=True))
+        reason = "the run's process died. The terminal says whether its guardian stopped the pumps."
+        self._arrived.put(Ended("lost", reason, safe_confirmed=False, stay=self._is_hardware))
 
     def _catch_up(self) -> None:
         # Started first, so that one failed redraw does not leave a stale picture for good.

@@ -14,12 +14,13 @@ from tankloop.window.header import Banner, Header
 from tankloop.window.log import Log
 from tankloop.window.loops import Loops
 from tankloop.window.messages import Action, Brief, Ended, Update
+from tankloop.window.model_fit import ModelFit
+from tankloop.window.phases import Phases
 from tankloop.window.simulation import Simulation
 from tankloop.window.state import RunState
 from tankloop.window.tanks import Tanks
 from tankloop.window.theme import STYLE
 from tankloop.window.trends import Trends
-from tankloop.window.tuning import ModelFit, Phases
 from tankloop.window.widgets import Card, label
 
 _SIZE = QSize(1350, 700)  # a 1366 × 768 screen less its title and task bars
@@ -110,7 +111,8 @@ class Window(QFrame):
             part.refresh()
 
     def end(self, ended: Ended) -> None:
-        self.state.ended = ended
+        self.state.end(ended)
+        self.header.stop.setText("ENDED")
         self.notice.hide()
         self.banner.announce(ended, self.state.brief)
         self.setWindowTitle(f"{self.banner.title.text()} – {self.windowTitle()}")
@@ -122,6 +124,7 @@ class Window(QFrame):
 
     def _stop(self) -> None:
         self._send(Stop("the operator pressed Stop."))
+        self.header.stop.setText("STOPPING")
 
     def _ask(self, make: Callable[[], list[Order | Action]]) -> None:
         self.notice.hide()

@@ -133,10 +133,9 @@ class Gains(Card):
         return self._retune(design, f"loaded the design {path}", None)
 
     def _save(self, path: Path) -> list[Order | Action]:
-        folder = self._state.brief.folder
-        if folder and path.exists() and path.resolve().parent == Path(folder).resolve():
-            raise InputError(f"{path.name} is part of this run's record. Choose another name.")
-        save(self._design, path, overwrite=True)  # the dialog has asked
+        if path.exists():
+            raise InputError(f"{path.name} already exists. Choose another name.")
+        save(self._design, path)
         return [Action(f"saved the design as {path}")]
 
     def _retune(self, design: Design, text: str, decoupled: Design | None) -> list[Order | Action]:
@@ -159,6 +158,7 @@ class Gains(Card):
         dialog.setOption(QFileDialog.Option.DontUseNativeDialog)
         if saving:
             dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+            dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
             dialog.setDefaultSuffix("toml")
         else:
             dialog.setFileMode(QFileDialog.FileMode.ExistingFile)

@@ -11,14 +11,14 @@ from tankloop.palette import SKY, YELLOW
 from tankloop.window.messages import Brief, Ended
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Line, button, label, progress_bar, row, set_tone
-from tankloop.window.words import capitalised, count, duration, quantity, times
+from tankloop.window.words import capitalised, count, duration, times
 
 Verdict = tuple[str, str, str]  # tone, headline, detail
 
 _STRIPE = 6  # pixels
 _NEAR_TRIP = 0.05  # of a sensor's span
 _MARKS = {"good": "✓ ", "warn": "▲ ", "alarm": "✕ ", "": ""}
-_TITLES = {"tripped": "TRIPPED", "failed": "FAILED", "lost": "RUN LOST"}
+_TITLES = {"tripped": "TRIPPED", "failed": "FAILED"}
 
 
 class _Status(QWidget):
@@ -122,7 +122,7 @@ def _timing(state: RunState) -> Verdict:
 def _safety(state: RunState) -> Verdict:
     if ended := state.ended:
         if not ended.safe_confirmed:
-            return "alarm", "NOT SAFE", "safe values unconfirmed"
+            return "alarm", "Not confirmed", "the pumps may be on"
         tone, headline = ("alarm", "Tripped") if ended.ending == "tripped" else ("good", "Safe")
         return tone, headline, "safe values written"
     for source in state.failing:
@@ -131,7 +131,7 @@ def _safety(state: RunState) -> Verdict:
         for trip in sensor.trip_high, sensor.trip_low:
             margin = _NEAR_TRIP * (sensor.span or 0.0)
             if trip is not None and abs(trip - state.value(sensor.name)) < margin:
-                return "warn", "Near a trip", f"{sensor.name}: {quantity(trip, sensor)}"
+                return "warn", "Near a trip", f"{sensor.name}: {trip:g} {sensor.unit}"
     if not any(s.trip_high is not None or s.trip_low is not None for s in state.profile.sensors):
         return "warn", "No level trips", "the profile sets none"
     false = sum(n for source, n in state.faults.items() if source.startswith("sensor"))
@@ -155,7 +155,8 @@ class Banner(QFrame):
     def announce(self, ended: Ended, brief: Brief) -> None:
         is_alarm = ended.ending in _TITLES or not ended.safe_confirmed
         set_tone(self, "alarm" if is_alarm else "")
-        self.title.setText(_TITLES.get(ended.ending, ended.ending.upper()))
+        title = _TITLES.get(ended.ending, ended.ending.upper())
+        self.title.setText(title if ended.safe_confirmed else "CHECK THE PUMPS")
         # A failure's reason may begin with a signal's name, whose case must stay.
         reason = ended.reason if ended.ending == "failed" else capitalised(ended.reason)
         safe = "The safe values were written." if ended.safe_confirmed else ""

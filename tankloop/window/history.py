@@ -63,7 +63,7 @@ class History:
         for tier in self._tiers:
             start, end = tier.around(earliest, latest)
             reaches_back = not tier.first or start > tier.first
-            if reaches_back and end - start <= _FACTOR * most:
+            if reaches_back and end - start <= _FACTOR**2 * most:
                 break
         size = max(math.ceil((end - start) / most), 1)
         # Blocks keep their bounds as the view slides, or the lines would shimmer.

@@ -29,6 +29,7 @@ class Log(Card):
         self.text = _Text(readOnly=True, maximumBlockCount=_MOST_LINES, undoRedoEnabled=False)
         self.text.setObjectName("log")
         self.text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.text.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.text.document().setDocumentMargin(0)
         self.body.addWidget(self.text)
 

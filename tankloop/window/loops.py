@@ -22,7 +22,7 @@ from tankloop.window.widgets import (
     Table,
     label,
 )
-from tankloop.window.words import number, quantity
+from tankloop.window.words import with_unit
 
 _NOTCHES = 240  # whole tenths for the usual ranges of 12 and 24 V
 _DRAG_INTERVAL = 150  # ms between the orders of a drag
@@ -86,9 +86,9 @@ class LoopControls:
     def refresh(self) -> None:
         state, sensor, actuator = self._state, self._sensor, self._actuator
         manual, output = actuator.name in state.manual, state.value(actuator.name)
-        self.reading.setText(quantity(state.value(sensor.name), sensor))
-        self.setpoint.follow(number(state.value(f"{sensor.name}_sp")))
-        self.output.follow(number(output))
+        self.reading.setText(with_unit(state.figure(sensor.name), sensor))
+        self.setpoint.follow(state.figure(f"{sensor.name}_sp"))
+        self.output.follow(state.figure(actuator.name))
         self._pump_name.setText(actuator.name)
         self._pump_unit.setText(actuator.unit)
         self.mode.light("manual" if manual else "auto")

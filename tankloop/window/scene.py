@@ -88,9 +88,11 @@ def scale_of(vessel: Vessel, state: RunState) -> tuple[float, float]:
     """Where nothing says how tall it is, it is a little taller than all that was seen."""
     if vessel.scale or not (sensor := vessel.sensor):
         return vessel.scale or (0.0, 1.0)
-    setpoint = [f"{sensor.name}_sp"] if sensor.control else []
-    trips = () if state.brief.linear else (sensor.trip_low, sensor.trip_high, 0.0)
-    marks = *state.extremes(sensor.name, *setpoint), *trips
+    # A plant's outputs share one scale, as they do in the plot.
+    linear, profile = state.brief.linear, state.profile
+    kin = profile.sensors if linear else (sensor,)
+    columns = [each.name for each in kin] + [f"{each.name}_sp" for each in kin if each.control]
+    marks = *state.extremes(*columns), *(() if linear else (sensor.trip_low, sensor.trip_high, 0.0))
     seen = [mark for mark in marks if mark is not None and math.isfinite(mark)] or [0.0]
     margin = 0.15 * (max(seen) - min(seen)) or 1.0
-    return min(seen) - margin * state.brief.linear, max(seen) + margin
+    return min(seen) - (margin if linear else 0.0), max(seen) + margin

@@ -11,6 +11,7 @@ from config.record import Event, column_names
 from tankloop.palette import series_colour
 from tankloop.window.history import History
 from tankloop.window.messages import Brief, Ended, Update
+from tankloop.window.words import number
 
 _RECENT_TICKS = 200
 _SILENCE = 2.0  # s beyond the next tick, before the picture counts as stale
@@ -35,6 +36,9 @@ class RunState:
         self.faults: Counter[str] = Counter()  # by source
         self.colours = _colours(brief)
         self._heard_at = time.monotonic()
+        sensors, actuators = self.profile.sensors, self.profile.actuators
+        self._ranges = {name: s.extent for s in sensors for name in (s.name, f"{s.name}_sp")}
+        self._ranges |= {a.name: None if brief.linear else a.range for a in actuators}
 
     @property
     def is_live(self) -> bool:
@@ -53,6 +57,12 @@ class RunState:
 
     def value(self, column: str) -> float:
         return float(self.row[self.columns[column]])
+
+    def figure(self, column: str) -> str:
+        """Its value as text, as precise as its range calls for or, without one, its history."""
+        low, high = self._ranges[column] or self.extremes(column)
+        # A signal that has only ever been near zero is not worth six decimals.
+        return number(self.value(column), max(abs(low), abs(high), 0.1))
 
     def extremes(self, *columns: str) -> tuple[float, float]:
         """The lowest and highest value so far, or NaN before the first."""
@@ -78,6 +88,12 @@ class RunState:
         for event in update.events:
             self._follow(event)
 
+    def end(self, ended: Ended) -> None:
+        self.ended, self.row = ended, self.row.copy()
+        for actuator in self.profile.actuators:
+            held = actuator.safe if ended.safe_confirmed else math.nan
+            self.row[self.columns[actuator.name]] = held
+
     def _follow(self, event: Event) -> None:
         match event["kind"]:
             case "step":
@@ -93,9 +109,6 @@ class RunState:
                 self.faults[event["source"]] += 1
             case "recovered":
                 self.failing.pop(event["source"], None)
-            case "safe":
-                for name, value in zip(self.profile.actuator_names, event["values"], strict=True):
-                    self.row[self.columns[name]] = value if event["confirmed"] else math.nan
 
     def _follow_step(self, event: Event) -> None:
         for sensor, mode in event.get("mode", {}).items():

@@ -11,12 +11,13 @@ from tankloop.palette import ALARM, INK, MUTED, PANEL, RULE, SKY
 from tankloop.window.scene import Vessel, level_in, scale_of, vessels_of
 from tankloop.window.state import RunState
 from tankloop.window.theme import ALARM_TEXT, FAINT, WATER, font, pen
-from tankloop.window.words import number, quantity
+from tankloop.window.words import number, with_unit
 
 _ABOVE, _BELOW = 24, 16  # pixels over a tank for its spouts, and under the lowest for outlets
 _WIDEST = 104
 _WIDEST_STREAM = 7.0
 _LINE = 15
+_PLATE = QColor(255, 255, 255, 190)  # keeps a tank's name legible where the surface crosses it
 _LEFT, _CENTRE = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter
 
 
@@ -90,15 +91,25 @@ class Tanks(QWidget):
         painter.setPen(pen(MUTED, 2))
         painter.drawPolyline([box.topLeft(), box.bottomLeft(), box.bottomRight(), box.topRight()])
 
-        reading = quantity(level, sensor) if sensor else number(level)
-        if math.isnan(level):
-            reading = "no reading" if sensor else "no gauge"
-        name = sensor.name if sensor else vessel.name
-        lines = QRectF(box.left() + 2, box.bottom() - 2 * _LINE - 4, box.width() - 4, _LINE)
-        _write(painter, lines, name, INK)
-        _write(painter, lines.translated(0, _LINE), reading, INK, bold=bool(sensor))
+        self._draw_plate(painter, vessel, level)
         if state.leaks.get(vessel.name):
             self._draw_leak(painter, vessel)
+
+    def _draw_plate(self, painter: QPainter, vessel: Vessel, level: float) -> None:
+        state, sensor, box = self._state, vessel.sensor, self.box(vessel)
+        if math.isnan(level):
+            reading = "no reading" if sensor else "no gauge"
+        elif sensor:
+            reading = with_unit(state.figure(sensor.name), sensor)
+        else:
+            reading = number(level, scale_of(vessel, state)[1])
+        name = sensor.name if sensor else vessel.name
+        lines = QRectF(box.left() + 4, box.bottom() - 2 * _LINE - 6, box.width() - 8, _LINE)
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(_PLATE)
+        painter.drawRoundedRect(lines.adjusted(0, -1, 0, _LINE + 1), 3, 3)
+        _write(painter, lines, name, INK)
+        _write(painter, lines.translated(0, _LINE), reading, INK, bold=bool(sensor))
 
     def _draw_marks(self, painter: QPainter, vessel: Vessel, colour: str) -> None:
         state, sensor, box = self._state, vessel.sensor, self.box(vessel)

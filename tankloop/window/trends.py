@@ -14,7 +14,6 @@ from tankloop.palette import ALARM, MUTED
 from tankloop.window.chart import Chart, corners, trace
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Card, Choice, Line, Swatch, row
-from tankloop.window.words import number
 
 _SPANS = {"1 min": 60.0, "5 min": 300.0, "30 min": 1800.0, "All": math.inf}
 _MOST_UNITS = 2  # of sensors or of actuators, that get a plot each
@@ -37,7 +36,7 @@ class _Trend:
         for signal in signals:
             colour = state.colours[signal.name]
             self._readouts[signal.name] = Line(role="name")
-            self._readouts[signal.name].setFixedWidth(54)
+            self._readouts[signal.name].setFixedWidth(64 if state.brief.linear else 52)
             self._explain(colour, signal.name).addWidget(self._readouts[signal.name])
             if isinstance(signal, Sensor) and signal.control:
                 self.setpoints[f"{signal.name}_sp"] = self.chart.add_curve(colour, 1, dashed=True)
@@ -69,14 +68,15 @@ class _Trend:
 
     def draw(self, envelope: Floats, *, full_scale: bool) -> None:
         values = list(self._limits) if full_scale else []
-        for name, curve in (self.curves | self.setpoints).items():
-            times, levels = corners(*trace(envelope, self._state.columns[name]))
-            curve.setData(times, levels, connect="finite")
-            if len(levels):
-                values += np.fmin.reduce(levels), np.fmax.reduce(levels)
+        curves = {self._state.columns[n]: c for n, c in (self.curves | self.setpoints).items()}
+        if (shown := envelope[:, list(curves)]).size:
+            values += np.fmin.reduce(shown, None), np.fmax.reduce(shown, None)
         self.chart.show_values(values)
+        for column, curve in curves.items():
+            is_sensor = column <= len(self._state.profile.sensors)
+            curve.draw(*corners(*trace(envelope, column, held=not is_sensor)))
         for name, readout in self._readouts.items():
-            readout.setText(number(self._state.value(name)))
+            readout.setText(self._state.figure(name))
 
 
 class Trends(Card):
@@ -84,7 +84,7 @@ class Trends(Card):
         self._state = state
         self._span: float | None = math.inf  # None while the operator has moved the view
         self._moved_to = 0.0, 1.0
-        self._full_scale = True
+        self._full_scale = state.design is not None  # an autotune's swings are too small for it
         self._drawn: object = None
         self.spans = Choice(_SPANS, self._follow)
         self.scales = Choice({"Full scale": True, "Fit": False}, self._scale)

@@ -15,18 +15,18 @@ _REASONED = {
 }
 
 
-def number(value: float) -> str:
-    """About four digits, in a width that stays put while the value moves."""
+def number(value: float, scale: float) -> str:
+    """To four digits of `scale`, so that the point stays put while the value moves."""
     if not math.isfinite(value):
         return "–"
-    if abs(value) >= 1e6 or 0 < abs(value) < 1e-4:
-        return f"{value:.2g}"
-    decimals = 0 if abs(value) >= 1000 else 1 if abs(value) >= 100 else 2
-    return f"{value:.{4 if 0 < abs(value) < 0.1 else decimals}f}"
+    if abs(value) >= 1e6:
+        return f"{value:.3g}"
+    decimals = max(3 - math.floor(math.log10(scale)), 0)
+    return f"{value:z.{decimals}f}"
 
 
-def quantity(value: float, signal: Signal) -> str:
-    return f"{number(value)} {signal.unit}".strip()
+def with_unit(figure: str, signal: Signal) -> str:
+    return f"{figure} {signal.unit}".strip()
 
 
 def duration(seconds: float) -> str:

@@ -1,0 +1,33 @@
+from contextlib import ExitStack
+
+import pytest
+
+from config.files import load
+from config.profile import Profile
+from tankloop.jobs.run import conduct, plan_run
+from tankloop.jobs.serve import serve
+from tankloop.jobs.session import Session
+from tests.support.runs import FILL, TANK_PI, experiment
+from tests.support.window import operating
+
+LONG = 1e6  # s; the test ends the run, not the experiment
+
+
+@pytest.fixture
+def served():
+    with serve(load("two-tank-tcp", Profile), port="0") as twin:
+        yield twin
+
+
+@pytest.fixture
+def operate(qtbot):
+    """Starts a run with a window, and returns its operator and the session."""
+    with ExitStack() as stack:
+
+        def start(rig="two-tank", design=TANK_PI, steps=(FILL,), *, duration=LONG, **options):
+            options = options or {"sim": True, "speed": 100}
+            plan = plan_run(rig, design, experiment(duration, *steps), gui=True, **options)
+            session = Session(plan.setup, design=plan.design)
+            return stack.enter_context(operating(lambda: conduct(plan, session)[0])), session
+
+        yield start
