@@ -13,8 +13,8 @@ from config.value import SECONDS_IN, TimeUnit
 
 _BATCH = 256
 _SETTLED = 0.05  # of the step
-_NOISE_BAND = 4.5  # standard deviations, so that noise alone does not unsettle a level
-_FINAL_READINGS = 10
+_NOISE_BAND = 4.5  # standard deviations, beyond what noise alone does
+_AVERAGED = 10  # readings
 
 
 @dataclass(frozen=True)
@@ -54,19 +54,29 @@ class _Stretch:
         self.target, self.setpoint = target, math.nan
         self.change = 0.0 if target is None or math.isnan(before) else target - before
         self.iae = self.peak = self.beyond = 0.0
-        self.last_errors: deque[float] = deque(maxlen=_FINAL_READINGS)
+        self.recent = np.empty((0, 2))  # the last few levels and set points
 
     def add(self, time: Floats, level: Floats, setpoint: Floats) -> None:
-        error = setpoint - level
+        """Noise would pass for a peak, so a peak is that of a running mean, unless a single
+        reading stands out from the noise by more."""
         self.end, self.setpoint = float(time[-1]), float(setpoint[-1])
-        self.peak = max(self.peak, float(np.max(abs(error))))
-        self.last_errors.extend(error[-_FINAL_READINGS:].tolist())
+        rows = np.vstack([self.recent, np.column_stack([level, setpoint])])
+        self.recent = rows[-_AVERAGED:]
+        sums = rows.cumsum(axis=0)
+        mean_level, mean_setpoint = (sums[_AVERAGED:] - sums[:-_AVERAGED]).T / _AVERAGED
+        # For white noise, the mean size of a fourth difference is 6.68 standard deviations.
+        noise = np.mean(abs(np.diff(rows[:, 0], 4))) / 6.68 if len(rows) > 4 else 0.0
+        band = _NOISE_BAND * noise
+
+        def highest(single: Floats, mean: Floats) -> float:
+            return float(np.max(mean, initial=np.max(single) - band))
+
+        self.peak = max(self.peak, highest(abs(setpoint - level), abs(mean_setpoint - mean_level)))
         if self.change and self.target is not None:
-            past = (level - self.target) * math.copysign(1, self.change)
-            self.beyond = max(self.beyond, float(np.max(past)))
-            # For white noise, the mean size of a second difference is 1.95 standard deviations.
-            noise = np.mean(abs(np.diff(level, 2))) / 1.95 if len(level) > 2 else 0.0
-            outside = time[abs(past) > max(_SETTLED * abs(self.change), _NOISE_BAND * noise)]
+            sign = math.copysign(1, self.change)
+            past = sign * (level - self.target)
+            self.beyond = max(self.beyond, highest(past, sign * (mean_level - self.target)))
+            outside = time[abs(past) > max(_SETTLED * abs(self.change), band)]
             if len(outside):
                 self.unsettled_until = float(outside[-1])
 
@@ -81,7 +91,7 @@ class _Stretch:
             peak_error=self.peak,
             overshoot=100 * self.beyond / abs(self.change) if self.change else None,
             settling=(self.unsettled_until - self.start) / unit if settled else None,
-            final_error=sum(self.last_errors) / len(self.last_errors),
+            final_error=float(np.mean(np.diff(self.recent))),
         )
 
 
@@ -130,9 +140,8 @@ class Scorer:
         self._rows.clear()
         applied = table[:, self._first_actuator :]
         self._travel += abs(np.diff(applied, axis=0, prepend=[self._applied])).sum(axis=0)
-        self._saturated += ((applied <= self._ranges[:, 0]) | (applied >= self._ranges[:, 1])).sum(
-            0
-        )
+        low, high = self._ranges.T
+        self._saturated += ((applied <= low) | (applied >= high)).sum(axis=0)
         self._applied = applied[-1]
         for loop, column in enumerate(self._level_columns):
             good = table[:, [0, column, self._first_setpoint + loop]]
@@ -170,7 +179,7 @@ class Scorer:
                 stretch.score(name, unit)
                 for stretches in self._stretches
                 for name, stretch in zip(names, stretches, strict=True)
-                if stretch.last_errors
+                if len(stretch.recent)
             ),
         )
 

@@ -17,7 +17,7 @@ from rig.twin import TwinRig
 from runtime import recorder
 from runtime.scores import score_record
 from tankloop.jobs.run import run
-from tests.support.runs import FILL, TANK_PI, experiment, run_on
+from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on
 
 PROFILE = load("two-tank", Profile)
 
@@ -110,3 +110,14 @@ def test_a_stalled_disk_never_holds_up_a_hardware_loop(monkeypatch, tmp_path):
     disk_works.set()
     assert writer.close() == ""
     assert len(read_record(tmp_path).time) == 10_000
+
+
+def test_noise_does_not_pass_for_overshoot_or_coupling():
+    steps = experiment(400, FILL, {"at": 200, "setpoint": {"level1": 15}})
+    ringing = Design(loops=[Loop(kp=2, ki=0.3)] * 2)
+    noisy, true = (
+        run(rig, ringing, steps, sim=True).scores.steps[2:]
+        for rig in ("two-tank", quiet("two-tank"))
+    )
+    assert noisy[0].overshoot == pytest.approx(true[0].overshoot, abs=3)
+    assert noisy[1].peak_error == pytest.approx(true[1].peak_error, abs=0.03)  # one deviation
