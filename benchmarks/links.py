@@ -1,7 +1,7 @@
 """The two-tank rig in wall time over each link, against `tankloop serve` in another process.
 
 One design fills the empty tanks to 14 and 11 cm. The true levels, from the server's log, are
-judged over the last 100 s of 300. Takes about eleven minutes, nearly all of it waiting.
+judged over the last 60 s of 200. The runs mostly sleep, so they all share those 200 s.
 """
 
 import sys
@@ -22,59 +22,61 @@ LINKS = {
     "polled": "Polled lines",
     "stream": "Streamed lines",
 }
-DURATION, SETTLED = 300, 200
-TRIPS = {
-    "frozen sensor": (["frozen:at=12,on=level1"], "frozen"),
-    "high level": (["stuck:at=10,for=70,size=12"], "trip_high"),
-    "lost link": (["lost:at=12,for=8"], "port"),
-}
+DURATION, SETTLED = 200, 140
+HOLDS = [
+    *((name, kind, [], 0.15) for kind, name in LINKS.items()),
+    *((f"{name}, faults", kind, passing_faults(150, 170), 0.3) for kind, name in LINKS.items()),
+]
+FALSE_READING = 0.5  # cm from the true level; the noise is 0.03 and a spike 10
+TRIPS = [
+    ("Frozen sensor", "frozen:at=12,on=level1", "frozen"),
+    ("High level", "stuck:at=10,for=70,size=12", "trip_high"),
+    ("Lost link", "lost:at=12,for=8", "port"),
+]
+RIM = 30.0
 
 
-def holding(folder: Path, design, faults: list[str], limit: float) -> bool:
-    def one(kind: str):
-        return served_run(folder / kind, example(kind), design, experiment(DURATION, FILL), faults)
-
+def print_holds(runs):
+    print("| Link | Level error, cm | Target | Worst reading, cm | Missing | Overruns | Safe |")
+    print("|---" * 7 + "|")
     met = True
-    with ThreadPoolExecutor(len(LINKS)) as pool:
-        for name, run in zip(LINKS.values(), pool.map(one, LINKS), strict=True):
-            error, reading = run.worst_error(SETTLED), run.worst_reading()
-            missing = np.isnan(run.record["level1"] + run.record["level2"]).mean()
-            safe = run.last_outputs == (0, 0)
-            met &= run.status == 0 and safe and error <= limit and reading < 0.5
-            print(
-                f"| {name}{', faults' if faults else ''} | {error:.3f} | {limit} | {reading:.2f} "
-                f"| {missing:.1%} | {run.record.summary['timing']['overruns']} | {safe} |",
-                flush=True,
-            )
+    for (name, _, _, limit), run in zip(HOLDS, runs, strict=True):
+        error, reading = run.worst_error(SETTLED), run.worst_reading()
+        missing = np.isnan(run.record["level1"] + run.record["level2"]).mean()
+        overruns, safe = run.record.summary["timing"]["overruns"], run.last_outputs == (0, 0)
+        met &= run.status == 0 and safe and error <= limit and reading < FALSE_READING
+        print(
+            f"| {name} | {error:.3f} | {limit} | {reading:.2f} | {missing:.1%} | {overruns} "
+            f"| {'yes' if safe else 'no'} |"
+        )
     return met
 
 
-def tripping(folder: Path, design) -> bool:
-    def one(name: str):
-        steps = experiment(120, FILL)
-        return served_run(folder / name, example("rtu"), design, steps, TRIPS[name][0])
-
+def print_trips(runs):
+    print("\n| Fault | Exit status | Highest level, cm | Target | Safe |\n" + "|---" * 5 + "|")
     met = True
-    with ThreadPoolExecutor(len(TRIPS)) as pool:
-        for name, run in zip(TRIPS, pool.map(one, TRIPS), strict=True):
-            highest = max(run.truth["tank1"].max(), run.truth["tank2"].max())
-            safe = run.last_outputs == (0, 0)
-            met &= run.status == 3 and TRIPS[name][1] in run.errors and safe and highest < 30
-            print(f"| {name} | {run.status} | {highest:.1f} | below 30 | {safe} |", flush=True)
+    for (name, _, cause), run in zip(TRIPS, runs, strict=True):
+        highest = max(run.truth["tank1"].max(), run.truth["tank2"].max())
+        safe = run.last_outputs == (0, 0)
+        met &= run.status == 3 and cause in run.errors and safe and highest < RIM
+        print(
+            f"| {name} | {run.status} | {highest:.1f} | below {RIM:g} | {'yes' if safe else 'no'} |"
+        )
     return met
 
 
-def main() -> int:
-    design = tune("two-tank", at=(14, 11)).design
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        print("| Link | Level error, cm | Target | Worst reading, cm | Missing | Overruns | Safe |")
-        print("|---" * 7 + "|")
-        met = holding(folder / "sound", design, [], 0.15)
-        met &= holding(folder / "faulty", design, passing_faults(220, 250), 0.3)
-        print("\n| Fault | Exit status | Highest level, cm | Target | Safe |\n" + "|---" * 5 + "|")
-        met &= tripping(folder / "trips", design)
-    return int(not met)
+def main():
+    design, steps = tune("two-tank", at=(14, 11)).design, experiment(DURATION, FILL)
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(len(HOLDS + TRIPS)) as pool:
+
+        def start(name, kind, faults):
+            return pool.submit(served_run, Path(folder, name), example(kind), design, steps, faults)
+
+        holds = [start(name, kind, faults) for name, kind, faults, _ in HOLDS]
+        trips = [start(name, "rtu", [fault]) for name, fault, _ in TRIPS]
+        held = print_holds(run.result() for run in holds)
+        tripped = print_trips(run.result() for run in trips)
+    return int(not (held and tripped))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from config.errors import InputError
 from config.files import EXAMPLES, PathLike, load, loads, locate
 from config.limits import MAX_TOML_BYTES
 from config.profile import Profile
-from config.text import read_bytes, read_text, write_text
+from config.text import read_bytes, read_text, write_bytes
 
 
 def edited(text: str, wanted: Profile) -> str:
@@ -48,14 +48,21 @@ def update(source: PathLike, change: Callable[[Profile], Profile]) -> Profile:
     """Apply `change` to the file as it is now, so that edits made meanwhile are not undone."""
     path = editable(source)
     wanted = change(load(source, Profile))
-    text = edited(read_text(path, MAX_TOML_BYTES), wanted)
-    if b"\r" in read_bytes(path, MAX_TOML_BYTES):
-        text = text.replace("\n", "\r\n")
+    data = read_bytes(path, MAX_TOML_BYTES)
+    if _in_a_code_page(data):  # which one is a guess, so every byte goes back as it came
+        encoding, text = "cp1252", data.decode("cp1252", "surrogateescape").replace("\r\n", "\n")
+    else:
+        encoding, text = "utf-8", read_text(path, MAX_TOML_BYTES)
+    text = edited(text, wanted).replace("\n", "\r\n" if b"\r" in data else "\n")
     mode = path.stat().st_mode
-    write_text(path, text, overwrite=True)
+    write_bytes(path, text.encode(encoding, "surrogateescape"), overwrite=True)
     if path.stat().st_mode != mode:
         path.chmod(mode)
     return wanted
+
+
+def _in_a_code_page(data: bytes) -> bool:
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data
 
 
 def _data(profile: Profile) -> dict[str, Any]:

@@ -106,6 +106,7 @@ class ModbusRig(HardwareRig):
         return None
 
     def _greet(self) -> None:
+        self._sensors_answer = False
         try:
             self.read_raw()
             self._sensors_answer = True
@@ -117,6 +118,10 @@ class ModbusRig(HardwareRig):
             if error.code in (_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE):
                 raise RigError(f"{error}\n{self._mend(error)}") from None
             raise
+        except NoReply:
+            inputs = {block.device for block in self._sensors.blocks}
+            if not (self._sensors_answer and inputs.issuperset(b.device for b in self._writes)):
+                raise  # otherwise the device is there, and ignores what it does not know
 
     def _mend(self, error: LinkError) -> str:
         if isinstance(error, PortError):

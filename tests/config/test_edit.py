@@ -120,6 +120,17 @@ def test_update_keeps_windows_line_ends_and_permissions(tmp_path):
     assert path.stat().st_mode == mode
 
 
+@pytest.mark.filterwarnings("ignore:.*is not UTF-8")
+@pytest.mark.parametrize(
+    ("comment", "encoding"), [("Füllstand", "cp1252"), ("Уровень Ѓ", "cp1251"), ("水位", "gbk")]
+)
+def test_update_keeps_comments_in_any_code_page(tmp_path, comment, encoding):
+    path, text = tmp_path / "rig.toml", f"# {comment}\n{BY_LINE}"
+    path.write_bytes(text.encode(encoding))
+    update(path, lambda profile: profile.changed(period=2))
+    assert path.read_bytes() == text.replace("0.1", "2.0").encode(encoding)
+
+
 def test_an_invalid_change_leaves_the_file_alone(tmp_path):
     path = tmp_path / "rig.toml"
     path.write_text(BY_LINE)

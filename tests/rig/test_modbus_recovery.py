@@ -19,6 +19,7 @@ from tests.support.links import (
     closed_port,
     eventually,
     example,
+    fails,
     pty_device,
     rtu_reply,
     tcp_device,
@@ -99,6 +100,15 @@ def test_a_device_that_ignores_unknown_requests_is_regained():
         open_rig(example("rtu", port=device.port, timeout=0.05)) as rig,
     ):
         assert eventually(rig.read_raw) == [7, 7]
+
+
+def test_a_device_that_ignores_reads_of_its_outputs_can_still_be_run():
+    with (
+        pty_device(lambda request: b"" if request[1] == 3 else rtu_reply(request)) as device,
+        connect(example("rtu", port=device.port, timeout=0.2, boot_wait=30)) as rig,
+    ):
+        assert rig.held() is None
+        assert eventually(lambda: not fails(lambda: rig.write([6, 6])))
 
 
 def test_a_corrupt_reply_is_refused_without_waiting_for_the_timeout():
