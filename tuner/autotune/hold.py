@@ -23,7 +23,6 @@ def hold(task: Task, sketch: Sketch, phase: str) -> Trial:
         closed=tuple(range(task.size)),
         setpoints=task.levels,
         fence=task.fence,
-        retreat=task.rest,
         progress=(0.0, 0.0),
     )
 

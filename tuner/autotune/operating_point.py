@@ -83,7 +83,7 @@ def _dead_zone(
     task: Task, plant: Plant, dip: Data, zones: Floats, pump: int
 ) -> tuple[float, float]:
     """While the pump is stopped it acts as if driven at its dead zone: a linear least squares."""
-    stopped = np.isclose(dip.inputs[:, pump], task.rest[pump])
+    stopped = abs(dip.inputs[:, pump] - task.rest[pump]) <= zones[pump]
     delivered = np.clip(dip.inputs, *task.live_ranges(zones).T)
 
     def error(extra: float) -> Floats:

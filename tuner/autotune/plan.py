@@ -124,7 +124,7 @@ class Procedure:
         design = self.designer(plant, noise)
         yield from journal.run(replace(holding, resume=True))
 
-        ranges, scale = live_ranges(task, self.evidence.actuators), self.sketch.time_scale
+        ranges, scale = live_ranges(task, self.evidence.actuators), self._time_scale
         candidate = Candidate(plant, design, since, ranges, tuning.swing, np.array(noise), scale)
         found = yield from confirm(task, journal, candidate)
         self._learn(confirmation=found)
@@ -134,10 +134,11 @@ class Procedure:
 
     def _model(self, since: float) -> Plant:
         task, data = self.task, self.journal.data(since)
-        self._learn(span=(since, float(data.time[-1])), time_scale=self.sketch.time_scale)
+        self._learn(span=(since, float(data.time[-1])))
         model = fit(self.journal.data(since, lead=self.sketch.memory), start="free", at=task.levels)
         model = replace(model, predicted=model.predicted[-len(data.time) :])
         self._learn(parameters=model.parameters, fit=model.figures, notes=model.notes, actuators=())
+        self._learn(time_scale=self._time_scale)
         self.journal.note("model", **curves(task, data.time, model.predicted))
         require_trust(task, data, model, self.noise[: task.size])
         actuators = examine_actuators(task, self.journal, model, data, self.sketch)

@@ -10,20 +10,22 @@ import numpy as np
 
 from config.errors import UntrustworthyError
 from config.transfer import Floats
-from config.trial import Plan, Trial
+from config.trial import Limits, Plan, Trial
 from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch, fit_sketch
 from tuner.autotune.steering import steer
-from tuner.autotune.task import Task, as_tuple
+from tuner.autotune.task import Task, as_limits, as_tuple
 
 PHASE = "reaching the operating point"
 _MOVES = 90  # the time limit: about 13 time scales
 _MOVE_LENGTH = 0.15  # time scales
 _LONGEST_MOVE = 0.12  # of the time so far
 _SHORTEST_PERIODS = 4
+_LONGEST_WAY, _LEAST_ROOM = 0.1, 0.003  # of a span, for a level to go in one move
 _DITHER = 0.4  # swings
 _NEAR, _THERE = 2.0, 0.6  # swings
 _STAY = 12  # moves made near the operating point, after which the sketch is a local one
+_SETBACK = 3
 _STUCK = 14  # moves made at the nearest levels that the pumps allow
 
 
@@ -32,7 +34,7 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
     dice = np.random.default_rng(0)
     undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
     near = stuck = 0
-    furthest = 1.0
+    furthest, fenced = 1.0, False
     for _ in range(_MOVES):
         noise, n = journal.noise(), task.size
         swing = task.swing(noise)
@@ -43,9 +45,9 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         levels = sketch.coast(np.zeros(1))[0, :n]
         distance = _distance(levels, task.levels, swing)
         attainable = _distance(course.final_levels, task.levels, swing) < _THERE / 2
-        near = near + 1 if distance < _NEAR else 0
-        there = _distance(levels, course.final_levels, swing) < _NEAR
-        stuck = stuck + 1 if there and not attainable else 0
+        near = near + 1 if distance < _NEAR else max(near - _SETBACK, 0)
+        there = fenced or _distance(levels, course.final_levels, swing) < _NEAR
+        stuck = stuck + 1 if there and not attainable else max(stuck - _SETBACK, 0)
         # A rig that is slow to bring to the exact levels is soon taken as it is.
         tolerance = _THERE * min(near / _STAY, 2.0)
         if (
@@ -63,12 +65,12 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
             inputs, duration = _dip(task, sketch, course.inputs, pump, swing, length)
             journal.dips[pump] = journal.now, duration
         else:
-            dither = dice.choice([-1, 1], n) * _dither(task, sketch, swing, length)
+            dither = dice.choice([-1, 1], n) * _dither(task, sketch, swing, length) * (near < _STAY)
             inputs, duration = np.clip(course.inputs + dither, *np.transpose(task.ranges)), length
         furthest = max(furthest, distance)
         done = min(1 - distance / furthest, 0.8) + 0.2 * min(near / _STAY, 1)
-        fence = task.fence_within(journal.levels, 0.1 * np.array(task.spans) + 5 * noise)
-        yield from journal.run(
+        fence = _fence(task, sketch, journal.levels, noise)
+        record = yield from journal.run(
             Trial(
                 PHASE,
                 as_tuple(inputs),
@@ -78,12 +80,24 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
                 progress=(done, done),
             )
         )
+        fenced = record.ending == "fence"
         sketch = fit_sketch(task, journal.record, noise, sketch)
     raise UntrustworthyError(
         f"the levels did not settle at {listed(task.levels)} within the time limit, and ended at "
         f"{listed(journal.levels[: task.size])}. Check that the rig can hold these levels, and "
         "that nothing else feeds or drains the tanks."
     )
+
+
+def _fence(task: Task, sketch: Sketch, levels: Floats, noise: Floats) -> Limits:
+    """It gives way to levels that are still outside, but hardly in the way that pumps push them."""
+    spans = np.array(task.spans)
+    low, high = np.transpose(task.fence_within(levels, _LONGEST_WAY * spans + 5 * noise))
+    tight_low, tight_high = task.fence_around(levels, _LEAST_ROOM * spans + 4 * noise).T
+    push = sketch.gains @ task.directions
+    low = np.where(push < 0, np.maximum(low, tight_low), low)
+    high = np.where(push > 0, np.minimum(high, tight_high), high)
+    return as_limits(np.column_stack([low, high]))
 
 
 def _distance(levels: Floats, others: Floats | tuple[float, ...], swing: Floats) -> float:
@@ -131,7 +145,8 @@ def _out_of_reach(task: Task, sketch: Sketch, nearest: Floats) -> UntrustworthyE
     return UntrustworthyError(
         f"the rig cannot hold {listed(task.levels)}: "
         f"{' and '.join(reasons) or 'another level would leave its band'}. "
-        f"The nearest that it can hold is about {listed(nearest)}. Choose --at well short of that."
+        f"The nearest that it can hold is about {listed(nearest)}. Choose --at well short of that, "
+        "or check that every pump works."
     )
 
 

@@ -15,7 +15,6 @@ from tuner.autotune.footing import Footing
 from tuner.autotune.journal import Notify
 from tuner.autotune.plan import Procedure, Tuned
 from tuner.autotune.relay_tests import Tuning
-from tuner.autotune.sketch import fit_sketch
 from tuner.autotune.task import Task, as_limits, as_tuple
 from tuner.methods.options import Options, RigFacts
 from tuner.methods.rounding import rounded
@@ -40,7 +39,6 @@ class _Sequential(Procedure):
             cancel=options.cancel,
         )
         self._found = yield from self.journal.follow(plan)
-        self.sketch = fit_sketch(self.task, self.journal.record, tuning.noise, self.sketch)
 
     def time_left(self) -> float:
         """These tests take too long to repeat unasked."""

@@ -10,7 +10,7 @@ from config.trial import Limits
 _SWING_OF_SPAN = 0.025  # square-root flows are linear to about 1% over this much of a tank
 _SWING_OF_MARGIN = 0.37
 _SWING_IN_NOISE = 12.0
-_FENCE_OF_MARGIN = 0.8  # the rest of the way to the band's edge is for stopping
+_FENCE_OF_MARGIN = 0.75  # the rest of the way to the band's edge is for stopping
 
 
 @dataclass(frozen=True)

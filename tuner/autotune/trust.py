@@ -62,6 +62,7 @@ def _require_known_gains(task: Task, data: Data, model: Fit) -> None:
     if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
         raise Doubt(
             "the actuators move the levels so much alike that the tests cannot tell how to hold "
-            "them apart. Control fewer levels, or weaken the coupling between the tanks.",
+            "them apart. Choose levels further apart, weaken the coupling between the tanks, or "
+            "control fewer levels.",
             keep_data=True,
         )
