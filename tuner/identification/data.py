@@ -50,6 +50,11 @@ class Data:
         return float(np.median(np.diff(self.time)))
 
     @property
+    def first_reading(self) -> float:
+        """Its time. Earlier rows hold only inputs, which a delay may still have to deliver."""
+        return float(self.time[np.argmax(np.isfinite(self.outputs).any(axis=1))])
+
+    @property
     def earlier_inputs(self) -> Floats:
         return self.inputs[0] if self.before is None else np.array(self.before, dtype=float)
 

@@ -48,6 +48,7 @@ def predict(
     point = plant.operating_point
     steady = plant.dc_gain @ (data.earlier_inputs - (point.inputs if point else 0))
     predicted = np.tile(steady + (point.outputs if point else 0), (len(data.time), 1))
+    elapsed = np.maximum(data.time - data.first_reading, 0)
     inputs = [
         HeldInput(data.time, values, earlier, data.time)
         for values, earlier in zip(data.inputs.T, data.earlier_inputs, strict=True)
@@ -60,7 +61,7 @@ def predict(
                 poles |= dict.fromkeys(lags)
                 for power, coefficient in enumerate(term.num[::-1] / term.den[-1]):
                     model += coefficient * held.through(lags, term.delay, power)
-        unknown = free_motions(data.time - data.time[0], list(poles)) if start == "free" else []
+        unknown = free_motions(elapsed, list(poles)) if start == "free" else []
         unknown += [np.ones(len(model))] if offset else []
         kept = np.isfinite(without_spikes(raw, model))
         if unknown and kept.any():

@@ -29,7 +29,7 @@ class Regressors:
     """The signals whose weighted sum is the output, at given times."""
 
     def __init__(self, data: Data, times: Floats, *, at_rest: bool, offset: bool) -> None:
-        self._elapsed = times - data.time[0]
+        self._elapsed = np.maximum(times - data.first_reading, 0)
         self._at_rest, self._offset = at_rest, offset
         self._inputs = [
             HeldInput(data.time, values, earlier, times)
