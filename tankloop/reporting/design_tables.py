@@ -1,5 +1,6 @@
 """A design and a model, written out."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from tankloop.reporting.markup import Html, joined, note, table, tag
 from tankloop.reporting.wording import fact, headed, number, sentence
 
 _DIGITS = 4
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LAWS = {
     "forward": "Forward decoupler, u = D v",
     "inverted": "Inverted decoupler, from v on the diagonal and from u elsewhere",
@@ -58,11 +60,16 @@ def _formula(element: Transfer) -> Html:
             parts.append(" − " if term.gain < 0 else " + ")
         gain = abs(term.gain) if parts else term.gain
         top, bottom = (
-            tag("span", str(Transfer((side,))).replace("-", "−"))
+            tag("span", _typeset(str(Transfer((side,)))))
             for side in (replace(term, gain=gain, denominator=()), Term(1.0, term.denominator))
         )
         parts.append(tag("span", top, bottom, class_="fraction") if term.denominator else top)
     return joined(parts or "0")
+
+
+def _typeset(text: str) -> str:
+    raised = re.sub(r"\^(\d+)", lambda power: power[1].translate(_SUPERSCRIPTS), text)
+    return raised.replace("-", "−")
 
 
 def _remarks(design: Design) -> Iterator[str]:

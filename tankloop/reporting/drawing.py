@@ -25,7 +25,7 @@ LIMIT: Style = {"color": palette.ALARM, "linestyle": (0, (6, 2, 1, 2)), "linewid
 COLUMNS = 900  # across a whole figure: about one to a pixel
 
 # Inches. Fixed margins take a third of the time of matplotlib's own layout.
-_WIDTH, _LEFT, _RIGHT, _BOTTOM = 10.0, 0.85, 0.15, 0.48
+_WIDTH, _LEFT, _RIGHT, _BOTTOM = 10.0, 0.92, 0.15, 0.48
 _BETWEEN_ROWS, _BETWEEN_COLUMNS, _LEGEND_ROW, _TITLE = 0.13, 0.7, 0.22, 0.24
 _LETTER, _LEGEND_HANDLE = 0.072, 0.58
 _LONGEST_LABEL = 48  # letters
@@ -141,7 +141,7 @@ def sheet(
     )
     for axes in panels.flat:
         axes.locator_params(axis="y", nbins=4, steps=[1, 2, 5, 10])
-        axes.yaxis.set_label_coords(-0.52 / width, 0.5)
+        axes.yaxis.set_label_coords(-0.58 / width, 0.5)
     edge = 1 - 0.05 / height
     if legend:
         box = figure.legend(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from tankloop.reporting.folder import Folder
-from tankloop.reporting.markup import Html, notice, table, tiles
+from tankloop.reporting.markup import Html, note, notice, table, tiles
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import badge
 from tankloop.reporting.robustness import Appraisal
@@ -23,7 +23,7 @@ _NO_ENDING = "it recorded no ending. It was killed, it lost power, or it is stil
 def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterator[Html]:
     facts = {folder: dict(_headlines(folder, appraisals[folder])) for folder in overlay.folders}
     for folder in overlay.folders:
-        yield from _notices(folder, "" if overlay.is_single else f"{folder.label}: ")
+        yield from _notices(folder, "" if overlay.is_single else f"{folder.label} · ")
     if overlay.is_single:
         yield tiles(facts[overlay.folders[0]].items())
         return
@@ -33,6 +33,8 @@ def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterato
         for folder, own in facts.items()
     ]
     yield table(["Run", "Origin", *names], rows)
+    if not overlay.is_one_test:
+        yield note("These runs differ in their steps or length, so their totals do not compare.")
 
 
 def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]]:
@@ -60,9 +62,10 @@ def _notices(folder: Folder, whose: str) -> Iterator[Html]:
         if reason.startswith(ending):  # as in "tripped at 12 s: level1 is too high"
             headline, _, reason = reason.partition(": ")
         offer = " No design is offered." if folder.is_autotune and not folder.design else ""
+        safe = " The actuators were made safe." if summary.get("safe_confirmed") else ""
         tone = "caution" if ending in _BY_REQUEST else "alarm"
         yield notice(
-            f"{whose}{headline[0].upper()}{headline[1:]}:", sentence(reason), offer, tone=tone
+            f"{whose}{headline[0].upper()}{headline[1:]}:", sentence(reason), offer, safe, tone=tone
         )
     if folder.origin != "SIMULATION" and not summary.get("safe_confirmed"):
         yield notice(

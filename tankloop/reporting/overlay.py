@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from config.signals import Actuator, Sensor
 from config.value import SECONDS_IN, TimeUnit
 from tankloop.reporting.drawing import Style, series
@@ -49,6 +51,16 @@ class Overlay:
     def axis_unit(self) -> TimeUnit:
         unit = min((folder.time_unit for folder in self.folders), key=SECONDS_IN.__getitem__)
         return "h" if unit == "s" and self.duration > _HOURS_FROM else unit
+
+    @property
+    def is_one_test(self) -> bool:
+        """Whether the runs took the same steps at about the same times, and lasted as long."""
+        runs = [folder for folder in self.folders if folder.scores]
+        changes = [[step | {"t": None} for step in run.events("step")] for run in runs]
+        times = [[*(step["t"] for step in run.events("step")), run.duration] for run in runs]
+        return all(each == changes[0] for each in changes) and all(
+            np.allclose(each, times[0], atol=0.01 * times[0][-1]) for each in times
+        )
 
     @property
     def channels(self) -> list[Channel]:

@@ -25,8 +25,8 @@ def score_blocks(overlay: Overlay) -> Iterator[Html]:
     yield note(
         "Each row runs from one step to the next. For a level that was not stepped, the peak "
         "error is the cross-coupling. A level has settled once it stays within 5% of its step, or "
-        "within its noise. Peak error and overshoot include that noise. IAE and ISE integrate the "
-        "absolute and the squared error, and travel adds up an actuator's moves."
+        "within its noise. IAE and ISE integrate the absolute and the squared error, and travel "
+        "adds up an actuator's moves."
     )
     yield from _totals(overlay, scored)
     if recomputed := [folder.label for folder in scored if "scores" not in folder.summary]:

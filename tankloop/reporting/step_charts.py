@@ -36,7 +36,7 @@ def step_charts(overlay: Overlay) -> Iterator[Chart]:
     caption = f"Each step close up. {_SCALES}"
     if len(steps) > _MOST_STEPS:
         caption = f"Of {len(steps)} steps, the {_MOST_STEPS} that lasted longest. {_SCALES}"
-    if any(folder.events("step") != leader.events("step") for folder in overlay.folders):
+    if not overlay.is_one_test:
         caption += f" The steps are those of “{leader.label}”."
     for name, group in portions("steps", sorted(longest), _STEPS_PER_FIGURE):
         texts = {window: steps[window] for window in group}
@@ -60,9 +60,8 @@ def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
             if step.change and np.isclose(step.at * SECONDS_IN[scores.time_unit], start)
         ]
         enough = _SETTLING_TIMES_SHOWN * max(settling, default=0.0) or np.inf
-        windows[start, min(stop - leader.signals.period / 2, start + enough)] = "; ".join(
-            texts[start]
-        )
+        end = min(stop - leader.signals.period / 2, start + enough)
+        windows[start, end] = "; ".join(texts[start])
     return windows
 
 

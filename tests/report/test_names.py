@@ -64,6 +64,13 @@ def test_names_in_an_analysis(tmp_path):
     assert {LABEL, f"Step on {NAMES['level1']}"} <= {*page.labels}
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_letter_beyond_the_usual_font_is_borrowed_from_another(folder):
+    written = report(folder, labels=["\N{MATHEMATICAL FRAKTUR CAPITAL A}"], figures=["pdf"])
+    fonts = set(re.findall(rb"/BaseFont /(\S+)", written.figures[0].read_bytes()))
+    assert {name for name in fonts if not re.search(rb"DejaVuSans|LastResort", name)}
+
+
 def test_a_letter_that_no_font_has_is_warned_of_in_a_png(folder):
     with pytest.warns(TankloopWarning, match="no installed font has"):
         report(folder, labels=["\U000e01f5"], figures=["png"])

@@ -181,6 +181,7 @@ def test_hardware_overlays_its_rehearsal(folder, tmp_path):
     assert page.labels.count("pump1 (V)") == 1
     assert page.row("lab/run")[1] == "HARDWARE"
     assert len([row for row in page.rows if row[:2] == ["100 s", "level1"]]) == 2
+    assert "do not compare" not in page.text
     assert (live / "report.html").exists()
     assert not (folder / "report.html").exists()
 
@@ -194,6 +195,7 @@ def test_unlike_rigs_overlay_in_panels_of_their_own(folder, tmp_path):
     page = page_of(folder, column, cascade, labels=["A", "B", "C"])
     assert {"level1 (cm)", "y1", "u2", "A", "B", "C"} <= {*page.labels}
     assert page.row("80 min", "y2", "B")
+    assert "their totals do not compare" in page.text
 
 
 def test_many_steps_give_few_figures(tmp_path):
