@@ -1,6 +1,8 @@
 """From the winner of the search to a design in round numbers that meets its limits everywhere."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +25,12 @@ _ROUNDS = 10
 _DIGITS = (4, 6)
 
 
-def finished(brief: Brief, candidate: Candidate) -> Design | None:
+class Finished(NamedTuple):
+    design: Design
+    merit: float  # on the problem of the search
+
+
+def finished(brief: Brief, candidate: Candidate) -> Finished | None:
     """The design, once the analysis, which shares no grid with the search, finds the promise kept.
 
     Peaks that lie between the frequencies of the search are added to them, round by round, in the
@@ -45,7 +52,8 @@ def finished(brief: Brief, candidate: Candidate) -> Design | None:
             continue
         design, figures = _rounded(brief, found.controller)
         if number >= _POLISHES and figures and figures.keep(promise):
-            return design
+            final = assess(brief.problem, found.controller, found.shape)
+            return Finished(design, final.merit if final else math.inf)
         if figures:
             problem = problem.with_goal(_corrected(problem, found, figures, promise))
         found = assess(problem, found.controller, found.shape) or found

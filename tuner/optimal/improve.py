@@ -24,6 +24,7 @@ from tuner.optimal.starts import fit_element
 # The small weight on load error only settles ties.
 _WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, stray=0.0)
 _SETPOINT_WEIGHTS = (0.0, 4.0)  # the limit on travel is what holds them back
+_MOST_PUSH = 4.0
 # No design has an Ms below 1 or a σ̄(WT) below |W(0)|. A limit right on that floor leaves no room.
 _ABOVE_FLOOR = 1.0008
 
@@ -60,7 +61,7 @@ def improving_brief(plants: list[Plant], design: Design, had: Figures, options: 
     )
     shape = shape_for(plants[0], options)
     if not options.rig:
-        shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS, shaped=True)
+        shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS, push=_MOST_PUSH)
     brief = pose(plants, options, goal, shape)
     if is_shape_given(options):
         return brief

@@ -55,7 +55,8 @@ class Limits:
 
     def ratios(self, loop: ClosedLoop) -> list[Floats]:
         """For each limited gain, its ratio to the limit at each frequency."""
-        return [_largest_gain(self._weighted(loop, peak)) for peak in self._peaks(loop)]
+        ratios = [_largest_gain(self._weighted(loop, peak)) for peak in self._peaks(loop)]
+        return [*ratios, self._inner_ratio(loop)] if loop.controller.inverted else ratios
 
     def rows(self, loop: ClosedLoop) -> Iterator[Rows]:
         for peak in self._peaks(loop):
@@ -111,16 +112,18 @@ class Limits:
         """The index of the highest value in each band."""
         return np.asarray(self._bands[range(len(self._bands)), values[self._bands].argmax(axis=1)])
 
-    def _inner_margin_rows(self, loop: ClosedLoop) -> Rows:
-        """Keep the determinant of the decoupler's own loop away from zero."""
-        inner = loop.inner[self._axis]
-        distance = abs(determinant(inner))
-        at = self._highest(-distance)
+    def _inner_ratio(self, loop: ClosedLoop) -> Floats:
+        """The determinant of the decoupler's own loop must keep its distance from zero."""
         # Strong interaction makes it small at low frequencies, whatever the controller.
         natural = abs(np.linalg.det(loop.plant[0] / np.diag(loop.plant[0])))
-        nothing = np.zeros_like(inner[at, 0])
-        gradient = loop.elements.chain(at, nothing, nothing, inverse(inner[at]).mT, summed=False)
-        return np.log(_INNER_MARGIN * np.fmin(1.0, natural) / distance[at]), gradient
+        distance = abs(determinant(loop.inner[self._axis]))
+        return np.asarray(_INNER_MARGIN * np.fmin(1.0, natural) / distance)
+
+    def _inner_margin_rows(self, loop: ClosedLoop) -> Rows:
+        ratio = self._inner_ratio(loop)
+        at = self._highest(ratio)
+        nothing, by_cross = np.zeros_like(loop.inner[at, 0]), inverse(loop.inner[at]).mT
+        return np.log(ratio[at]), loop.elements.chain(at, nothing, nothing, by_cross, summed=False)
 
 
 def _circling_rows(controller: Controller) -> Rows:

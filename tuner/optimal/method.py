@@ -10,7 +10,8 @@ from config.errors import UntrustworthyError, warn
 from config.plant import Plant
 from tuner.analysis import require_tunable
 from tuner.methods.options import Options
-from tuner.optimal.brief import Brief, default_brief
+from tuner.optimal.brief import Brief
+from tuner.optimal.default import default_brief
 from tuner.optimal.figures import exact_figures
 from tuner.optimal.finish import finished
 from tuner.optimal.goal import Goal
@@ -18,6 +19,7 @@ from tuner.optimal.improve import improving_brief, is_shape_given, reference_fig
 from tuner.optimal.race import entrants, race
 
 _FINALISTS = 3
+_LOST_IN_FINISHING = 0.1
 
 
 def tune(plant: Plant, options: Options) -> Design:
@@ -43,11 +45,15 @@ def tune(plant: Plant, options: Options) -> Design:
 def _search(brief: Brief, options: Options) -> Design | None:
     problem = brief.problem
     field = [*brief.seeds, *entrants(problem, brief.pairings, brief.shape, options.decoupler)]
+    results = []
     for candidate in race(problem, field, options.progress)[:_FINALISTS]:
         options.progress("rounding the design and checking its limits")
-        if design := finished(brief, candidate):
-            return design
-    return None
+        if result := finished(brief, candidate):
+            results.append(result)
+            # A winner that owed its place to a gap between frequencies loses much as it closes.
+            if result.merit < candidate.merit + _LOST_IN_FINISHING:
+                break
+    return min(results, key=lambda result: result.merit).design if results else None
 
 
 def _improved(plants: list[Plant], reference: Design, options: Options) -> Design:
@@ -91,7 +97,7 @@ def _out_of_reach(promise: Goal, options: Options) -> UntrustworthyError:
     if options.noise_gain:
         mends.append("raise --noise-gain")
     if is_shape_given(options):
-        mends.append("leave the pairing, decoupler and controller to the method")
+        mends.insert(0, "leave the pairing, decoupler and controller to the method")
     if options.others:
         mends.append("give fewer --at")
     limits = ", ".join(f"{key} = {limit:g}" for key, limit in _limits(promise).items())

@@ -8,7 +8,6 @@ import numpy as np
 
 from config.plant import Plant
 from config.transfer import Floats
-from tuner.analysis.stacks import largest_gain
 from tuner.optimal.closed_loop import ClosedLoop
 from tuner.optimal.controller import Controller, Responses
 from tuner.optimal.errors import error_rows
@@ -80,9 +79,11 @@ class Problem:
         """For each limited gain of each plant, its ratio to the limit at each frequency."""
         return np.concatenate([self._limits.ratios(loop) for loop in self._close(controller)])
 
-    def noise_gain(self, controller: Controller) -> float:
-        loops = self._close(controller)
-        return max(float(largest_gain(loop.noise[: len(self.w)]).max()) for loop in loops)
+    def peaks(self, controller: Controller) -> tuple[float, float]:
+        """Ms and the noise gain."""
+        both = np.array([(loop.sensitivity, loop.noise) for loop in self._close(controller)])
+        ms, noise_gain = np.linalg.norm(both[:, :, : len(self.w)], 2, axis=(3, 4)).max(axis=(0, 2))
+        return ms, noise_gain
 
     def _close(self, controller: Controller) -> list[ClosedLoop]:
         elements = Responses(controller, self._s)

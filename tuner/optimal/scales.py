@@ -59,9 +59,9 @@ def measure(
     roots = np.concatenate([roots for term in terms for roots in (term.poles, term.zeros)])
     ringing = roots[roots.imag > 2 * abs(roots.real)]
     resonances = (ringing.imag + np.outer(np.linspace(-2, 2, 9), ringing.real)).ravel()
-    w = _logarithmic(0.1 / times.max(), 30 / times.min(), 40)
+    w = _logarithmic(0.1 / times.max(), 3000 / times.min(), 40)
     bandwidths = [
-        max(_bandwidth(row[p[i]], gain_limits[p[i], i], w) for p in pairings)
+        max(_bandwidth(row[p[i]], gain_limits[p[i], i], w) or 30 / times.min() for p in pairings)
         for i, row in enumerate(plants[0].g)
     ]
     delay = max(term.delay for term in terms)
@@ -69,12 +69,12 @@ def measure(
 
 
 def _bandwidth(element: Transfer, gain_limit: float, w: Floats) -> float:
-    """Where the element lags by half a turn, or is too weak for the gain that is allowed."""
+    """Where the element lags by half a turn, or is too weak for the gain allowed; 0 if nowhere."""
     value = element(1j * w)
     phase = np.unwrap(np.angle(value))
     weak = abs(value) < min(1 / gain_limit, 0.3 * abs(value).max())
     beyond = (phase[0] - phase > math.pi) | (weak & (w > w[abs(value).argmax()]))
-    return float(w[beyond.argmax()] if beyond.any() else w[-1])
+    return float(w[beyond.argmax()] if beyond.any() else 0.0)
 
 
 def _logarithmic(lowest: float, highest: float, per_decade: float) -> Floats:

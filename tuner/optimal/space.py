@@ -30,7 +30,6 @@ SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for
 # Over the bandwidth too. A slow filter that a large gain undoes is as good on paper, but it hides a
 # filling tank's level from the integrator, and nobody could adjust such a loop by hand.
 _LONGEST_FILTER = 2.0
-_MOST_PUSH = 4.0
 _GAIN_RANGE = 1e3  # how far kp and ki may move from their start, either way
 
 
@@ -44,7 +43,7 @@ class Shape:
     b: tuple[float, float] = (0.0, 1.5)
     c: tuple[float, float] = (0.0, 1.0)
     filtered: bool = False  # a lag on each measurement
-    shaped: bool = False  # a lead and a lag on each set point
+    push: float = 0.0  # the most that a lead on a set point may add to a step
     boost: float = np.inf  # the most that a lead may add to an element, where 1 is a full coupling
 
     def plain(self) -> Self:
@@ -80,8 +79,8 @@ class Space:
             allow(loops, TD, 0, longest, np.maximum(quick, start.loops[TD]))
             allow(loops, TF, shortest, longest, 0)
             allow(loops, C, *shape.c, 2)
-        if shape.shaped:
-            allow(loops, PUSH, -1, _MOST_PUSH, 1)
+        if shape.push:
+            allow(loops, PUSH, -1, shape.push, 1)
             allow(loops, TR, shortest, longest, 0)
         if shape.filtered:
             allow(loops, TM, shortest, np.maximum(_LONGEST_FILTER * quick, 4 * shortest), 0)

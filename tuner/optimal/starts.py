@@ -49,6 +49,11 @@ def start(
     g = problem.plants[0].response(1j * problem.w)[..., list(pairing)]
     controller = Controller(tuple(pairing), inverted, np.zeros((ROWS, n)), np.zeros((4, n, n)))
     controller.cross[LAG] = problem.scales.slowest
+    # A loop that is paired with a zero has nothing to act through, nor an ideal decoupler.
+    steady = problem.plants[0].dc_gain[:, list(pairing)]
+    own = np.linalg.inv(steady) if shape.decoupler and not inverted else steady
+    if not np.diag(own).all():
+        return None
     if shape.decoupler:
         _fit_decoupler(problem, controller, g, shape)
     _tune_loops(problem, controller, g, shape)
@@ -141,5 +146,6 @@ def released(problem: Problem, candidate: Candidate, shape: Shape) -> Candidate:
     """The same controller with more freedom, and its unused lags where they will be of use."""
     controller = candidate.controller.with_values(candidate.controller.values)
     quick = 1 / problem.scales.bandwidths
-    controller.cross[LAG] = np.sqrt(np.sqrt(np.outer(quick, quick)) * problem.scales.slowest)
+    useful = np.sqrt(np.sqrt(np.outer(quick, quick)) * problem.scales.slowest)
+    controller.cross[LAG] = np.where(controller.cross[BOOST], controller.cross[LAG], useful)
     return assess(problem, controller, shape) or replace(candidate, shape=shape)

@@ -1,0 +1,108 @@
+"""The goal when there is no design to improve: calm for a rig, and for a plant better than PI."""
+
+import math
+from dataclasses import replace
+
+from config.errors import InputError
+from config.plant import Plant
+from tuner.methods.options import DEFAULT_MS, Options
+from tuner.optimal.brief import Brief, least_noise_gain, pose, shape_for
+from tuner.optimal.calm import calm_limits
+from tuner.optimal.descent import Candidate, descend
+from tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
+from tuner.optimal.problem import Problem
+from tuner.optimal.race import effort
+from tuner.optimal.starts import released, start
+
+_PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
+_RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
+_SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, stray=0.0)
+_JITTER_PRICE = 0.1  # a pump is only shaken where that buys something
+
+# Limits on the noise gain, in multiples of the least that integral action needs.
+_LOWEST, _MODEST, _GENEROUS, _UNHINDERED = 10.0, 20.0, 200.0, 1e7
+_OVER_BEST_PI = 5.0
+_AT_LIMIT = 0.95
+
+# Shares of the best PI design's set-point IAE.
+_CLEARLY_BETTER, _TIED = 0.95, 0.98
+_TIE_BREAKING_PUSH = 0.5
+
+
+def default_brief(plants: list[Plant], options: Options) -> Brief:
+    if options.weight and abs(options.weight.dc_gain) >= 1:
+        raise InputError(
+            f"--weight is {abs(options.weight.dc_gain):g} at steady state. No loop with integral "
+            "action bears an uncertainty of 100% there, so it must be below 1."
+        )
+    shape = shape_for(plants[0], options)
+    goal = Goal(
+        weights=_RIG_WEIGHTS if options.rig else _PLANT_WEIGHTS,
+        ms=options.ms or DEFAULT_MS,
+        noise_gain=options.noise_gain or math.inf,
+        uncertainty=options.weight,
+        robustness=1.0 if options.weight else math.inf,
+    )
+    if options.rig:
+        goal = replace(goal, calm=calm_limits(plants, options.rig), jitter_price=_JITTER_PRICE)
+        return pose(plants, options, goal, shape)
+    options.progress("finding the best PI design to start from")
+    for limit in _noise_limits(plants, options):
+        brief = pose(plants, options, replace(goal, noise_gain=limit), shape)
+        plain = _best_pi(brief, options)
+        if plain and _is_held_by_ms(brief.problem, plain):
+            break
+    if plain is None:
+        return brief
+    return _beating(plain, brief if options.noise_gain else _scaled_to(plain, brief))
+
+
+def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
+    """Limits to try until Ms is what holds a PI design back. The last one serves if it never is."""
+    if options.noise_gain:
+        return [options.noise_gain]
+    delayed = all(g.delay for row in plants[0].g for g in row if g)
+    multiples = [_GENEROUS, _UNHINDERED, _GENEROUS] if delayed else [_GENEROUS, _MODEST]
+    return [_round(multiple * least_noise_gain(plants)) for multiple in multiples]
+
+
+def _best_pi(brief: Brief, options: Options) -> Candidate | None:
+    """With a static decoupler, and for set points alone."""
+    problem = brief.problem.with_goal(replace(brief.problem.goal, weights=_SETPOINT_ONLY))
+    inverted = options.decoupler == "inverted"
+    plain = start(problem, brief.pairings[0], brief.shape.plain(), inverted=inverted)
+    return plain and descend(problem, plain, effort(problem, 80))
+
+
+def _is_held_by_ms(problem: Problem, candidate: Candidate) -> bool:
+    ms, noise_gain = problem.peaks(candidate.controller)
+    return ms > _AT_LIMIT * problem.goal.ms and noise_gain < _AT_LIMIT * problem.goal.noise_gain
+
+
+def _scaled_to(plain: Candidate, brief: Brief) -> Brief:
+    """With a limit on the noise gain that is in proportion to that of the best PI design."""
+    problem = brief.problem
+    lowest = _LOWEST * least_noise_gain(list(problem.plants))
+    limit = _round(max(lowest, _OVER_BEST_PI * problem.peaks(plain.controller)[1]))
+    promise = replace(brief.promise, noise_gain=min(brief.promise.noise_gain, limit))
+    return replace(brief, promise=promise, problem=problem.with_goal(promise.with_margin()))
+
+
+def _beating(plain: Candidate, brief: Brief) -> Brief:
+    """Ask for less error than the best PI design has, by no more than a short search attains."""
+    problem, shape, mark = brief.problem, brief.shape, plain.result.errors
+    if plain.result.violation < MARGIN:
+        most = UNLIMITED._replace(setpoint=mark.setpoint, load=mark.load)
+        tracking = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY, most=most))
+        for shape in brief.shape, replace(brief.shape, push=_TIE_BREAKING_PUSH):
+            plain = descend(tracking, released(tracking, plain, shape), effort(problem, 20))
+            # For a plain lag no feedback beats PI, and only a lead on the set point can.
+            if (attained := plain.result.errors.setpoint / mark.setpoint) < _TIED:
+                break
+        asked = mark.setpoint * max(_CLEARLY_BETTER, (1 + attained) / 2)
+        problem = problem.with_goal(replace(problem.goal, most=most._replace(setpoint=asked)))
+    return replace(brief, problem=problem, shape=shape, seeds=(released(problem, plain, shape),))
+
+
+def _round(limit: float) -> float:
+    return float(f"{limit:.2g}")
