@@ -71,7 +71,7 @@ def figures(lateness, ended):
 
 
 def main():
-    design = tune("two-tank", at=(14, 11), method="simplified").design
+    design = tune("two-tank", at=(14, 11), method="simplified")
     with (
         tempfile.TemporaryDirectory() as folder,
         serving(folder, "two-tank-tcp", "--port=0") as (_, announced),

@@ -66,7 +66,7 @@ def print_trips(runs):
 
 
 def main():
-    design, steps = tune("two-tank", at=(14, 11)).design, experiment(DURATION, FILL)
+    design, steps = tune("two-tank", at=(14, 11)), experiment(DURATION, FILL)
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(len(HOLDS + TRIPS)) as pool:
 
         def start(name, kind, faults):
