@@ -4,6 +4,7 @@ import os
 import sys
 from typing import IO, NoReturn
 
+from tankloop.palette import PANEL
 from tankloop.window.messages import Brief, Failed, arrivals, post
 
 _WITHOUT = "Or run without --gui: the terminal shows the levels too."
@@ -42,6 +43,7 @@ def main() -> None:
 
 def _start_qt(outbox: IO[bytes]) -> None:
     from PySide6.QtCore import QtMsgType, qInstallMessageHandler
+    from PySide6.QtGui import QColor, QPalette
     from PySide6.QtWidgets import QApplication
 
     def hear(severity: QtMsgType, _: object, text: str) -> None:
@@ -53,6 +55,7 @@ def _start_qt(outbox: IO[bytes]) -> None:
 
     qInstallMessageHandler(hear)
     QApplication(["tankloop", "-style", "fusion"])
+    QApplication.setPalette(QPalette(QColor(PANEL)))  # light, on a dark desktop too
     # From here on Qt has only remarks about fonts and themes, which would break the status line.
     qInstallMessageHandler(lambda *_: None)
 

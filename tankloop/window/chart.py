@@ -42,7 +42,7 @@ class Curve(pg.PlotCurveItem):  # type: ignore[misc]
 
 
 class Chart(pg.PlotWidget):  # type: ignore[misc]
-    def __init__(self, *, shows_time: bool = True) -> None:
+    def __init__(self, *, shows_time: bool = True, tick_density: float = 0.9) -> None:
         self._time_axis = _TimeAxis("bottom", maxTickLength=0)
         super().__init__(background=PAPER, enableMenu=False, axisItems={"bottom": self._time_axis})
         self.view = self.plotItem.vb
@@ -60,7 +60,7 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
             axis.setZValue(-1000)
         self.plotItem.getAxis("left").setWidth(_AXIS_WIDTH)
         self.plotItem.getAxis("left").setTickDensity(1.3)
-        self._time_axis.setTickDensity(0.9)
+        self._time_axis.setTickDensity(tick_density)
         self._time_axis.setStyle(showValues=shows_time)
 
     def add_curve(self, colour: str, width: float, *, dashed: bool = False) -> Curve:

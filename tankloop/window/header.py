@@ -157,8 +157,10 @@ class Banner(QFrame):
         set_tone(self, "alarm" if is_alarm else "")
         title = _TITLES.get(ended.ending, ended.ending.upper())
         self.title.setText(title if ended.safe_confirmed else "CHECK THE PUMPS")
-        # A failure's reason may begin with a signal's name, whose case must stay.
-        reason = ended.reason if ended.ending == "failed" else capitalised(ended.reason)
+        names = *brief.profile.sensor_names, *brief.profile.actuator_names
+        reason = (
+            ended.reason if ended.reason.partition(" ")[0] in names else capitalised(ended.reason)
+        )
         safe = "The safe values were written." if ended.safe_confirmed else ""
         folder = f"The record is in {brief.folder}" if brief.folder else ""
         self.text.setText(f"{reason}\n{f'{safe} {folder}'.strip()}".strip())

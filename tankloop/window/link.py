@@ -130,7 +130,6 @@ class WindowLink:
     def _brief(self) -> Brief:
         session, setup = self._session, self._session.setup
         return Brief(
-            kind=session.kind,
             profile=setup.profile,
             design=session.design,
             simulated=setup.simulated,

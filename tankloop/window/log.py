@@ -13,6 +13,7 @@ from tankloop.window.widgets import Card
 from tankloop.window.words import sentence, severity
 
 _MOST_LINES = 500
+_TIME_WIDTH = 64  # pixels
 
 
 class _Text(QPlainTextEdit):
@@ -30,6 +31,7 @@ class Log(Card):
         self.text.setObjectName("log")
         self.text.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.text.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.text.setTabStopDistance(_TIME_WIDTH)
         self.text.document().setDocumentMargin(0)
         self.body.addWidget(self.text)
 
@@ -50,7 +52,8 @@ class Log(Card):
             tone = severity(event)
             if not cursor.atStart():
                 cursor.insertBlock()
-            cursor.insertText(f"{event['t']:.1f} s  ", _format(MUTED))
+            decimals = 1 if event["t"] < 10_000 else 0
+            cursor.insertText(f"{event['t']:.{decimals}f} s\t", _format(MUTED))
             cursor.insertText(
                 sentence(event), _format(ALARM_TEXT if tone else INK, tone == "alarm")
             )

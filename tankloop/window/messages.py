@@ -17,9 +17,8 @@ from config.record import Event
 
 @dataclass(frozen=True)
 class Brief:
-    kind: str  # "run" or "autotune"
     profile: Profile
-    design: Design | None
+    design: Design | None  # an autotune has none
     simulated: bool
     linear: bool  # a plant, whose limits are made up
     speed: float

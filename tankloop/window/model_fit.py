@@ -24,8 +24,9 @@ class _Comparison(QVBoxLayout):
         super().__init__()
         self._history, self._column, self.sensor = state.history, state.columns[sensor.name], sensor
         colour = QColor(state.colours[sensor.name])
-        self._chart, self.error = Chart(), Line("no model yet", "hint")
+        self._chart, self.error = Chart(tick_density=0.5), Line("no model yet", "hint")
         self._chart.view.setMouseEnabled(x=False, y=False)
+        self._chart.plotItem.hide()  # its axes would mean nothing yet
         pale = QColor.fromHslF(colour.hslHueF(), colour.hslSaturationF() * 0.8, 0.68)
         self.measured = self._chart.add_curve(pale.name(), 2)
         self.predicted = self._chart.add_curve(INK, 1)
@@ -34,12 +35,14 @@ class _Comparison(QVBoxLayout):
         self.addWidget(self._chart)
 
     def draw(self, times: Floats, predicted: Floats) -> None:
-        sampled, measured = trace(self._history.envelope(*times[[0, -1]], _BLOCKS), self._column)
-        self._chart.show_times(*times[[0, -1]])
+        start, end = times[0], times[-1]
+        sampled, measured = trace(self._history.envelope(start, end, _BLOCKS), self._column)
+        self._chart.plotItem.show()
+        self._chart.show_times(start, end)
         self._chart.show_values([*measured, *predicted])
         self.measured.draw(sampled, measured)
         self.predicted.draw(times, predicted)
-        samples = self._history.envelope(*times[[0, -1]], _EVERY_SAMPLE).mean(axis=0)
+        samples = self._history.envelope(start, end, _EVERY_SAMPLE).mean(axis=0)
         errors = np.interp(times, samples[0], samples[self._column], right=math.nan) - predicted
         if len(errors := errors[np.isfinite(errors)]):
             self.error.setText(f"RMS error {math.sqrt(np.mean(errors**2)):.2g} {self.sensor.unit}")
