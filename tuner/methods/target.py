@@ -63,9 +63,12 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
     numbers = _search(rule, np.array(guess), limits, floor)
     if numbers is not None:
         design = rule(numbers)
-        if calm and jitter(limits.plant, design, calm).max() > CALM / _WORTHWHILE:
-            return noted(design, "Sensor noise set the speed of the loops. --ms sets it instead.")
-        return design
+        if max_sensitivity(limits.plant, design) * _WORTHWHILE > limits.ms:
+            return design
+        reason = (
+            "to keep the actuators calm" if calm else "as a real plant has lags beyond its model"
+        )
+        return noted(design, f"The loops are slower than Ms ≤ {limits.ms:g} allows, {reason}.")
     if not limits.stable_peaks:
         reason = stability(limits.plant, rule(_SLOWEST * np.array(guess))).reason
         raise UntrustworthyError(
@@ -73,7 +76,7 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
             "Try another --decoupler, --pairing or --method."
         )
     least = min(limits.stable_peaks)
-    missed = f"the method cannot reach Ms ≤ {limits.ms:g} on this plant: its least is {least:.3g}."
+    missed = f"the method cannot reach Ms ≤ {limits.ms:g} on this plant: its least is {least:.4g}."
     limits.ms = _ABOVE_LEAST_MS * least
     numbers = None if options.ms else _search(rule, np.array(guess), limits, floor)
     if numbers is None:

@@ -54,7 +54,9 @@ def column_from_rest(footing: Footing, loop: int) -> Plan[Column]:
         changes = abs(gains(cycle) - gains(before)) / scale
         return max(own_change(before, cycle), float(changes.max())) / _AGREEMENT
 
-    trial = _trial(footing, loop, biased(footing, loop, height))
+    relay = biased(footing, loop, height)
+    # Hysteresis evens out the cycle, which would leave eq. 6 almost no mean to work with.
+    trial = _trial(footing, loop, replace(relay, centre=relay.centre + 2 * relay.hysteresis))
     cycle, record = yield from until_steady(
         footing, trial, gap, lambda *cycles: own_change(*cycles) / _LAST_AGREEMENT
     )
