@@ -31,7 +31,7 @@ def _hints(record: Record, folder: Path) -> Hints:
         inputs=inputs,
         outputs=outputs,
         before=_held_before(record, folder),
-        span=tuple(evidence["span"]) if evidence.get("span") else _relay_tests(record),
+        span=_fitted_span(record, evidence.get("span")),
         at=dict(zip(outputs, evidence.get("at") or (), strict=False)),
     )
 
@@ -51,8 +51,10 @@ def _held_before(record: Record, folder: Path) -> dict[str, float]:
     return {}
 
 
-def _relay_tests(record: Record) -> tuple[float, float] | None:
-    """For an autotune that ended before its fit. What came before them is far from linear."""
+def _fitted_span(record: Record, noted: list[float] | None) -> tuple[float, float] | None:
+    """An autotune's relay tests, also if it was cut short. The fill before them is not linear."""
+    if noted:
+        return noted[0], noted[1] or np.inf
     starts = [
         float(event["t"])
         for event in record.events

@@ -30,6 +30,8 @@ class Trace:
 
     @classmethod
     def of(cls, log: Log, data: Data, predicted: Floats) -> "Trace":
+        data = data.between(data.first_reading, data.time[-1])
+        predicted = predicted[-len(data.time) :]
         sizes = len(data.time), data.duration, data.period
         arrays = data.time, data.inputs, data.outputs, predicted
         return cls(log.source, *sizes, data.input_names, judge(data, predicted), *arrays)

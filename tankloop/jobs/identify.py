@@ -63,7 +63,7 @@ def identify(
     source = read_log(log, spelling)
     if span is None and source.hints.span:  # an autotune's tests, fitted as it fitted them
         selection, begins = replace(selection, span=source.hints.span), begins if start else "free"
-    data = selection.record(source)
+    data = replace(selection, lead_in=begins == "free").record(source)
     selection = replace(
         selection,
         inputs=selection.inputs or source.hints.inputs,

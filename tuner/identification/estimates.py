@@ -1,7 +1,7 @@
 """A solved row as transfer functions, and as parameters with their standard errors."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,24 +37,29 @@ class Estimate:
 class Estimates:
     """What one solution says about each of its paths.
 
-    `rival_gains` are those of a model that fits as well. The errors are widened to reach them.
+    `doubts` widen the gains' errors by how far models of other forms disagree. It is `rivalled`
+    if one that never settles fits better.
     """
 
     def __init__(
-        self, solution: Solution, input_spans: Floats, rival_gains: Floats | None = None
+        self,
+        solution: Solution,
+        input_spans: Floats,
+        doubts: Sequence[float] = (),
+        *,
+        rivalled: bool = False,
     ) -> None:
         self._solution = solution
         self._row = solution.row
         self._factor = error_factor([(solution.jacobian, solution.spectrum)])
         self._errors = np.linalg.norm(self._factor, axis=1).tolist()
         self._firsts = np.cumsum([0, *(1 + path.lead for path in self._row.paths)]).tolist()
-        self.gains: Floats = solution.weights[self._firsts[:-1]]
+        self.gains = solution.gains
         baseline = solution.problem.baseline
         self.offset = float(solution.weights[self._firsts[-1]] if baseline is None else baseline)
-        self._rivalled = rival_gains is not None
-        if rival_gains is not None:
-            for first, apart in zip(self._firsts, self.gains - rival_gains, strict=False):
-                self._errors[first] = math.hypot(self._errors[first], apart)
+        self._rivalled = rivalled
+        for first, doubt in zip(self._firsts, doubts, strict=False):
+            self._errors[first] = math.hypot(self._errors[first], doubt)
         # A gain near zero is well known if it is surely small beside the row's largest.
         sure = np.abs(self.gains) - 2 * np.take(self._errors, self._firsts[:-1])
         self._small = 0.1 * max(np.max(sure * input_spans), 0) / input_spans

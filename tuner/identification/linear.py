@@ -132,14 +132,21 @@ def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Ou
             search, best = other, free
         else:
             rests_on_rest = blind
-    rival = Estimates(best, data.input_spans)
-    chosen = best if rival.fix_a_gain else search.settled(best)
+    chosen = best if Estimates(best, data.input_spans).fix_a_gain else search.settled(best)
     readings = without_spikes(raw, chosen.problem.predict(chosen))
     blocks = Blocks.of(data.time, readings, _FINAL_BLOCKS)
     problem = Problem(data, blocks, at_rest=best.problem.at_rest, baseline=baseline)
     final = problem.refine(chosen.row, tolerance=1e-7, steps=40)
-    estimates = Estimates(final, data.input_spans, None if chosen is best else rival.gains)
+    rivalled = chosen is not best
+    doubts = _spread(chosen, [(best, 1.0)] if rivalled else list(search.rivals(best)))
+    estimates = Estimates(final, data.input_spans, doubts, rivalled=rivalled)
     return _Output(estimates, problem.predict(final), rests_on_rest)
+
+
+def _spread(chosen: Solution, rivals: list[tuple[Solution, float]]) -> list[float]:
+    """Of each gain over the forms, weighted by their odds (Buckland, Burnham and Augustin 1997)."""
+    gains, odds = zip((chosen.gains, 1.0), *((s.gains, odds) for s, odds in rivals), strict=True)
+    return list(np.sqrt(np.average((np.array(gains) - chosen.gains) ** 2, axis=0, weights=odds)))
 
 
 def _moves_only_early(data: Data) -> bool:

@@ -9,7 +9,7 @@ from config.plant import Plant
 from config.transfer import Floats
 from tuner.identification.data import Data
 from tuner.identification.readings import noise_level, without_spikes
-from tuner.identification.response import HeldInput, apart, free_motions
+from tuner.identification.response import HeldInput, apart, free_motion
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ def predict(
         poles: dict[complex, None] = {}
         for element, held in zip(elements, inputs, strict=True):
             for term in element.terms:
-                lags = apart((-1 / term.poles).tolist())
+                lags = apart(tuple((-1 / term.poles).tolist()))
                 poles |= dict.fromkeys(lags)
                 for power, coefficient in enumerate(term.num[::-1] / term.den[-1]):
                     model += coefficient * held.through(lags, term.delay, power)
-        unknown = free_motions(elapsed, list(poles)) if start == "free" else []
+        unknown = [free_motion(elapsed, lag) for lag in poles] if start == "free" else []
         unknown += [np.ones(len(model))] if offset else []
         kept = np.isfinite(without_spikes(raw, model))
         if unknown and kept.any():

@@ -5,7 +5,8 @@ only lags and delays are searched (Golub and Pereyra 1973, with the Jacobian of 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
+from itertools import chain
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,7 +15,7 @@ from config.transfer import Floats
 from tuner.identification import noise
 from tuner.identification.data import Data
 from tuner.identification.readings import Blocks
-from tuner.identification.response import HeldInput, free_motions
+from tuner.identification.response import HeldInput, free_motion
 from tuner.identification.structure import Row
 
 LONGEST_LAG = 10.0  # records
@@ -29,7 +30,8 @@ class Regressors:
     """The signals whose weighted sum is the output, at given times."""
 
     def __init__(self, data: Data, times: Floats, *, at_rest: bool, offset: bool) -> None:
-        self._elapsed = np.maximum(times - data.first_reading, 0)
+        self._ones = np.ones(len(times))
+        self._free = lru_cache(16)(partial(free_motion, np.maximum(times - data.first_reading, 0)))
         self._at_rest, self._offset = at_rest, offset
         self._inputs = [
             HeldInput(data.time, values, earlier, times)
@@ -38,15 +40,16 @@ class Regressors:
 
     def __call__(self, row: Row) -> Floats:
         """One signal a line: each path's gain and gain · lead, the offset, the initial state."""
+        poles = [row.poles(path) for path in row.paths]
         signals = [
-            held.through(row.poles(path), row.delays[path.delay], power)
-            for held, path in zip(self._inputs, row.paths, strict=True)
+            held.through(lags, row.delays[path.delay], power)
+            for held, path, lags in zip(self._inputs, row.paths, poles, strict=True)
             for power in range(1 + path.lead)
         ]
         if self._offset:
-            signals.append(np.ones(len(self._elapsed)))
+            signals.append(self._ones)
         if not self._at_rest:
-            signals += free_motions(self._elapsed, row.all_poles)
+            signals += map(self._free, dict.fromkeys(chain(*poles)))
         return np.array(signals)
 
 
@@ -61,6 +64,10 @@ class Solution:
     @cached_property
     def cost(self) -> float:
         return float(self.residual @ self.residual)
+
+    @property
+    def gains(self) -> Floats:
+        return self.weights[np.cumsum([0, *(1 + path.lead for path in self.row.paths[:-1])])]
 
     @property
     def size(self) -> int:
@@ -158,14 +165,14 @@ class Problem:
     def slopes(self, solution: Solution) -> Floats:
         """How the output moves with each packed value while the weights stay."""
         values = self.pack(solution.row)
-        here = solution.weights @ self.regressors(solution.row)
+        here = solution.weights @ self._regressors(solution.row)
         lines = []
         for step in _STEP * np.eye(len(values)):
-            signals = self.regressors(self.unpack(solution.row, values + step))
+            signals = self._regressors(self.unpack(solution.row, values + step))
             # Lags that meet or part change the number of free motions.
             same = len(signals) == len(solution.weights)
             lines.append((solution.weights @ signals - here) / _STEP if same else 0 * here)
-        return np.array(lines)
+        return np.array(lines) * self._scale
 
     def pack(self, row: Row) -> Floats:
         return np.array([*np.log(row.lags), *np.divide(row.delays, self.delay_unit), *row.damping])

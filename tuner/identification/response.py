@@ -4,13 +4,12 @@ Each element is split into partial fractions. A first-order lag has a closed for
 input's changes, so neither even sampling nor a whole number of periods of delay is needed.
 """
 
-from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg.lapack import dtbtrs, ztbtrs
 
 from config.transfer import Floats
 
@@ -27,7 +26,8 @@ def decay(elapsed: Floats, lag: complex) -> Numbers:
     return np.exp(np.minimum(elapsed, longest) * (-1 / lag))
 
 
-def apart(lags: Sequence[complex]) -> Lags:
+@lru_cache(64)
+def apart(lags: Lags) -> Lags:
     """Equal lags, spread evenly about their mean so that partial fractions exist.
 
     The response changes by the square of the spread: a part in a million.
@@ -41,9 +41,10 @@ def apart(lags: Sequence[complex]) -> Lags:
     return tuple(lag if lag.imag else lag.real for lag in spread)
 
 
-def free_motions(elapsed: Floats, lags: Sequence[complex]) -> list[Floats]:
-    """What an unknown initial state can add to the output: one column for each lag."""
-    return [decay(elapsed, lag).imag if lag.imag < 0 else decay(elapsed, lag).real for lag in lags]
+def free_motion(elapsed: Floats, lag: complex) -> Floats:
+    """What an unknown initial state can add to the output through one lag."""
+    motion = decay(elapsed, lag)
+    return motion.imag if lag.imag < 0 else motion.real
 
 
 class HeldInput:
@@ -56,13 +57,15 @@ class HeldInput:
             times, levels = _averaged(times, levels)
         self._times = np.concatenate([time[:1], times])
         self._levels = np.concatenate([[0.0], levels])
+        self._holds, self._jumps = np.diff(self._times), np.diff(self._levels, prepend=0.0)
         self._read_at = read_at
         # A search changes one parameter at a time, so most of the work can be kept.
         self._shortfalls = lru_cache(16)(self._find_shortfalls)
         self._places = lru_cache(8)(self._find_places)
         self._lagged = lru_cache(32)(self._find_lagged)
+        self.through = lru_cache(16)(self._find_through)
 
-    def through(self, lags: Lags, delay: float, power: int = 0) -> Floats:
+    def _find_through(self, lags: Lags, delay: float, power: int) -> Floats:
         """The response of s^power · exp(-delay s) / ∏(lag s + 1), from rest. Lags are distinct."""
         total = np.zeros(len(self._read_at))
         for index, lag in enumerate(lags):
@@ -89,12 +92,11 @@ class HeldInput:
 
         That recursion is a bidiagonal system, which LAPACK solves without a Python loop.
         """
-        decays = decay(np.diff(self._times), lag)
+        decays = decay(self._holds, lag)
         band = np.ones((2, len(self._times)), dtype=decays.dtype, order="F")
         band[1, :-1] = -decays
-        jumps = np.diff(self._levels, prepend=0.0).astype(decays.dtype)
-        solution, _ = get_lapack_funcs("tbtrs", (band,))(band, jumps[:, None], uplo="L", diag="U")
-        return np.asarray(solution[:, 0])
+        solve = ztbtrs if lag.imag else dtbtrs
+        return np.asarray(solve(band, self._jumps[:, None], uplo="L", diag="U")[0][:, 0])
 
 
 def _averaged(times: Floats, levels: Floats) -> tuple[Floats, Floats]:

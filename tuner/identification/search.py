@@ -9,7 +9,8 @@ import numpy as np
 
 from tuner.identification.noise import power_along
 from tuner.identification.projection import Problem, Solution
-from tuner.identification.structure import MAX_LAGS, Path, Row, richer, simpler
+from tuner.identification.readings import noise_level
+from tuner.identification.structure import MAX_LAGS, Form, Path, Row, bolder, richer, simpler
 
 _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
 _NEGLIGIBLE = 3e-4  # a change in the output that is this small a part of its movement
@@ -17,6 +18,9 @@ _FEWEST_INDEPENDENT = 15  # readings that a residual is taken to be worth
 _READINGS_PER_PARAMETER = 3
 _SETTLING = 0.5  # of the record: the longest lag that it shows near its end
 _NEARLY = 4.0  # times the cost of the best
+_SECOND_LOOKS = 4
+_SMALL_MISFIT = 0.005  # of the movement
+_LONG_ODDS = 0.02
 _COST = attrgetter("cost")
 
 
@@ -33,6 +37,12 @@ def evidence(challenger: Solution, holder: Solution) -> float:
 def advantage(challenger: Solution, holder: Solution) -> float:
     """Positive when the challenger is worth its parameters."""
     return evidence(challenger, holder) - _PRICE * (challenger.size - holder.size)
+
+
+def _misfits(solution: Solution) -> bool:
+    """Whether much more is left than the noise of the readings."""
+    white = noise_level(solution.residual) ** 2 * solution.problem.count
+    return solution.cost > max(4 * white, _SMALL_MISFIT**2 * solution.problem.variation)
 
 
 def _worthiest(solutions: list[Solution]) -> Solution:
@@ -55,18 +65,34 @@ class Search:
         allowed = [solution for solution in self.tried if self._allowed(solution.row)]
         best = _worthiest(allowed or self.tried)
         seen = {solution.row.form for solution in self.tried}
-        while True:
-            nearby = [*simpler(best.row), *richer(best.row)]
-            for row in nearby:
-                if row.form in seen or not self._allowed(row):
-                    continue
+        for _ in range(_SECOND_LOOKS):
+            while better := self._improved(best, [*simpler(best.row), *richer(best.row)], seen):
+                best = better
+            if not (_misfits(best) and (better := self._improved(best, bolder(best.row), set()))):
+                break
+            best = better
+        return best
+
+    def _improved(self, best: Solution, rows: Iterable[Row], seen: set[Form]) -> Solution | None:
+        """The first of these forms that is worth its parameters. None is tried twice."""
+        nearby = list(rows)
+        for row in nearby:
+            if row.form not in seen and self._allowed(row):
                 seen.add(row.form)
                 challenger = self._best_of(other for other in nearby if other.form == row.form)
                 if advantage(challenger, best) > 0:
-                    best = challenger
-                    break
-            else:
-                return best
+                    return challenger
+        return None
+
+    def rivals(self, best: Solution) -> Iterator[tuple[Solution, float]]:
+        """Other forms that the data hardly reject, each with its odds against the best."""
+        forms = {s.row.form: s for s in sorted(self.tried, key=_COST, reverse=True)}
+        for solution in forms.values():
+            near = solution.cost < _NEARLY * best.cost and solution.row.form != best.row.form
+            if near and max(solution.row.lags) < self._problem.duration:
+                odds = math.exp(min(advantage(solution, best), 0) / 2)
+                if odds > _LONG_ODDS:
+                    yield solution, odds
 
     def settled(self, best: Solution) -> Solution:
         """In place of a model that is far from settling in the record, one that does and fits too.

@@ -15,6 +15,7 @@ from config.transfer import Floats
 from tuner.identification.data import Data
 
 _LONG_GAP = 10  # periods
+_LEAD_IN = 0.1  # of the span
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Selection:
     time_unit: str | None = None
     before: Sequence[float] | None = None
     span: Sequence[float] | None = None  # in seconds
+    lead_in: bool = False  # keep the inputs from just before the span, for the sake of delays
 
     def __post_init__(self) -> None:
         if self.period is not None and (self.time is not None or self.time_unit):
@@ -63,7 +65,7 @@ class Selection:
             data = Data(
                 times.seconds[rows], held[rows], read[rows], *names, self._before(log, inputs)
             )
-            data = _within(data, self.span) if self.span else data
+            data = _within(data, self.span, self.lead_in) if self.span else data
         except InputError as error:
             raise InputError(f"{log.source}: {error}") from None
         _warn_of_gap(log, data)
@@ -139,13 +141,15 @@ def _signal_names(
     return tuple(names[: len(inputs)]), tuple(names[len(inputs) :])
 
 
-def _within(data: Data, span: Sequence[float]) -> Data:
+def _within(data: Data, span: Sequence[float], lead_in: bool) -> Data:
     if np.count_nonzero((data.time >= span[0]) & (data.time <= span[1])) < 2:
         raise InputError(
             f"--span {span[0]:g},{span[1]:g} misses the record, which runs from "
             f"{data.time[0]:.10g} to {data.time[-1]:.10g} s."
         )
-    return data.between(*span)
+    fitted = data.between(*span)
+    longer = data.between(span[0] - lead_in * _LEAD_IN * fitted.duration, span[1])
+    return replace(longer, outputs=np.where(longer.time[:, None] < span[0], np.nan, longer.outputs))
 
 
 def _warn_of_gap(log: Log, data: Data) -> None:

@@ -8,7 +8,7 @@ from typing import Self
 
 from tuner.identification.response import Lags, apart
 
-MAX_LAGS = 3
+MAX_LAGS = 3  # in the usual search; one more where much is left unexplained
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class Path:
     lead: bool = False
 
 
+Form = tuple[tuple[Path, ...], bool]
+
+
 @dataclass(frozen=True)
 class Row:
     """One path for each input, with the values that are not linear in the output."""
@@ -33,7 +36,7 @@ class Row:
     damping: tuple[float, ...] = ()  # one value makes lag 0 the pair T²s² + 2ζTs + 1
 
     @property
-    def form(self) -> tuple[tuple[Path, ...], bool]:
+    def form(self) -> Form:
         return self.paths, bool(self.damping)
 
     @property
@@ -51,7 +54,7 @@ class Row:
                 found += [self.lags[0] * (self.damping[0] + sign * root) for sign in (1, -1)]
             else:
                 found.append(self.lags[place])
-        return apart(found)
+        return apart(tuple(found))
 
     @property
     def all_poles(self) -> Lags:
@@ -144,3 +147,23 @@ def richer(row: Row) -> Iterator[Row]:
             yield replace(row, delays=tuple(delays)).with_paths({index: longer}, lags=(lag,))
             if row.order(path) == 1:
                 yield row.with_paths({index: replace(longer, lead=True)}, lags=(own[0] / 4,))
+
+
+def bolder(row: Row) -> Iterator[Row]:
+    """Rows that lie beyond a ridge from this one, for when it leaves much unexplained."""
+    for index, path in enumerate(row.paths):
+        slowest, new = max(row.lags[place] for place in path.lags), len(row.lags)
+
+        def changed(path: Path, lag: float, wait: float, index: int = index) -> Row:
+            waiting = replace(row, delays=(*row.delays, wait * row.delays[path.delay]))
+            return waiting.with_paths({index: replace(path, delay=len(row.delays))}, lags=(lag,))
+
+        longer = replace(path, lags=(*path.lags, new))
+        if row.order(path) <= MAX_LAGS:
+            yield from (changed(longer, slowest * k, 0.3) for k in (0.1, 0.3, 0.7, 2))
+        if row.order(path) < MAX_LAGS and not path.lead:
+            # A delay can stand in for an inverse response.
+            yield from (changed(replace(longer, lead=True), slowest * k, 0) for k in (0.1, 0.3))
+        for place in set(path.lags) if len(row.paths) + len(path.lags) > 2 else ():
+            own = replace(path, lags=(*_without(path, place).lags, new))
+            yield from (changed(own, row.lags[place] * k, 1) for k in (0.5, 2))
