@@ -96,7 +96,7 @@ class Folder:
 
 
 def read_folder(path: Path, label: str) -> Folder:
-    record = _timed(read_record(path))
+    record = _tidied(read_record(path))
     gaps = []
 
     def copy(name: str, kind: type[D]) -> D | None:
@@ -122,12 +122,12 @@ def read_folder(path: Path, label: str) -> Folder:
     )
 
 
-def _timed(record: Record) -> Record:
-    """Without any sample or event that has lost its time."""
+def _tidied(record: Record) -> Record:
+    """Without spaces round the headers, or any sample or event that has lost its time."""
     known = np.isfinite(record.time)
     return replace(
         record,
-        columns={name: values[known] for name, values in record.columns.items()},
+        columns={name.strip(): values[known] for name, values in record.columns.items()},
         events=tuple(event for event in record.events if isinstance(event.get("t"), int | float)),
     )
 
@@ -136,7 +136,7 @@ def _signals_of(record: Record, path: Path) -> Profile:
     """The columns are sensors, then their set points, then actuators."""
     names = list(record.columns)[1:]
     setpoints = [i for i, name in enumerate(names) if name[-3:] == "_sp" and name[:-3] in names]
-    if not setpoints or setpoints[-1] == len(names) - 1:
+    if not setpoints or setpoints[-1] == len(names) - 1 or not all(names):
         raise InputError(
             f"{path / SAMPLES}: its columns should be t, the sensors, each <sensor>_sp and the "
             "actuators, as a run writes them."

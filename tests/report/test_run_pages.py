@@ -124,6 +124,13 @@ def test_samples_alone_are_plotted_and_passed_off_as_neither_kind(folder):
     assert "Total IAE" in page.text
 
 
+def test_samples_saved_again_with_spaces_give_the_same_page(folder):
+    before = page_of(folder).text
+    path = folder / "samples.csv"
+    path.write_text(path.read_text().replace(",", ", "))
+    assert page_of(folder).text == before
+
+
 def test_a_damaged_copy_is_done_without(folder):
     (folder / "rig.toml").write_text("period = ")
     with pytest.warns(TankloopWarning, match="rig.toml"):
