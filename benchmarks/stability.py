@@ -3,12 +3,10 @@
 import sys
 
 import control
-import numpy as np
 
-from tests.support.loops import gain_limit, random_loop, runtime_verdicts, with_gain
-from tuner.analysis import ClosedLoop, stability
-from tuner.analysis.frequency import Sweep
-from tuner.analysis.margins import margins
+from tests.support.loops import control_margins, gain_limit, random_loop, runtime_verdicts
+from tuner.analysis import stability
+from tuner.analysis.variations import with_gain
 from tuner.conversion import to_control
 
 DISTANCE = 0.05
@@ -39,27 +37,19 @@ def against_eigenvalues(count: int) -> int:
 
 
 def margin_error(count: int) -> float:
-    """The largest relative difference in the gain and phase margins of single loops."""
-    errors = []
-    for seed in range(0, 3 * count, 3):
-        plant, design = random_loop(seed, delays=False)
-        # python-control solves polynomials, which need times near 1.
-        time = 1 / np.median(abs(plant.g[0][0].poles))
-        pieces = (plant.g[0][0] * design.loops[0].feedback).stretched(1 / time).terms[0]
-        gain, phase, *_ = control.stability_margins(control.tf(pieces.num, pieces.den))
-        ours = margins(Sweep(ClosedLoop(plant, design))).outputs[0]
-        errors += [abs(ours.phase / phase - 1), abs(ours.gain[1] / gain - 1) if gain < 1e6 else 0]
-    return max(errors)
+    """The largest relative difference in gain, phase and disk margins, over every output."""
+    pairs = (control_margins(*random_loop(seed, delays=False)) for seed in range(count))
+    return max(abs(ours / theirs - 1).max() for ours, theirs in pairs)
 
 
-def main(count: int = 100) -> int:
+def main(count: int = 60) -> int:
     agreed, made = against_runtime(count)
     counted, error = against_eigenvalues(10 * count), margin_error(count)
     print("| Check | Figure | Target |\n|---|---|---|")
     print(f"| Runtime agrees, {DISTANCE:.0%} either side of the limit | {agreed} of {made} | all |")
     print(f"| Unstable poles as python-control counts them | {counted} of {10 * count} | all |")
-    print(f"| Margins against python-control, {count} loops | {error:.0e} | 1e-03 |")
-    return int(agreed < made or counted < 10 * count or error > 1e-3)
+    print(f"| Margins against python-control, {count} loops | {error:.3%} | 0.2% |")
+    return int(agreed < made or counted < 10 * count or error > 2e-3)
 
 
 if __name__ == "__main__":

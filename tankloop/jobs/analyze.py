@@ -59,7 +59,7 @@ def analyze(
     loaded = None if design is None else load(design, Design)
     subject = subject_for(target, at, [loaded] if loaded else [])
     plant = as_run(subject)
-    found = loaded and assess(plant, loaded, as_weight(weight), steps, end)
+    found = assess(plant, loaded, as_weight(weight), steps, end) if loaded else None
     outputs = found.robustness.margins.outputs if found and found.robustness else ()
     crossover = min((each.crossover for each in outputs if each.crossover), default=None)
     facts = describe(plant, loaded.pairing if loaded else (), crossover)
@@ -68,10 +68,10 @@ def analyze(
         plant.time_unit,
         facts,
         verdict(facts, found, plant.time_unit),
-        rating=found and rating(found),
-        stability=found and found.stability,
-        robustness=found and found.robustness,
-        scores=found and found.scores,
+        rating=rating(found) if found else None,
+        stability=found.stability if found else None,
+        robustness=found.robustness if found else None,
+        scores=found.scores if found else None,
         period=subject.period,
         model=plant,
         design=loaded,

@@ -23,6 +23,7 @@ from tuner.analysis.frequency import Peaks, Sweep, as_weight
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.nyquist import stability
 from tuner.analysis.scores import Scores, Timing, require_timing, score, timing
+from tuner.analysis.wording import short
 from tuner.methods import METHODS
 from tuner.methods.options import Options
 
@@ -170,17 +171,16 @@ def _scored(entry: Entry, plant: Plant, weight: Transfer, test: Timing) -> Entry
 
 
 def _verdict(entries: Sequence[Entry]) -> str:
-    """Who leads on each count. Speed can be bought with robustness, so each comes with its Ms."""
-    rows = [(e.name, e.scores, e.peaks.ms) for e in entries if e.scores and e.peaks]
+    """Who leads on each count, and at what price: speed can be bought with Ms and with noise."""
+    rows = [(e.name, e.scores, e.peaks) for e in entries if e.scores and e.peaks]
     if len(rows) == 1:
         return f"Only {rows[0][0]} has figures, so there is nothing to rank."
     lines = []
     for figure, merit in _MERITS.items():
-        name, _, ms = min(rows, key=lambda row: getattr(row[1], figure))
-        lines.append(f"{merit}: {name} (Ms = {ms:.3g}).")
-    peaks = [ms for _, _, ms in rows]
-    if max(peaks) > _EQUAL_MS * min(peaks):
-        lines.append(
-            f"Ms runs from {min(peaks):.3g} to {max(peaks):.3g}, so they are not equally robust."
-        )
+        name, _, peaks = min(rows, key=lambda row: getattr(row[1], figure))
+        price = f"Ms = {short(peaks.ms)}, noise gain = {short(peaks.noise_gain)}"
+        lines.append(f"{merit}: {name} ({price}).")
+    low, *_, high = sorted(peaks.ms for _, _, peaks in rows)
+    if high > _EQUAL_MS * low:
+        lines.append(f"Ms runs from {short(low)} to {short(high)}, so they are not equally robust.")
     return "\n".join(lines)

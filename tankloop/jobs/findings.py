@@ -25,13 +25,22 @@ Part = str | Table
 
 def analysis_parts(analysis: Analysis) -> list[Part]:
     """Everything but the verdict."""
-    unit, robustness = analysis.time_unit, analysis.robustness
-    parts: list[Part] = [*_basis(analysis), f"Times are in {unit}, and frequencies in rad/{unit}."]
-    parts += _plant(analysis.plant, unit)
-    if robustness and analysis.scores:
-        parts += [*_peaks(robustness), _margins(robustness.margins), *_changes(robustness)]
-        parts += _scores(analysis.scores, unit)
-    return parts
+    return [*plant_parts(analysis), *robustness_parts(analysis), *score_parts(analysis)]
+
+
+def plant_parts(analysis: Analysis) -> list[Part]:
+    unit = analysis.time_unit
+    units = f"Times are in {unit}, and frequencies in rad/{unit}."
+    return [*_basis(analysis), units, *_plant(analysis.plant)]
+
+
+def robustness_parts(analysis: Analysis) -> list[Part]:
+    found = analysis.robustness
+    return [*_peaks(found), _margins(found.margins), *_changes(found)] if found else []
+
+
+def score_parts(analysis: Analysis) -> list[Part]:
+    return [*_scores(analysis.scores, analysis.time_unit)] if analysis.scores else []
 
 
 def comparison_parts(comparison: Comparison) -> list[Part]:
@@ -83,7 +92,7 @@ def _test(timing: Timing, unit: str) -> str:
     return f"Unit steps at {steps}, until {timing.end:g} {unit}"
 
 
-def _plant(facts: PlantFacts, unit: str) -> Iterator[Part]:
+def _plant(facts: PlantFacts) -> Iterator[Part]:
     found = facts.interaction
     matrices: dict[str, Floats | None] = {"Steady-state gain": facts.gain}
     if facts.gain.size > 1:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 from config.errors import InputError
 from config.files import PathLike, load_target
@@ -72,11 +73,11 @@ def _span(sensor: Sensor, profile: Profile) -> float:
     return abs(sensor.calibration[-1][1] - sensor.calibration[0][1])
 
 
-def _points(at: object) -> list[tuple[float, ...]]:
+def _points(at: Any) -> list[tuple[float, ...]]:
     if at is None:
         return []
     try:
-        entries = [at] if isinstance(at, Real) else list(at)  # type: ignore[call-overload]
+        entries: list[Any] = [at] if isinstance(at, Real) else list(at)
         if entries and isinstance(entries[0], Real):
             entries = [entries]
         if any(isinstance(entry, str) for entry in entries):

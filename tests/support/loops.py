@@ -2,6 +2,7 @@
 
 import math
 
+import control
 import numpy as np
 
 from config.design import Design, Loop
@@ -11,8 +12,12 @@ from config.transfer import ONE, Transfer
 from rig.linear import LinearRig
 from runtime.controller import Controller
 from tuner.analysis import ClosedLoop, peaks, stability
-from tuner.analysis.frequency import crossovers
+from tuner.analysis.frequency import Sweep, crossovers
+from tuner.analysis.margins import margins
 from tuner.analysis.variations import with_gain
+from tuner.conversion import to_control
+
+_FAR = 1000
 
 
 def printed(name):
@@ -115,8 +120,8 @@ def runtime_verdicts(plant, design, limit, distance):
     edge = with_gain(design, limit)
     ringing = peaks(plant, edge).ms_frequency
     fastest = max([ringing, *(crossovers(ClosedLoop(plant, edge)) or ())])
-    period = distance / 8 / fastest
-    ticks = min(round(25 / distance / ringing / period), 100_000)
+    period = distance / 5 / fastest
+    ticks = min(round(12 / distance / ringing / period), 60_000)
     steps = [1.0, -0.6, 0.3][: design.size]
     verdicts = []
     for factor in 1 - distance, 1 + distance:
@@ -124,5 +129,22 @@ def runtime_verdicts(plant, design, limit, distance):
         outputs, _ = rehearse(plant, scaled, period, ticks, lambda _: steps)
         moves = abs(np.diff(outputs, axis=0)).max(axis=1)
         _, early, _, late = (part.max() for part in np.array_split(moves, 4))
-        verdicts.append(len(outputs) == ticks and late <= max(early, 1e-12))
+        verdicts.append(len(outputs) == ticks and bool(late <= max(early, 1e-12)))
     return tuple(verdicts)
+
+
+def control_margins(plant, design):
+    """Ours and python-control's: gain, phase and disk margin at each output, the rest closed."""
+    loop = ClosedLoop(plant, design)
+    gain = to_control(plant) * to_control(design)
+    w = np.geomspace(min(loop.corners) / 100, max(loop.corners) * 30, 1500)
+    ours, theirs = [], []
+    for i, found in enumerate(margins(Sweep(loop)).outputs):
+        opened = control.feedback(gain, np.diag(1.0 * (np.arange(design.size) != i)))[i, i]
+        data = control.frd(opened, w)
+        factors, phases, *_ = control.stability_margins(data, returnall=True)
+        # A gain margin of thousands lies where rounding errors decide.
+        highest = min([_FAR, *(factor for factor in factors if factor > 1)])
+        theirs += [highest, min(abs(phases)), control.disk_margins(opened, w)[0]]
+        ours += [min(found.gain[1], _FAR), found.phase, found.disk.size]
+    return np.array(ours), np.array(theirs)

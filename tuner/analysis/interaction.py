@@ -81,7 +81,7 @@ def interaction(
         recommended=ranked[0] if ranked else None,
         given=rated,
         frequencies=w,
-        rga_curves=abs(rga(plant.response(1j * w))),
+        rga_curves=np.abs(rga(plant.response(1j * w))),
     )
 
 

@@ -182,12 +182,13 @@ def _last_turn(loop: ClosedLoop, round_trip: _RoundTrip, undo: Floats, w: Floats
 
 def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes:
     """An entrywise bound on |E(jw) - instant part of E| that holds whatever the delays' phases."""
+    s = np.asarray(1j * w, dtype=complex)
 
     def size(element: Transfer) -> Complexes:
         instant = instant_gain(element)
-        parts = (abs(term(1j * w) - (0 if term.delay else instant)) for term in element.terms)
+        parts = (abs(term(s) - (0 if term.delay else instant)) for term in element.terms)
         # A last point stands for the instant parts alone.
-        return abs(instant) + np.append(sum(parts, 0 * w), 0j)
+        return np.append(sum(parts, 0 * s), 0j) + abs(instant)
 
     loops = [
         each.changed(kp=abs(each.kp), ki=abs(each.ki)) if min(each.kp, each.ki) < 0 else each
