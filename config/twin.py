@@ -3,6 +3,7 @@
 Lengths are in cm and times in seconds, unless `gravity` says otherwise.
 """
 
+import math
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -77,12 +78,17 @@ class Pump(Value):
 
 
 class Gauge(Value):
-    """reading = gain · level + offset + noise, clipped and then rounded to `resolution`."""
+    """reading = gain · level + offset + noise, clipped and then rounded to `resolution`.
+
+    `bow` bends that line into a parabola with the same ends. It is what the gauge reads too much
+    at half height, as a share of a full tank.
+    """
 
     sensor: Name
     tank: Name
     gain: Number = 1.0
     offset: Number = 0.0
+    bow: Annotated[Number, Field(gt=-0.25, lt=0.25)] = 0.0  # beyond that it would read backwards
     noise: NonNegative = 0.0  # standard deviation
     resolution: NonNegative = 0.0
     clip: Interval | None = None
@@ -92,6 +98,17 @@ class Gauge(Value):
         if self.gain == 0:
             raise InputError("gain = 0 would read nothing.")
         return self
+
+    def reading(self, level: float, height: float) -> float:
+        return self.gain * level * (1 + 4 * self.bow * (1 - level / height)) + self.offset
+
+    def slope(self, level: float, height: float) -> float:
+        return self.gain * (1 + 4 * self.bow * (1 - 2 * level / height))
+
+    def level(self, reading: float, height: float) -> float:
+        straight, at_floor = (reading - self.offset) / self.gain, 1 + 4 * self.bow
+        at_level = math.sqrt(max(at_floor**2 - 16 * self.bow * straight / height, 0))
+        return 2 * straight / (at_floor + at_level)
 
 
 class Twin(Value):

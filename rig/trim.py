@@ -89,7 +89,7 @@ def trim(profile: Profile, at: Sequence[float]) -> Trim:
     if len(set(balance.gauged)) < len(names):
         raise InputError("two controlled sensors read one tank. Give one control = false.")
     wanted = {
-        tank: (reading - gauge.offset) / gauge.gain
+        tank: gauge.level(reading, balance.network.heights[tank])
         for tank, gauge, reading in zip(balance.gauged, balance.gauges, at, strict=True)
     }
     state = balance.solve(wanted)
@@ -107,7 +107,8 @@ def _refusal(
 
     def span(loop: int, states: list[Floats]) -> str:
         sensor, gauge = profile.controlled[loop], balance.gauges[loop]
-        readings = [gauge.gain * state[balance.gauged[loop]] + gauge.offset for state in states]
+        tank = balance.gauged[loop]
+        readings = [gauge.reading(state[tank], balance.network.heights[tank]) for state in states]
         limits = f"{round(min(readings), 3):.3g} to {max(readings):.3g} {sensor.unit}"
         return f"{sensor.name} can be held from {limits.strip()}."
 
@@ -132,13 +133,17 @@ def linearise(profile: Profile, at: Sequence[float]) -> Plant:
     areas = np.array(balance.network.areas)[:, None]
     a = _flow_slopes(balance.network, steady.levels, profile.require_twin().tank_names) / areas
     b = balance.feed / areas
+    slopes = [
+        gauge.slope(steady.levels[tank], balance.network.heights[tank])
+        for tank, gauge in zip(balance.gauged, balance.gauges, strict=True)
+    ]
     g = tuple(
         tuple(
-            transfer_of(StateSpace(a, b[:, column], gauge.gain * np.eye(len(a))[tank], 0.0))
+            transfer_of(StateSpace(a, b[:, column], slope * np.eye(len(a))[tank], 0.0))
             * Transfer.lags(1.0, [pump.lag], delay=pump.delay)
             for column, pump in enumerate(balance.pumps)
         )
-        for tank, gauge in zip(balance.gauged, balance.gauges, strict=True)
+        for tank, slope in zip(balance.gauged, slopes, strict=True)
     )
     return Plant(
         name=f"{profile.name or 'twin'} at {', '.join(f'{level:g}' for level in at)}",

@@ -84,14 +84,15 @@ class TwinRig:
         self._pumps = [_PumpModel(p, c, names) for p, c in zip(pumps, self._commands, strict=True)]
         gauges = [{g.sensor: g for g in twin.gauges}[name] for name in profile.sensor_names]
         self._gauges = [
-            (names.index(g.tank), g.gain, g.offset, g.noise, g.clip, g.resolution) for g in gauges
+            (names.index(g.tank), g.reading, g.noise, g.clip, g.resolution) for g in gauges
         ]
 
     def read(self, time: float) -> list[float]:
         self.advance(time)
         readings = []
-        for tank, gain, offset, noise, clip, resolution in self._gauges:
-            value = gain * self.levels[tank] + offset + noise * next(self._noise)
+        heights = self._network.heights
+        for tank, reading, noise, clip, resolution in self._gauges:
+            value = reading(self.levels[tank], heights[tank]) + noise * next(self._noise)
             if clip:
                 value = min(max(value, clip[0]), clip[1])
             readings.append(round(value / resolution) * resolution if resolution else value)
