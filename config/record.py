@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -102,7 +103,8 @@ def read_record(folder: PathLike) -> Record:
     if (folder / EVENTS).is_file():
         lines = (folder / EVENTS).read_bytes().splitlines()
         events = [event for line in lines if "kind" in (event := _json_object(line))]
-    return Record(_read_samples(folder / SAMPLES), tuple(events), summary, folder)
+    cut_short = summary["ending"] in ("unfinished", "killed") or "record_problem" in summary
+    return Record(_read_samples(folder / SAMPLES, cut_short), tuple(events), summary, folder)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
@@ -129,23 +131,25 @@ def _json_object(data: bytes) -> dict[str, Any]:
     return parsed if isinstance(parsed, dict) else {}
 
 
-def _read_samples(path: Path) -> dict[str, Floats]:
-    text = read_text(path, MAX_RECORD_BYTES)
-    whole_lines = text[: text.rfind("\n") + 1]
-    # A spreadsheet that uses decimal commas saves the file again with semicolons.
-    delimiter = ";" if text.startswith(("t;", '"t";')) else ","
-    rows = csv.reader(io.StringIO(whole_lines), delimiter=delimiter)
-    names = [name.removeprefix("'") for name in next(rows, [])]
-    if names[:1] != ["t"]:
+def _read_samples(path: Path, cut_short: bool) -> dict[str, Floats]:
+    text = read_text(path, MAX_RECORD_BYTES).lstrip()
+    whole_lines = text[: text.rfind("\n") + 1] if cut_short else text
+    # A spreadsheet may have saved the file again with its own separator.
+    first_column = re.match(r'"?t"? *([,;\t])', text, re.IGNORECASE)
+    if not first_column:
         raise InputError(f'{path}: its first column should be "t".')
+    rows = csv.reader(io.StringIO(whole_lines), delimiter=first_column[1], skipinitialspace=True)
+    names = ["t", *(name.strip().removeprefix("'") for name in next(rows, [])[1:])]
 
     def numbers(row: list[str]) -> list[float]:
         if len(row) != len(names):
             raise ValueError
-        return [float(cell.replace(",", ".")) if cell else math.nan for cell in row]
+        return [float(cell.replace(",", ".")) if cell.strip() else math.nan for cell in row]
 
     try:
-        values = np.fromiter((x for row in rows if any(row) for x in numbers(row)), dtype=float)
+        values = np.fromiter(
+            (x for row in rows if any(map(str.strip, row)) for x in numbers(row)), dtype=float
+        )
     except (ValueError, csv.Error):
         raise InputError(f"{path}: line {rows.line_num} is not {len(names)} numbers.") from None
     return as_columns(names, values)

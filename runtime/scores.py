@@ -76,9 +76,12 @@ class _Stretch:
             sign = math.copysign(1, self.change)
             past = sign * (level - self.target)
             self.beyond = max(self.beyond, highest(past, sign * (mean_level - self.target)))
-            outside = time[abs(past) > max(_SETTLED * abs(self.change), band)]
-            if len(outside):
-                self.unsettled_until = float(outside[-1])
+            allowed = _SETTLED * abs(self.change)
+            outside = abs(past) > max(allowed, band)
+            if band > allowed / 2:  # in a long run, noise alone takes single readings outside
+                outside &= np.roll(outside, 1)
+            if outside.any():
+                self.unsettled_until = float(time[outside][-1])
 
     def score(self, sensor: str, unit: float) -> StepScore:
         settled = self.change and self.unsettled_until < self.end

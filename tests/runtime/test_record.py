@@ -121,3 +121,18 @@ def test_noise_does_not_pass_for_overshoot_or_coupling():
     )
     assert noisy[0].overshoot == pytest.approx(true[0].overshoot, abs=3)
     assert noisy[1].peak_error == pytest.approx(true[1].peak_error, abs=0.03)  # one deviation
+
+
+@pytest.mark.parametrize("separator", [";", "\t"])
+def test_samples_saved_again_by_a_spreadsheet_read_the_same(tmp_path, separator):
+    original = run("two-tank", TANK_PI, experiment(5, FILL), tmp_path, sim=True).record
+    samples = tmp_path / "samples.csv"
+    text = samples.read_text().replace(",", separator).replace(".", ",")
+    samples.write_text(text.rstrip(), "utf-16", newline="\r\n")
+    again = read_record(tmp_path)
+    assert all((again[name] == column).all() for name, column in original.columns.items())
+
+
+def test_a_stray_reading_hours_later_does_not_unsettle_a_step():
+    steps = experiment(15_000, FILL, {"at": 200, "setpoint": {"level1": 15.5}})
+    assert run("two-tank", TANK_PI, steps, sim=True).scores.steps[2].settling < 60
