@@ -26,8 +26,13 @@ class Safety:
         self._screens = [Screen(s, profile.period, self._stirred) for s in profile.sensors]
         self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
         self._failing: dict[str, tuple[float, int]] = {}  # by source: since when, and how often
-        self._rules: list[tuple[int, int | None, LevelRule | FrozenRule | NoResponseRule]] = []
+        self._level_rules = [LevelRule(sensor) for sensor in profile.sensors]
+        self.follow(design)
 
+    def follow(self, design: Design | None) -> None:
+        """Set the rules for the design that is now in use."""
+        profile = self._profile
+        self._rules: list[tuple[int, int | None, LevelRule | FrozenRule | NoResponseRule]] = []
         actuators = dict(enumerate(profile.actuators))
         integral_times = (
             [loop.integral_time for loop in design.in_unit("s").loops] if design else []
@@ -36,7 +41,7 @@ class Safety:
         for index, sensor in enumerate(profile.sensors):
             loop = profile.controlled.index(sensor) if sensor.control else None
             own = design.driven_inputs[loop] if design and loop is not None else loop
-            self._rules.append((index, loop, LevelRule(sensor)))
+            self._rules.append((index, loop, self._level_rules[index]))
             if sensor.frozen_after:
                 movers = {own: actuators[own]} if own in actuators else actuators
                 self._rules.append((index, loop, FrozenRule(sensor, sensor.frozen_after, movers)))

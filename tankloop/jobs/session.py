@@ -23,7 +23,7 @@ from runtime.guard import Guard, GuardedRig
 from runtime.interrupts import deferred_signals
 from runtime.journal import Journal, Watcher
 from runtime.loop import Policy, run_loop
-from runtime.orders import Operable, Order, SetSpeed, Stop
+from runtime.orders import Operable, Order, Retune, SetSpeed, Stop
 from runtime.recorder import Memory, Recorder, write_summary
 from runtime.safety import Limits, Safety
 from runtime.schedule import check_step, disturb
@@ -109,6 +109,7 @@ class Session:
         self._guard: Guard | None = None
         self._panel: Panel | None = None
         self._signals: list[int] = []
+        self._safety = Safety(setup.profile, self.journal, design)
 
     def __enter__(self) -> Self:
         if self.folder:
@@ -197,7 +198,7 @@ class Session:
 
     def _loop(self, policy: Policy) -> None:
         profile = self.setup.profile
-        safety = Safety(profile, self.journal, self.design)
+        safety = self._safety
         levels = safety.prime(first_readings(self.rig, profile, self.setup.simulated))
         limits = Limits(profile, self.rig.held() or profile.safe_values)
         self.journal.note("start", levels=levels, held=limits.applied)
@@ -232,6 +233,8 @@ class Session:
             check_step(order, self.setup.profile, self.setup.simulated)
         if isinstance(self.policy, Operable):
             self.policy.obey(order)
+            if isinstance(order, Retune):
+                self._safety.follow(order.design)
         elif isinstance(order, Step) and not (order.setpoint or order.mode or order.manual):
             disturb(order, self.setup.profile, self.rig, self.journal, by="operator")
         else:
