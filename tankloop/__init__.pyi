@@ -15,6 +15,7 @@ from .jobs.init import examples as examples
 from .jobs.init import init as init
 from .jobs.report import Report as Report
 from .jobs.report import report as report
+from .jobs.report import report_findings as report_findings
 from .jobs.run import Run as Run
 from .jobs.run import run as run
 from .jobs.serve import Served as Served
