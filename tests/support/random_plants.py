@@ -5,6 +5,18 @@ import numpy as np
 from config.plant import Plant
 from config.transfer import ZERO, Transfer
 
+SHIPPED = (
+    "wood-berry",
+    "vinante-luyben",
+    "niederlinski-1",
+    "niederlinski-2",
+    "quadruple-tank-min-phase",
+    "quadruple-tank-non-min-phase",
+    "ogunnaike-ray",
+    "tyreus",
+    "hvac",
+)
+
 
 def random_plant(seed):
     """1 × 1 to 3 × 3, with mixed signs, shuffled inputs and time constants from 0.1 s to hours."""

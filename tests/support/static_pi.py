@@ -8,15 +8,22 @@ from scipy.optimize import minimize
 
 from config.design import Design, Loop
 from config.transfer import Transfer
-from tuner.analysis import is_stable, peaks, plant_frequencies
+from tuner.analysis import is_stable, peaks, plant_frequencies, score
 from tuner.optimal.inversion import inversion
 
 _RESET_TIMES = (0.1, 1.0)  # to start from, in multiples of the slowest time scale
 
 
-def best_static_pi(plant, ms, noise_gain, *, load=False):
-    """With the least IAE after set-point steps, or with `load` after steps at the inputs."""
-    search = _Search(plant, ms, noise_gain, load)
+def against_static_pi(plant, design):
+    """The design's set-point IAE and load IAE over those of the best PI within the same limits."""
+    mark = best_static_pi(plant, design.origin["ms_limit"], design.origin["noise_gain_limit"])
+    ours, theirs = score(plant, design), score(plant, mark)
+    return ours.iae / theirs.iae, ours.load_iae / theirs.load_iae
+
+
+def best_static_pi(plant, ms, noise_gain):
+    """With the least IAE after set-point steps."""
+    search = _Search(plant, ms, noise_gain)
     gains = np.exp(min(map(search.descend, _RESET_TIMES), key=lambda found: found[0])[1])
     decoupler = [[Transfer.lags(float(gain)) for gain in row] for row in search.undo]
     while True:
@@ -31,9 +38,9 @@ def best_static_pi(plant, ms, noise_gain, *, load=False):
 class _Search:
     """Over the logarithms of every kp and then every ki."""
 
-    def __init__(self, plant, ms, noise_gain, load):
+    def __init__(self, plant, ms, noise_gain):
         w = plant_frequencies(plant, per_decade=30)
-        self.slowest, self.size, self.load = 0.01 / w[0], plant.shape[0], load
+        self.slowest, self.size = 0.01 / w[0], plant.shape[0]
         self.axis = 1j * np.concatenate([w[0] * np.geomspace(1e-4, 0.5, 12), w])
         self.times = inversion(3 / w[-1], 100 * self.slowest, 32)
         self.undo, self.limits = np.linalg.inv(plant.dc_gain), np.array([[ms], [noise_gain]])
@@ -71,8 +78,7 @@ class _Search:
 
     def error(self, x):
         _, sensitivity = self.close(x, self.times.s, self.in_time)
-        error = sensitivity @ self.in_time if self.load else sensitivity
-        return np.log(abs(self.times.increments(error / self.times.s[:, None, None])).sum())
+        return np.log(abs(self.times.increments(sensitivity / self.times.s[:, None, None])).sum())
 
     def room(self, x):
         """Below each limit at each frequency; negative throughout for an unstable loop."""
