@@ -1,7 +1,7 @@
 """Steady gains and one Nyquist point from integrals over whole relay periods (eqs. 5 and 6)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -11,12 +11,13 @@ from config.trial import Record
 from tuner.methods.fopdt import Fopdt
 
 _LEAST_PERIODS = 3
+_WANDER = 1.5  # rad: how far the phase may stray within one part
 _UNEVEN = 0.2  # of the mean time between switches
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """A limit cycle: the mean and the first harmonic of every level and every input."""
+    """A limit cycle: the mean of every level and input, and their first harmonics on one scale."""
 
     frequency: float
     mean_levels: Floats
@@ -40,10 +41,22 @@ def whole_periods(record: Record) -> Cycle | None:
     periods = (len(record.switches) - 1) // switches
     if periods < _LEAST_PERIODS:
         return None
-    start, end = record.switches[-1 - switches * periods], record.switches[-1]
+    starts = np.array(record.switches[-1 - switches * periods :: switches])
+    frequency = math.tau * periods / float(starts[-1] - starts[0])
+    # Noise makes the cycle's phase wander, so the first harmonic is summed over shorter parts.
+    scatter = float(np.std(np.diff(starts))) * frequency
+    length = max(int(_WANDER**2 / max(scatter**2, _WANDER**2 / periods) + 0.5), _LEAST_PERIODS)
+    ends = range(periods, length - 1, -(length // 2))
+    parts = [_integrals(record, starts[end - length], starts[end], frequency) for end in ends]
+    whole = parts[0] if length == periods else _integrals(record, starts[0], starts[-1], frequency)
+    levels, inputs = np.mean([p.levels for p in parts], 0), np.mean([p.inputs for p in parts], 0)
+    return replace(whole, levels=levels, inputs=inputs)
+
+
+def _integrals(record: Record, start: float, end: float, frequency: float) -> Cycle:
+    """Over whole periods, with phases counted from the relay's own first harmonic."""
     span = record.between(start, end)
     steps = np.diff(span.time, append=end)
-    frequency = math.tau * periods / (end - start)
 
     def integrals(signals: Floats, time: Floats) -> tuple[Floats, Complexes]:
         weights = steps * np.sin(math.pi * time / (end - start)) ** 2
@@ -51,11 +64,14 @@ def whole_periods(record: Record) -> Cycle | None:
         mean = weights @ signals
         return mean, weights * np.exp(-1j * frequency * time) @ (signals - mean)
 
-    mean_levels, levels = integrals(span.levels, span.time - start)
+    time = span.time - start
+    _, relay = integrals(np.searchsorted(span.switches, span.time, "right") % 2.0, time)
+    mean_levels, levels = integrals(span.levels, time)
     # An input is held through its step, where a level is only sampled at the start.
-    mean_inputs, inputs = integrals(span.inputs, span.time - start + steps / 2)
+    mean_inputs, inputs = integrals(span.inputs, time + steps / 2)
     inputs = inputs * np.sinc(frequency * np.median(steps) / math.tau)
-    return Cycle(frequency, mean_levels, mean_inputs, levels, inputs, len(steps))
+    turn = relay.conjugate()
+    return Cycle(frequency, mean_levels, mean_inputs, turn * levels, turn * inputs, len(steps))
 
 
 def _switches_per_period(intervals: Floats) -> int:
