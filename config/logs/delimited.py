@@ -9,7 +9,7 @@ from pathlib import Path
 from config.errors import InputError, warn
 from config.logs.cells import is_missing, marks_shown, to_numbers
 from config.logs.header import headings
-from config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split
+from config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
 from config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
 from config.logs.stamps import is_date_alone, is_stamp, to_seconds
 from config.text import read_text
@@ -25,6 +25,10 @@ def read_delimited(path: Path, spelling: Spelling) -> Log:
     text = read_text(path, MAX_LOG_BYTES, spelling.encoding)
     table = _Table(str(path), text, spelling)
     return Log(str(path), table.columns(), table.numbers)
+
+
+def _is_one_row(lines: list[str]) -> bool:
+    return len(lines) <= _MOST_LINES_IN_A_CELL and "".join(lines).count('"') % 2 == 0
 
 
 class _Table:
@@ -64,28 +68,30 @@ class _Table:
     def _find_start(self) -> int:
         layout, needed = self._layout, self._layout.value_columns[-1]
         for index, line in enumerate(self._lines):
-            cells = next(split([line], layout.separator))[1]
+            cells = split_line(line, layout.separator)
             wide = len(cells) > needed and sum(bool(cell.strip()) for cell in cells) >= 2
-            if wide and layout.is_data(cells) and not layout.is_labelled(cells):
-                return index
-            if wide and layout.is_data(cells) and index and self._follows_header(index):
+            if wide and layout.is_data(cells) and not self._is_preamble(index, cells):
                 return index
         raise InputError(f"{self._source}: no line looks like the start of the data.")
 
-    def _follows_header(self, index: int) -> bool:
-        """Then a row that begins with a word is a faulty row of data, and not a setting."""
-        rows = [next(split([line], self._layout.separator))[1] for line in self._lines[index:][:3]]
-        return all(map(self._layout.is_data, rows)) and not any(
-            map(self._layout.is_labelled, rows[1:])
-        )
+    def _is_preamble(self, index: int, cells: Cells) -> bool:
+        """A row that begins with a word is a setting, unless it is a faulty first row of data."""
+        layout = self._layout
+        if not layout.is_labelled(cells):
+            return False
+        below = [split_line(line, layout.separator) for line in self._lines[index + 1 : index + 3]]
+        leads_data = all(layout.is_data(row) and not layout.is_labelled(row) for row in below)
+        under_header = bool(headings(self._lines[max(index - 1, 0) : index], layout)[0])
+        return not (leads_data and under_header)
 
     def _rows(self) -> Iterator[tuple[int, Cells]]:
         number = self._start
         try:
             for count, cells in split(self._lines[self._start :], self._layout.separator):
-                if self._start + count - number > _MOST_LINES_IN_A_CELL:
+                end = self._start + count
+                if end > number + 1 and not _is_one_row(self._lines[number:end]):
                     raise csv.Error
-                number = self._start + count
+                number = end
                 yield number, cells
         except csv.Error:
             raise InputError(
@@ -116,7 +122,7 @@ class _Table:
                 last_plain = len(kept)
         remarks += kept[last_plain:]  # totals and the like
         del kept[last_plain:]
-        if cut_off and kept[-1] == len(self._lines) and self._ends_short():
+        if cut_off and kept[-1:] == [len(self._lines)] and self._ends_short():
             self._damaged.add(kept[-1])
         self._tell(sorted(self._damaged), "incomplete")
         self._tell(sorted(remarks), "not data")

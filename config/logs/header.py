@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from config.logs.cells import label_of, unit_of
+from config.logs.cells import is_value, label_of, unit_of
 from config.logs.layout import SEPARATORS, SPACES, Cells, Layout, filled, split_line
 from config.logs.stamps import is_date_alone
 
@@ -36,7 +36,9 @@ def _as_heading_row(line: str, layout: Layout) -> Cells:
     needed = layout.value_columns[-1] + 1
     own = split_line(line, layout.separator)
     named = sum(bool(cell.strip()) for cell in own)
-    if layout.separator != SPACES and named >= 2 and 2 * named > len(layout.value_columns):
+    enough = 2 * named >= len(layout.value_columns) and named >= 2
+    setting = len(own) < needed and any(map(is_value, own))
+    if layout.separator != SPACES and enough and not setting:
         return _printable(own)
     cuts = [split_line(line, separator) for separator in SEPARATORS[:-1]]
     cuts += [re.split(r"\s{2,}", line.strip()), _NAME_AND_UNIT.findall(line), own]

@@ -10,7 +10,8 @@ import numpy as np
 from config.logs.log import CellError
 from config.transfer import Floats
 
-DAY = 86_400.0
+HOUR = 3600.0
+DAY = 24 * HOUR
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
@@ -35,6 +36,7 @@ def to_seconds(cells: Sequence[str], *, dates: str | None, unit: str | None) -> 
     """NaN for an empty cell. `unit` is that of the last field in a clock time like 12:30."""
     seconds = np.full(len(cells), np.nan)
     days: dict[str, list[int]] = {}
+    cycle = DAY
     for row, cell in enumerate(cells):
         if not cell.strip():
             continue
@@ -42,6 +44,8 @@ def to_seconds(cells: Sequence[str], *, dates: str | None, unit: str | None) -> 
         if not match:
             raise CellError(row, f'"{cell[:40]}" is not a date or a time. Correct or remove it.')
         seconds[row] = _clock(match, row, unit) if match["first"] else 0.0
+        if match["first"] and _lacks_hours(match, unit):
+            cycle = HOUR
         if match["date"]:
             days.setdefault(match["date"], []).append(row)
     if days:
@@ -50,31 +54,34 @@ def to_seconds(cells: Sequence[str], *, dates: str | None, unit: str | None) -> 
     else:
         known = np.isfinite(seconds)
         steps = np.diff(seconds[known], prepend=seconds[known][:1])
-        midnights = np.where((abs(steps) > DAY * 0.75) & (abs(steps) < DAY), -np.sign(steps), 0)
-        seconds[known] += DAY * np.cumsum(midnights)
+        wraps = np.where((abs(steps) > 0.75 * cycle) & (abs(steps) < cycle), -np.sign(steps), 0)
+        seconds[known] += cycle * np.cumsum(wraps)
     return seconds
+
+
+def _lacks_hours(match: re.Match[str], unit: str | None) -> bool:
+    """As in 59:30.5, which is how a spreadsheet shows any time that has a fraction."""
+    whole = match["third"] or match["date"] or match["half"]
+    return not whole and bool(match["fraction"] or unit == "s")
 
 
 def _clock(match: re.Match[str], row: int, unit: str | None) -> float:
     fields = [int(match[name]) for name in ("first", "second", "third") if match[name]]
-    if len(fields) == 2:
-        if match["date"] or match["half"] or (unit == "min" and not match["fraction"]):
-            fields.append(0)
-        elif match["fraction"] or unit == "s":
-            fields.insert(0, 0)
-        else:
-            raise CellError(
-                row,
-                f'"{match[0]}" may be hours and minutes, or minutes and seconds. '
-                "Name the last field with --time-unit min or --time-unit s.",
-            )
-    hours, minutes, seconds = fields
+    if _lacks_hours(match, unit):
+        fields.insert(0, 0)
+    elif not (match["third"] or match["date"] or match["half"] or unit == "min"):
+        raise CellError(
+            row,
+            f'"{match[0]}" may be hours and minutes, or minutes and seconds. '
+            "Name the last field with --time-unit min or --time-unit s.",
+        )
+    hours, minutes, seconds = [*fields, 0][:3]
     if match["half"]:
         hours = hours % 12 + 12 * (match["half"].lower() == "p")
     if match["zone"]:
         hours -= int(match["zone"])
         minutes -= int(match["zone"][0] + (match["minutes"] or "0"))
-    return 3600 * hours + 60 * minutes + seconds + float(f"0.{match['fraction'] or 0}")
+    return HOUR * hours + 60 * minutes + seconds + float(f"0.{match['fraction'] or 0}")
 
 
 def _day_numbers(days: dict[str, list[int]], order: str | None) -> list[int]:

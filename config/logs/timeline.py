@@ -23,7 +23,7 @@ _SPELLINGS = {
     "d": r"d|days?",
 }
 _TIME = re.compile(
-    r"(.*\.)?(t|tout|time|time ?stamp|date ?time|elapsed( time)?|zeit|temps|tiempo|tempo|tijd|tid"
+    r"(.*\.)?(t|tout|time|(time ?)?stamp|date ?time|elapsed( time)?|zeit|temps|tiempo|tempo|tijd|tid"
     rf"|millis|seconds)([ _/]({'|'.join(_SPELLINGS.values())}))?",
     re.I,
 )
@@ -56,7 +56,7 @@ def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
     try:
         unit = keyword(unit, SECONDS_IN) if unit else _unit_in_heading(column)
     except InputError as error:
-        raise InputError(f"--time-unit {error}") from None
+        raise InputError(f"{log.source}: --time-unit {error}") from None
     with log.placing(column):
         values = column.stamps(unit) if column.stamps else column.numbers()
         rows = np.flatnonzero(np.isfinite(values))
@@ -79,10 +79,15 @@ def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
 
 
 def _unit_in_heading(column: Column) -> str | None:
-    word = column.unit or re.split(r"[ _/]", column.name)[-1]
-    lone = not column.unit and word == column.name and len(word) == 1  # a name such as "h" or "d"
-    matches = (unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, word, re.I))
-    return None if lone else next(matches, None)
+    words = re.findall(r"[\w:]+", column.unit) or re.split(r"[ _/]", column.name)[-1:]
+    if words == [column.name] and len(column.name) == 1:  # a name such as "h" or "d"
+        return None
+    for unit, forms in _SPELLINGS.items():
+        if any(re.fullmatch(forms, word, re.I) for word in words):
+            return unit
+    if column.unit.strip("-") and not column.stamps:
+        raise InputError(f'is needed, since "{column.unit}" is not a unit of time that is known.')
+    return None
 
 
 def _plain_unit(times: Floats, row: int) -> str:

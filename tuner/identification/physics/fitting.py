@@ -59,9 +59,8 @@ def fit_physics(
     positions = _search(match, everything, progress)
     progress("refining the twin")
     positions = _polish(match, positions, everything)
-    fitted = _worth_fitting(match, positions)
+    fitted, errors = _worth_fitting(match, positions)
     positions = _polish(match, np.where(fitted, positions, 0.0), fitted)
-    errors = np.full(len(fitted), np.nan)
     errors[fitted] = _errors(_evidence(match, positions, fitted))
     parameters = tuple(map(_parameter, match.knobs, positions.tolist(), errors.tolist()))
     found = turned(twin, match.knobs, [parameter.value for parameter in parameters])
@@ -98,8 +97,9 @@ def _likely_levels(twin: Twin, data: Data, simulator: Simulator) -> list[float]:
         if gauge.sensor in data.output_names:
             readings = data.outputs[:, data.output_names.index(gauge.sensor)]
             first = float(np.median(readings[np.isfinite(readings)][:3]))
-            levels[twin.tank_names.index(gauge.tank)] = (first - gauge.offset) / gauge.gain
-    return np.clip(levels, 0, [tank.height for tank in twin.tanks]).tolist()  # type: ignore[no-any-return]
+            tank = twin.tank_names.index(gauge.tank)
+            levels[tank] = gauge.level(first, twin.tanks[tank].height)
+    return [min(max(x, 0.0), tank.height) for x, tank in zip(levels, twin.tanks, strict=True)]
 
 
 def _search(match: Match, free: Mask, progress: Callable[[str], None]) -> Floats:
@@ -139,15 +139,21 @@ def _errors(evidence: list[tuple[Floats, Floats]]) -> Floats:
     return np.asarray(np.linalg.norm(noise.error_factor(evidence), axis=1))
 
 
-def _worth_fitting(match: Match, positions: Floats) -> Mask:
-    """Each knob in turn, if the data see it apart from those that were taken before it."""
+def _worth_fitting(match: Match, positions: Floats) -> tuple[Mask, Floats]:
+    """Each knob in turn, if the data see it apart from those that were taken before it.
+
+    With that go the errors, which are NaN where the data say next to nothing.
+    """
     evidence = _evidence(match, positions, np.ones(len(positions), dtype=bool))
     taken = np.array([knob.is_state for knob in match.knobs])
+    errors = np.full(len(taken), np.nan)
     for index in np.flatnonzero(~taken):
         taken[index] = True
         error = _errors([(slopes[:, taken], spectrum) for slopes, spectrum in evidence])[-1]
-        taken[index] = error < max(_VAGUE, abs(positions[index]))
-    return taken
+        seen, move = error < _VAGUE, abs(positions[index])
+        taken[index] = move > 2 * error if match.knobs[index].is_trusted else seen or move > error
+        errors[index] = error if seen else np.nan
+    return taken, errors
 
 
 def _parameter(knob: Knob, position: float, error: float) -> TwinParameter:
@@ -156,8 +162,8 @@ def _parameter(knob: Knob, position: float, error: float) -> TwinParameter:
     value, error = knob.value(position), error * knob.slope(position)
     # A number that may be zero need only be known well beside its likely size.
     size = max(abs(value), knob.spread) if knob.limits else abs(value)
-    digits = 4 - int(np.floor(np.log10(size)))
-    return TwinParameter(knob.name, knob.start, round(value, digits), error, error <= LOOSE * size)
+    value = round(value, 3 - int(np.floor(np.log10(size)))) if position else knob.start
+    return TwinParameter(knob.name, knob.start, value, error, error <= LOOSE * size)
 
 
 def _finished(found: Twin, twin: Twin, noises: dict[str, float]) -> Twin:

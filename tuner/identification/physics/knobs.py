@@ -5,15 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from config.errors import InputError
 from config.profile import Profile
 from config.twin import Twin
 from tuner.identification.data import Data
+from tuner.identification.readings import without_spikes
 
 _ROUGH = math.log(3)  # openings and pumps are guessed
 _MEASURED = math.log(1.3)  # tanks are measured with a ruler
 _WIDEST = math.log(1000)
-_ON_REQUEST = ("height", "elevation", "gauge.gain")
+_NEAR_THE_RIM = 0.75  # of a tank's height
+_MOST_BOW = 0.24
+_TRUSTED = ("offset", "bow", "height")  # changed only where the data contradict the profile
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,10 @@ class Knob:
     def is_state(self) -> bool:
         return self.key == "level"
 
+    @property
+    def is_trusted(self) -> bool:
+        return self.key in _TRUSTED
+
     def matches(self, pattern: str) -> bool:
         """`tank.area`, `pump1` and `dead_zone` each name all the knobs that have those words."""
         own = self.name.casefold()
@@ -61,6 +70,11 @@ def turned(twin: Twin, knobs: Sequence[Knob], values: Sequence[float]) -> Twin:
         entry = tables[knob.table][knob.index]
         new = _shares(entry.to, knob.target, value) if knob.target else value
         tables[knob.table][knob.index] = entry.model_copy(update={knob.key: new})
+    if "tanks" in tables:
+        tables["tanks"] = [
+            tank.model_copy(update={"level": min(tank.level, tank.height)})
+            for tank in tables["tanks"]
+        ]
     return twin.model_copy(update={table: tuple(entries) for table, entries in tables.items()})
 
 
@@ -94,11 +108,27 @@ def physical_knobs(
     def named(knob: Knob, patterns: Sequence[str]) -> bool:
         return any(map(knob.matches, patterns))
 
+    # A tank without a gauge needs no height: its area does the same to when it overflows.
+    brimming = [f"tank.{name}.height" for name in _brimming(profile.require_twin(), data)]
     return [
         knob
         for knob in knobs
-        if not named(knob, keep) and (named(knob, free) or not named(knob, _ON_REQUEST))
+        if not named(knob, keep)
+        and (knob.name in brimming or named(knob, free) or not _on_request(knob))
     ]
+
+
+def _on_request(knob: Knob) -> bool:
+    return knob.key in ("height", "elevation") or (knob.table, knob.key) == ("gauges", "gain")
+
+
+def _brimming(twin: Twin, data: Data) -> Iterator[str]:
+    for gauge in twin.gauges:
+        if gauge.sensor in data.output_names:
+            readings = without_spikes(data.outputs[:, data.output_names.index(gauge.sensor)])
+            height = twin.tanks[twin.tank_names.index(gauge.tank)].height
+            if np.nanmax((readings - gauge.offset) / gauge.gain) > _NEAR_THE_RIM * height:
+                yield gauge.tank
 
 
 def _all_knobs(profile: Profile, data: Data) -> Iterator[Knob]:
@@ -145,6 +175,7 @@ def _all_knobs(profile: Profile, data: Data) -> Iterator[Knob]:
     for k, gauge in gauges:
         span = heights[gauge.tank] * abs(gauge.gain)
         yield knob("gauges", k, "offset", 0.05 * span, (gauge.offset - span, gauge.offset + span))
+        yield knob("gauges", k, "bow", 0.05, (-_MOST_BOW, _MOST_BOW))
     for key in "lag", "delay":
         for k, pump in enumerate(twin.pumps):
             spread = max(getattr(pump, key), data.period, data.duration / 500)
