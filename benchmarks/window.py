@@ -1,6 +1,6 @@
 """What the window costs: a redraw and its memory on a long run, and the loop's punctuality.
 
-A redraw takes in one new sample, updates every part and paints the whole window. Lateness comes
+A redraw takes in one new sample, updates every part and paints what changed. Lateness comes
 from runs against `tankloop serve` over Modbus TCP, with the real window's process and without.
 Takes about three minutes, most of it waiting. It reads /proc, so it needs Linux.
 """
@@ -56,10 +56,11 @@ class LongRun:
         self.count += count
         self.window.take(Update(rows.tobytes()))
 
-    def redraw(self):
+    def redraw(self, whole=False):
         self.add(1)
         self.window.refresh()
-        self.window.update()
+        if whole:
+            self.window.update()
         QApplication.processEvents()
 
     def go_on_to(self, hours):
@@ -69,11 +70,11 @@ class LongRun:
                 self.redraw()
         self.redraw()
 
-    def redraw_milliseconds(self, clock):
+    def redraw_milliseconds(self, clock, whole):
         spent = []
         for _ in range(REDRAWS):
             start = clock()
-            self.redraw()
+            self.redraw(whole)
             spent.append(1000 * (clock() - start))
         return statistics.median(spent), np.quantile(spent, 0.95)
 
@@ -82,12 +83,13 @@ def drawing():
     long_run = LongRun()
     long_run.go_on_to(8)
     memory = {8: resident_megabytes()}
-    for span in "All", "30 min", "1 min":
+    for span, whole in ("All", False), ("30 min", False), ("1 min", False), ("All", True):
         long_run.window.trends.spans.buttons[span].click()
-        median, slow = long_run.redraw_milliseconds(time.perf_counter)
-        busy, _ = long_run.redraw_milliseconds(time.process_time)
+        median, slow = long_run.redraw_milliseconds(time.perf_counter, whole)
+        busy, _ = long_run.redraw_milliseconds(time.process_time, whole)
         figure = f"{median:.1f} ms (95%: {slow:.1f}; CPU: {busy:.1f})"
-        print(f"| Redraw after 8 h at 10 Hz, span {span} | {figure} | under 30 ms |")
+        what = "Every pixel repainted" if whole else "Redraw"
+        print(f"| {what} after 8 h at 10 Hz, span {span} | {figure} | under 30 ms |")
     for hours in 80, 800:
         long_run.go_on_to(hours)
         memory[hours] = resident_megabytes()
@@ -103,10 +105,10 @@ def lateness(folder):
             for gui in False, True, True, False:
                 steps = experiment(WALL_SECONDS, FILL)
                 result = run(folder / "served.toml", TANK_PI, steps, period=period, gui=gui)
-                medians[gui].append(1000 * result.timing.lateness_median)
+                medians[gui].append(1e6 * result.timing.lateness_median)
             without, watched = (statistics.mean(each) for each in medians.values())
-            figure = f"{watched:.4f} ms, against {without:.4f} ms without"
-            print(f"| Median lateness at {1 / period:g} Hz | {figure} | within 0.5 ms |")
+            figure = f"{watched:.2f} µs, against {without:.2f} µs without"
+            print(f"| Median lateness at {1 / period:g} Hz | {figure} | within 500 µs |")
 
 
 def main():

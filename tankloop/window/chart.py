@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QPainter, QTransform
 
 from config.transfer import Floats
 from tankloop.palette import ALARM, MUTED, PAPER, RULE
 from tankloop.window.theme import font, pen
 
 _AXIS_WIDTH = 46  # pixels; the same for all, so that times line up
-_DENSE = 5.0  # pixels up and down for each pixel across
+_BOLD_SHIFTS = ((0.0, 0.0), (-0.4, -0.4), (0.4, -0.4), (-0.4, 0.4), (0.4, 0.4))  # pixels
+_DENSE = 8.0  # pixels up and down for each pixel across
 _TIME_UNITS = ((4 * 3600, 3600, "h"), (1800, 60, "min"), (0, 1, "s"))  # from a span of, s, name
 
 
@@ -26,19 +28,31 @@ class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
 
 
 class Curve(pg.PlotCurveItem):  # type: ignore[misc]
-    def __init__(self, colour: str, width: float, *, dashed: bool) -> None:
-        super().__init__(antialias=True, connect="finite")
-        self._pens = pen(colour, width, dashed=dashed), pen(colour, 1, dashed=dashed)
-        # A wide line is many times quicker in separate segments, but its dashes would restart.
-        self.setSegmentedLineMode("off" if dashed else "on")
+    """A bold line is five hairlines side by side, which Qt draws several times as fast."""
+
+    def __init__(self, colour: str, *, bold: bool, dashed: bool) -> None:
+        super().__init__(pen=pen(colour, dashed=dashed))
+        self._bold = self._is_spread = bold
 
     def draw(self, times: Floats, values: Floats) -> None:
-        """Call it once the scales are set. A dense band looks the same in a hairline, for less."""
+        """Call it once the scales are set. A dense band looks the same in one hairline."""
         view = self.getViewBox()
         bottom, top = view.viewRange()[1]
         travel = np.nansum(abs(np.diff(values))) * view.height() / (top - bottom)
-        is_dense = bool(travel > _DENSE * view.width())
-        self.setData(times, values, connect="finite", pen=self._pens[is_dense])
+        self._is_spread = self._bold and travel < _DENSE * view.width()
+        self.setData(times, values, connect="finite")
+
+    def boundingRect(self) -> QRectF:
+        """The whole view, which spares a search of the data."""
+        return self.viewRect() or QRectF()
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(self.opts["pen"])
+        to_pixels = painter.transform()
+        for shift in _BOLD_SHIFTS if self._is_spread else _BOLD_SHIFTS[:1]:
+            painter.setTransform(to_pixels * QTransform.fromTranslate(*shift))
+            painter.drawPath(self.getPath())
 
 
 class Chart(pg.PlotWidget):  # type: ignore[misc]
@@ -63,8 +77,8 @@ class Chart(pg.PlotWidget):  # type: ignore[misc]
         self._time_axis.setTickDensity(tick_density)
         self._time_axis.setStyle(showValues=shows_time)
 
-    def add_curve(self, colour: str, width: float, *, dashed: bool = False) -> Curve:
-        curve = Curve(colour, width, dashed=dashed)
+    def add_curve(self, colour: str, *, bold: bool = False, dashed: bool = False) -> Curve:
+        curve = Curve(colour, bold=bold, dashed=dashed)
         self.addItem(curve, ignoreBounds=True)
         return curve
 

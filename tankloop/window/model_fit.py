@@ -28,8 +28,8 @@ class _Comparison(QVBoxLayout):
         self._chart.view.setMouseEnabled(x=False, y=False)
         self._chart.plotItem.hide()  # its axes would mean nothing yet
         pale = QColor.fromHslF(colour.hslHueF(), colour.hslSaturationF() * 0.8, 0.68)
-        self.measured = self._chart.add_curve(pale.name(), 2)
-        self.predicted = self._chart.add_curve(INK, 1)
+        self.measured = self._chart.add_curve(pale.name(), bold=True)
+        self.predicted = self._chart.add_curve(INK)
         self.setSpacing(0)
         self.addLayout(row(Swatch(pale.name()), Line(sensor.name, "name"), self.error, None))
         self.addWidget(self._chart)

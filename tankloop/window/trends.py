@@ -39,8 +39,8 @@ class _Trend:
             self._readouts[signal.name].setFixedWidth(64 if state.brief.linear else 52)
             self._explain(colour, signal.name).addWidget(self._readouts[signal.name])
             if isinstance(signal, Sensor) and signal.control:
-                self.setpoints[f"{signal.name}_sp"] = self.chart.add_curve(colour, 1, dashed=True)
-            self.curves[signal.name] = self.chart.add_curve(colour, 2)
+                self.setpoints[f"{signal.name}_sp"] = self.chart.add_curve(colour, dashed=True)
+            self.curves[signal.name] = self.chart.add_curve(colour, bold=True)
         if self.setpoints:
             self._explain(MUTED, "set point", dashed=True)
         if not state.brief.linear:

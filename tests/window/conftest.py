@@ -15,7 +15,9 @@ LONG = 1e6  # s; the test ends the run, not the experiment
 
 @pytest.fixture
 def served():
-    with serve(load("two-tank-tcp", Profile), port="0") as twin:
+    # The loop runs inside pytest, which a guardian would kill if a busy machine held it up.
+    rig = load("two-tank-tcp", Profile).changed(safety={"guardian": False, "grace": 60})
+    with serve(rig, port="0") as twin:
         yield twin
 
 

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication, QLineEdit
 
 from config.design import Design, Loop
 from config.files import load, save
-from tests.support.runs import FILL, TANK_PI, quiet
+from tests.support.runs import TANK_PI, quiet
 
 DECOUPLED = Design(
     decoupler=(("1", "-0.6 / (2s + 1)"), ("-0.6 / (2s + 1)", "1")),
@@ -100,7 +100,7 @@ def test_a_wrong_file_is_refused_and_the_run_goes_on(operate, tmp_path, text, co
 
 def test_a_crossed_pairing_gives_each_loop_its_own_pump(operate):
     crossed = Design(pairing=(2, 1), loops=(Loop(kp=0.5, ki=0.005),) * 2)
-    operator, session = operate("quadruple-rig-non-min-phase", crossed, (FILL,))
+    operator, session = operate("quadruple-rig-non-min-phase", crossed, sim=True, speed=1)
     loop = operator.window.loops.loops[0]
     operator.click(loop.mode.buttons["Manual"])
     operator.type(loop.output, "1.25")

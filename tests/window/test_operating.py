@@ -110,9 +110,10 @@ def test_speed(operate):
 def test_a_trip_is_explained_and_the_controls_go_dead(operate):
     operator, session = operate()
     window = operator.window
+    operator.let_pass(150)
     for loop in window.loops.loops:
         operator.click(loop.mode.buttons["Manual"])
-        operator.type(loop.output, "12")
+    operator.type(window.loops.loops[0].output, "12")
     run = operator.result()
     assert (run.ending, session.rig.held(), session.rig.spilled) == ("tripped", (0, 0), 0)
     assert window.isVisible()
@@ -137,8 +138,9 @@ def test_stop_and_closing_switch_off_the_pumps_over_a_real_link(served, operate,
     assert how in next(e["reason"] for e in run.record.events if e["kind"] == "stopped")
 
 
-def test_a_lost_link_shows_and_then_warns_of_the_pumps(served, operate):
-    operator, _ = operate(served.profile.changed(safety={"grace": 1, "retry": 0}), sim=False)
+def test_a_lost_link_warns_of_the_pumps(served, operate):
+    impatient = served.profile.safety.changed(grace=1, retry=0)
+    operator, _ = operate(served.profile.changed(safety=impatient), sim=False)
     served.inject("lost:at=0,for=600")
     assert not operator.result().safe_confirmed
     assert "No answer" in operator.window.header.link.headline.text()
