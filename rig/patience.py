@@ -1,6 +1,6 @@
 """How long to wait for a reply, beyond its time on the wire."""
 
-_SHORTEST = 0.05  # covers a USB adapter's 16 ms of latency each way
+_SHORTEST = 0.15  # covers the hiccups of a USB adapter, a wireless network or a busy PC
 _FIRST = 0.25
 LONGEST = 0.5
 _DECAY = 0.8

@@ -22,6 +22,7 @@ else:
 # Set once, since each change of timeout reconfigures the port. Data end the wait at once.
 _POLL = 0.005
 _WRITE_TIMEOUT = 0.25
+_GONE = "the port has gone. Check the cable, and that no other program uses the port."
 BUFFER_SIZE = 4000  # about what a driver keeps before it drops the newest bytes
 
 
@@ -31,6 +32,7 @@ class SerialChannel:
     def __init__(self, link: SerialPort) -> None:
         self._link = link
         self._port: serial.Serial | None = None
+        self._was_open = False
 
     @property
     def is_open(self) -> bool:
@@ -52,7 +54,9 @@ class SerialChannel:
                     write_timeout=_WRITE_TIMEOUT + link.wire_time(256),
                 )
             except _FAILURES as error:
-                raise PortError(f"{link.port}: {_why_not_open(error)}") from None
+                why = _GONE if self._was_open else _why_not_open(error)
+                raise PortError(f"{link.port}: {why}") from None
+            self._was_open = True
         return self._port
 
     def send(self, data: bytes) -> None:
@@ -93,10 +97,7 @@ class SerialChannel:
             yield port
         except _FAILURES:
             self.close()
-            raise PortError(
-                f"{self._link.port}: the port has gone. Check the cable, and that no other "
-                "program uses the port."
-            ) from None
+            raise PortError(f"{self._link.port}: {_GONE}") from None
 
 
 def is_pty(path: str) -> bool:

@@ -14,6 +14,7 @@ from rig.failures import PortError
 
 _CONNECT_TIMEOUT = 0.4
 _SEND_TIMEOUT = 0.05
+_GONE = "the connection is lost, and cannot be made again. Check the device and the network."
 
 
 class TcpChannel:
@@ -23,6 +24,7 @@ class TcpChannel:
         self._link = link
         self._socket: socket.socket | None = None
         self._lookup: Future[list[Any]] | None = None
+        self._was_open = False
 
     def open(self, timeout: float = _CONNECT_TIMEOUT) -> socket.socket:
         if self._socket is None:
@@ -30,7 +32,9 @@ class TcpChannel:
             try:
                 self._socket = self._connect(self._addresses(deadline), deadline)
             except (OSError, UnicodeError) as error:
-                raise PortError(f"{self._link.where}: {_why_not_connected(error)}") from None
+                why = _GONE if self._was_open else _why_not_connected(error)
+                raise PortError(f"{self._link.where}: {why}") from None
+            self._was_open = True
         return self._socket
 
     def send(self, data: bytes) -> None:

@@ -223,9 +223,9 @@ def test_the_wait_follows_the_device_within_its_bounds():
     patience = Patience(None, affordable=0.005)
     for _ in range(20):
         patience.answered(0.002)
-    assert patience.seconds == 0.05
-    patience.answered(0.04)
-    assert patience.seconds == 0.08
+    assert patience.seconds == 0.15
+    patience.answered(0.1)
+    assert patience.seconds == 0.2
     for _ in range(20):
         patience.answered_late()
     assert patience.seconds == 0.5

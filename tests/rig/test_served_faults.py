@@ -70,7 +70,7 @@ def test_a_harmless_fault_costs_no_exchange(kind, fault):
 @pytest.mark.parametrize("kind", [*KINDS, "waveshare"])
 def test_a_noisy_link_gives_true_readings_or_none(kind):
     with connected(kind) as (served, rig):
-        for fault in "corrupt", "drop", "split", "short", "late:size=0.08":
+        for fault in "corrupt", "drop", "split", "short", "late:size=0.3":
             served.inject(f"{fault}{',' if ':' in fault else ':'}rate=0.05")
         good = 0
         while good < 25:
