@@ -44,7 +44,7 @@ def resident_megabytes():
 class LongRun:
     def __init__(self):
         self.rows, self.count = an_hour_of_steps(), 0
-        brief = Brief(load("two-tank", Profile), TANK_PI, True, False, 1.0, None)
+        brief = Brief(load("two-tank", Profile), TANK_PI, True, None, 1.0, None)
         self.window = Window(brief, lambda order: None)
         self.window.resize(1366, 768)
         self.window.show()

@@ -59,6 +59,8 @@ class Window(QFrame):
         self.notice.hide()
         self._notice_timer = QTimer(self, singleShot=True, interval=_NOTICE_TIME)
         self._notice_timer.timeout.connect(self.notice.hide)
+        if self.gains:
+            self.gains.warned.connect(self._tell)
         shortcut = QShortcut(QKeySequence("F12"), self, self._stop)
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
 

@@ -1,8 +1,10 @@
 """The design in force: its gains, its decoupler, and loading and saving it."""
 
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog
 
 from config.design import Design
@@ -36,6 +38,8 @@ _GAINS = {
 
 
 class Gains(Card):
+    warned = Signal(str)
+
     def __init__(self, state: RunState, ask: Ask) -> None:
         self._state, self._ask = state, ask
         self._shown: Design | None = None
@@ -81,6 +85,8 @@ class Gains(Card):
 
     def refresh(self) -> None:
         if self._design is not self._shown:
+            if self._shown:
+                threading.Thread(target=self._check_period, daemon=True).start()
             self._show(self._design)
         live = self._state.is_live
         fields = [field for loop in self.fields for field in loop.values()]
@@ -98,6 +104,15 @@ class Gains(Card):
         self.decoupler.light(is_on)
         structure = f"{design.structure} decoupler" if is_on else "no decoupler"
         self._about.setText(f"{structure}, times in {design.time_unit}")
+
+    def _check_period(self) -> None:
+        """In a thread, since loading the analysis would leave Stop dead for a second."""
+        from tankloop.jobs.period import slow_period_warning
+
+        brief = self._state.brief
+        target = brief.plant or brief.profile
+        if warning := slow_period_warning(target, self._design, brief.profile.period):
+            self.warned.emit(f"Warning: {warning}")
 
     def _edit(self) -> list[Order | Action]:
         """Only what was typed changes, so the other gains keep the digits that are not shown."""

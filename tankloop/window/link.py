@@ -133,7 +133,7 @@ class WindowLink:
             profile=setup.profile,
             design=session.design,
             simulated=setup.simulated,
-            linear=setup.plant is not None,
+            plant=setup.plant,
             speed=setup.speed,
             folder=str(session.folder) if session.folder else None,
         )

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from config.design import Design
+from config.plant import Plant
 from config.profile import Profile
 from config.record import Event
 
@@ -20,9 +21,14 @@ class Brief:
     profile: Profile
     design: Design | None  # an autotune has none
     simulated: bool
-    linear: bool  # a plant, whose limits are made up
+    plant: Plant | None
     speed: float
     folder: str | None
+
+    @property
+    def linear(self) -> bool:
+        """Whether the rig is a plant, whose profile's limits are made up."""
+        return self.plant is not None
 
 
 @dataclass(frozen=True)

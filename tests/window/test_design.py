@@ -56,6 +56,13 @@ def test_an_improper_edit_waits_until_it_is_mended(operate):
     operator.until(lambda: session.policy.design.loops[1] == Loop(kp=3, ki=0.15, kd=0.5, tf=1))
 
 
+def test_gains_too_fast_for_the_period_get_a_warning(operate):
+    operator, _ = operate(sim=True, speed=1)
+    operator.type(operator.window.gains.fields[0]["ki"], "30")
+    operator.until(operator.window.notice.isVisible)
+    assert "a period of 0.1 s is too slow" in operator.window.notice.text()
+
+
 def test_the_decoupler_goes_off_and_comes_back_with_the_gains_edited_meanwhile(operate):
     operator, session = operate(design=DECOUPLED)
     gains = operator.window.gains

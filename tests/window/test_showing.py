@@ -32,7 +32,7 @@ def showing(qtbot):
     """A hardware window that was sent a ramp of samples, with no run behind it."""
 
     def show(profile, last, samples=50):
-        brief = Brief(profile, pi(len(profile.controlled)), False, False, 1.0, None)
+        brief = Brief(profile, pi(len(profile.controlled)), False, None, 1.0, None)
         window = Window(brief, lambda order: None)
         qtbot.addWidget(window)
         window.show()
