@@ -47,6 +47,8 @@ def _time_scales(plants: Sequence[Plant]) -> Floats:
     terms = [term for plant in plants for row in plant.g for g in row for term in g.terms]
     roots = np.concatenate([term.poles for term in terms])
     times = [*(1 / abs(roots)), *(-1 / roots.real), *(term.delay for term in terms if term.delay)]
+    # Many lags in series are much slower than any one of them.
+    times += [sum(1 / abs(term.poles)) / 2 for term in terms if term.order > 2]
     return np.array(times or [1.0])
 
 
