@@ -63,8 +63,8 @@ def tune(
     options = Options(
         ms=ms,
         pairing=_pairing(pairing, plant.shape[0]),
-        decoupler=_choice("decoupler", decoupler, DecouplerKind),
-        controller=_choice("controller", controller, ControllerKind),
+        decoupler=choice("decoupler", decoupler, DecouplerKind),
+        controller=choice("controller", controller, ControllerKind),
         noise_gain=noise_gain,
         improve=None if improve is None else _fitting(load(improve, Design), plant),
         travel_factor=travel_factor,
@@ -76,7 +76,7 @@ def tune(
         gamma=_numbers("gamma", gamma),
         damping=_numbers("damping", damping),
         settling=_numbers("settling", settling),
-        delays=_choice("delays", delays, DelayModel),
+        delays=choice("delays", delays, DelayModel),
         cancel=_interactions(cancel),
         others=subject.others,
         rig=subject.rig,
@@ -130,7 +130,8 @@ def _numbers(name: str, given: Numbers) -> tuple[float, ...]:
         raise InputError(f"{flag(name)} takes numbers, not {given!r}.") from None
 
 
-def _choice(name: str, text: str | None, kinds: Any) -> Any:
+def choice(name: str, text: str | None, kinds: Any) -> Any:
+    """The member of a `Literal` that an option names, if it was given."""
     try:
         return None if text is None else keyword(text, get_args(kinds))
     except InputError as error:

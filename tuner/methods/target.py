@@ -68,7 +68,7 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
         reason = (
             "to keep the actuators calm" if calm else "as a real plant has lags beyond its model"
         )
-        return noted(design, f"The loops are slower than Ms ≤ {limits.ms:g} allows, {reason}.")
+        return noted(design, f"The loops are slower than an Ms of {limits.ms:g} allows, {reason}.")
     if not limits.stable_peaks:
         reason = stability(limits.plant, rule(_SLOWEST * np.array(guess))).reason
         raise UntrustworthyError(

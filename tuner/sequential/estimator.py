@@ -65,7 +65,8 @@ def _integrals(record: Record, start: float, end: float, frequency: float) -> Cy
         return mean, weights * np.exp(-1j * frequency * time) @ (signals - mean)
 
     time = span.time - start
-    _, relay = integrals(np.searchsorted(span.switches, span.time, "right") % 2.0, time)
+    sides = np.searchsorted(span.switches, span.time, "right") % 2
+    _, relay = integrals(sides.astype(float), time)
     mean_levels, levels = integrals(span.levels, time)
     # An input is held through its step, where a level is only sampled at the start.
     mean_inputs, inputs = integrals(span.inputs, time + steps / 2)

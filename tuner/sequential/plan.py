@@ -72,7 +72,8 @@ def sequential_plan(
     sampled = [model._replace(delay=max(model.delay, footing.period / 2)) for model in own]
     frequencies = tuple(model.ultimate_frequency for model in sampled)
     matrix = _decoupler(paired, decoupler, slowest, cancel)
-    order = ranked(frequencies) if matrix else multiloop_order(frequencies)
+    # One round is enough only where the loops hardly interact at the frequencies of the tests.
+    order = (ranked if decoupler == "forward" else multiloop_order)(frequencies)
 
     loops, shares = [Loop(kp=0)] * size, [1.0] * size
     closed: tuple[int, ...] = ()
