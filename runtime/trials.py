@@ -95,7 +95,9 @@ class TrialPolicy:
         if trial.phase != self._trial.phase:
             self._note("phase", name=trial.phase)
         is_above = bool(trial.resume and self._relay and self._relay.is_above)
-        self._relay = trial.relay and RelayState(trial.relay, self._profile.period, is_above)
+        self._relay = (
+            RelayState(trial.relay, self._profile.period, is_above) if trial.relay else None
+        )
         resumes = trial.resume and self._controller and self._outside < _FENCE_READINGS
         self._trial, self._next, self._began = trial, None, self._time
         self._outside, self._ending = 0, None

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -16,14 +16,13 @@ from config.files import PathLike, load_target, save, source_text
 from config.plant import Plant
 from config.profile import Profile
 from config.record import Record, require_empty
-from config.value import keyword
 from runtime.trials import TrialPolicy
 from tankloop.jobs.autotune_plant import stand_in
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import Setup, set_up
-from tankloop.jobs.tune import design_for
+from tankloop.jobs.tune import choice, design_for
 from tuner.autotune.evidence import Evidence
 from tuner.autotune.plan import Tuned, autotune_plan
 from tuner.autotune.reach import listed
@@ -80,20 +79,27 @@ def autotune(
     """
     rig, levels = load_target(target), _numbers("--at", at)
     if isinstance(rig, Plant):
-        setup = set_up(rig, period=period or 1.0, speed=speed, port=port, gui=gui, seed=seed)
+        setup = set_up(
+            rig,
+            period=1.0 if period is None else period,
+            speed=speed,
+            port=port,
+            gui=gui,
+            seed=seed,
+        )
         point = rig.operating_point
         levels = levels or (point.outputs if point else (0.0,) * rig.shape[0])
         setup = replace(setup, profile=stand_in(rig, levels, period))
     else:
         setup = set_up(rig, sim=sim, period=period, speed=speed, port=port, gui=gui, seed=seed)
     task = task_for(setup.profile, levels, _numbers("--band", band))
-    method = _choice("--method", method, _Method)
+    method = choice("method", method, _Method)
     options = Options(
         ms=ms,
-        decoupler=decoupler and _choice("--decoupler", decoupler, DecouplerKind),
-        controller=controller and _choice("--controller", controller, ControllerKind),
+        decoupler=choice("decoupler", decoupler, DecouplerKind),
+        controller=choice("controller", controller, ControllerKind),
     )
-    make = _planned(task, method, options)
+    make = plan_for(task, method, options)
     copies = {"simulated-plant.toml" if setup.plant else "rig.toml": source_text(target)}
     session = Session(setup, out, kind="autotune", copies=copies, progress=progress)
     session.summary["method"] = method
@@ -132,7 +138,7 @@ def conduct(session: Session, make: Maker[Tuned]) -> Autotuned:
     )
 
 
-def _planned(task: Task, method: str, options: Options) -> Maker[Tuned]:
+def plan_for(task: Task, method: str, options: Options) -> Maker[Tuned]:
     """Options that the method cannot take are refused here, before anything moves."""
     require_used(method, options)
     if method == "optimal":
@@ -156,13 +162,6 @@ def _named(plant: Plant, design: Design, setup: Setup) -> Tuned:
 def _design(task: Task, options: Options, plant: Plant, noise: tuple[float, ...]) -> Design:
     facts = RigFacts(task.period, noise, task.ranges, task.spans[: task.size])
     return design_for(plant, "optimal", replace(options, rig=facts))
-
-
-def _choice(option: str, text: str, kinds: Any) -> Any:
-    try:
-        return keyword(text, get_args(kinds))
-    except InputError as error:
-        raise InputError(f"{option} {error}") from None
 
 
 def _numbers(option: str, given: Numbers) -> tuple[float, ...]:

@@ -64,3 +64,9 @@ def _draw(dice, seed):
     )
     safety = base.safety.changed(grace=max(base.safety.grace, 10 * period))
     return base.changed(period=period, twin=twin, safety=safety)
+
+
+def two_tank(**twin):
+    """The shipped rig with changes to its twin, sampled slowly enough to be quick to simulate."""
+    base = load("two-tank", Profile)
+    return base.changed(period=0.4, twin=base.twin.changed(**twin))

@@ -130,7 +130,7 @@ def _steps(
 ) -> Floats:
     """For each loop in turn, the largest step that keeps the actuators off their limits."""
     units = np.where(coast[0] > task.levels, -1, 1) * candidate.swing
-    starts = length * np.arange(task.size)
+    starts = np.linspace(0, length * (task.size - 1), task.size)
     steps = np.zeros(task.size)
 
     def clipping(loop: int, size: float) -> float:

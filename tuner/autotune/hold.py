@@ -42,5 +42,5 @@ def _cautious_design(task: Task, sketch: Sketch) -> Design:
 def _peak_sensitivity(task: Task, sketch: Sketch, gains: Floats) -> float:
     s = 1j * np.geomspace(0.01 / sketch.time_scale, 1 / task.period, 200)
     integral = (1 + 1 / (sketch.time_scale * s))[:, None, None]
-    loop = sketch.response(s)[:, : task.size] @ gains * integral
+    loop = sketch.response(s.astype(complex))[:, : task.size] @ gains * integral
     return float(1 / np.linalg.svd(np.eye(task.size) + loop, compute_uv=False).min())

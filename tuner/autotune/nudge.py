@@ -20,6 +20,7 @@ _FIRST_PERIODS = 4
 _PATIENCE = 16  # times the pulse length that another actuator needed
 _ROUNDS = 16
 _EVIDENCE = 3.0
+_BEND = 0.6  # of the levels' largest movement in one round
 
 
 def nudge(task: Task, journal: Journal) -> Plan[tuple[Sketch, float]]:
@@ -31,10 +32,11 @@ def nudge(task: Task, journal: Journal) -> Plan[tuple[Sketch, float]]:
     silent = list(range(task.size))
     for attempt in range(_ROUNDS):
         noise = journal.noise()
-        cut_short = yield from _round(task, journal, silent, attempt, length)
+        cut_short, drift = yield from _round(task, journal, silent, attempt, length)
         sketch = fit_sketch(task, journal.record, noise, None)
         moves = abs(sketch.step(np.array([2 * length]))[0] * _pulses(task, attempt))[: task.size]
-        clear = moves > np.maximum(task.swing(noise) / 3, 3 * noise[: task.size])[:, None]
+        least = np.maximum(task.swing(noise) / 3, np.maximum(3 * noise, drift)[: task.size])
+        clear = moves > least[:, None]
         silent = [j for j in silent if not any(clear[:, j] & (sketch.evidence(j) > _EVIDENCE))]
         if not silent:
             return sketch, length
@@ -52,9 +54,13 @@ def nudge(task: Task, journal: Journal) -> Plan[tuple[Sketch, float]]:
 
 def _round(
     task: Task, journal: Journal, actuators: list[int], attempt: int, length: float
-) -> Plan[bool]:
-    """Pulse each actuator in turn, then rest. Says whether a moving level cut a pulse short."""
-    cut_short = False
+) -> Plan[tuple[bool, Floats]]:
+    """Pulse each actuator in turn, then rest.
+
+    Says whether a moving level cut a pulse short, and how large an answer could be a mere bend
+    in the course on which the levels were anyway.
+    """
+    cut_short, before = False, journal.levels
     progress = (attempt / _ROUNDS, (attempt + 1) / _ROUNDS)
     for pulse in (*np.diag(_pulses(task, attempt))[actuators], 0.0):
         room = 0.06 * np.array(task.spans) + 5 * journal.noise()
@@ -63,7 +69,9 @@ def _round(
         trial = Trial(PHASE, inputs, length, fence=fence, retreat=task.rest, progress=progress)
         record = yield from journal.run(trial)
         cut_short |= record.ending == "fence" and bool(np.any(pulse))
-    return cut_short
+    spans = np.array(task.spans)
+    moved = abs(journal.levels - before) / spans
+    return cut_short, _BEND * moved[: task.size].max() * spans
 
 
 def _share(attempt: int) -> float:

@@ -21,17 +21,18 @@ from tuner.autotune.reach import reach
 from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task, as_tuple
 from tuner.autotune.trust import require_trust
-from tuner.identification import fit
+from tuner.identification import Fit, fit
 
 Designer = Callable[[Plant, tuple[float, ...]], Design]  # from a model and each level's noise
 Tuned = tuple[Plant, Design]
 
+_DIGITS = 4
 _ROUNDS = 3
-_SMALLER_SWING = 0.7
+_SMALLER_SWING = 0.8
 _TIME_FOR_ALL, _TIME_PER_LOOP = 6.0, 6.0  # time scales; no repeat is begun that would run over
 _LINEAR = 1.3  # swings
 _TIME_TO_RETURN = 1.5
-_SHORTEST_TOP_UP = 0.5  # of a full round
+_SHORTEST_TOP_UP, _SHORTEST_REPEAT = 0.4, 0.7  # of a full round
 
 
 def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]:
@@ -57,9 +58,10 @@ class Procedure:
             raise UntrustworthyError(f"the tests gave no model to tune for: {error}") from None
 
     def test(self, tuning: relay_tests.Tuning) -> Plan[None]:
-        self.sketch = yield from relay_tests.relay_tests(
+        self.sketch, scale = yield from relay_tests.relay_tests(
             self.task, self.journal, self.sketch, tuning
         )
+        self._learn(time_scale=tuning.scale or scale)
 
     def time_left(self) -> float:
         """In time scales, with the confirmation's share set aside."""
@@ -67,14 +69,8 @@ class Procedure:
         return allowed - self.journal.time_in_trials / self._time_scale
 
     @property
-    def _surest_lag(self) -> float:
-        """The rig is at least this slow. A short test, and so the sketch, can miss a long lag."""
-        lags = [each for each in self.evidence.parameters if each.name == "lag 1"]
-        return max([0.0, *(lag.value - 2 * lag.error for lag in lags if lag.error < lag.value / 3)])
-
-    @property
     def _time_scale(self) -> float:
-        return max(self.sketch.time_scale, self._surest_lag)
+        return self.evidence.time_scale or self.sketch.time_scale
 
     def _learn(self, **facts: object) -> None:
         self.evidence = replace(self.evidence, **facts)  # type: ignore[arg-type]
@@ -86,10 +82,8 @@ class Procedure:
             try:
                 return (yield from self._round(since, shrink, length))
             except Doubt as doubt:
-                left = self.time_left() - (0 if doubt.keep_data else _TIME_TO_RETURN)
-                length = min(left / (self.task.size * relay_tests.LENGTH), 1.0)
-                too_late = length < _SHORTEST_TOP_UP * (1 if doubt.keep_data else 1.4)
-                if too_late or len(self.evidence.repeats) + 1 == _ROUNDS:
+                length = self._next_length(keep_data=doubt.keep_data)
+                if not length:
                     raise
                 self._learn(repeats=(*self.evidence.repeats, str(doubt)))
                 self.journal.note("repeat", reason=str(doubt))
@@ -97,6 +91,16 @@ class Procedure:
                     doubted = self.journal.now
                     yield from self._arrive(self.sketch, 0.1 * self.sketch.time_scale)
                     since, shrink = self._calm_since(doubted), shrink * _SMALLER_SWING
+                    length = max(self._share_in(self.time_left()), _SHORTEST_REPEAT)
+
+    def _next_length(self, *, keep_data: bool) -> float:
+        """The share of a full round that there is time for; 0 if too little to be of use."""
+        length = self._share_in(self.time_left() - (0 if keep_data else _TIME_TO_RETURN))
+        is_useful = length >= (_SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT)
+        return length if is_useful and len(self.evidence.repeats) + 1 < _ROUNDS else 0.0
+
+    def _share_in(self, time_scales: float) -> float:
+        return min(time_scales / (self.task.size * relay_tests.LENGTH), 1.0)
 
     def _calm_since(self, earliest: float) -> float:
         """The last of the approach is as linear as a test, so it is fitted too."""
@@ -112,7 +116,7 @@ class Procedure:
         task, journal = self.task, self.journal
         noise = as_tuple(self.noise[: task.size])
         self._learn(noise=noise, span=(since, None), confirmation=None)
-        tuning = relay_tests.tuning_for(task, self.noise, shrink, length, self._surest_lag)
+        tuning = relay_tests.tuning_for(task, self.noise, shrink, length, self.evidence.time_scale)
         self._learn(hysteresis=as_tuple(tuning.hysteresis))
         journal.note("noise", noise=noise, hysteresis=self.evidence.hysteresis)
         yield from self.test(tuning)
@@ -138,12 +142,20 @@ class Procedure:
         model = fit(self.journal.data(since, lead=self.sketch.memory), start="free", at=task.levels)
         model = replace(model, predicted=model.predicted[-len(data.time) :])
         self._learn(parameters=model.parameters, fit=model.figures, notes=model.notes, actuators=())
-        self._learn(time_scale=self._time_scale)
+        self._learn(time_scale=max(self._time_scale, _surest_lag(model)))
         self.journal.note("model", **curves(task, data.time, model.predicted))
-        require_trust(task, data, model, self.noise[: task.size])
+        is_last = not self._next_length(keep_data=True)
+        require_trust(task, data, model, self.noise[: task.size], is_last=is_last)
         actuators = examine_actuators(task, self.journal, model, data, self.sketch)
         self._learn(actuators=actuators)
         zones = np.array([each.dead_zone or 0.0 for each in actuators])
         self.sketch = replace(self.sketch, dead_zones=zones)
         require_live(task, data, actuators)
-        return model.plant
+        g = [[element.rounded(_DIGITS) for element in row] for row in model.plant.g]
+        return model.plant.changed(g=g)
+
+
+def _surest_lag(model: Fit) -> float:
+    """The rig is at least this slow. A short test, and so the sketch, can miss a long lag."""
+    lags = [each for each in model.parameters if each.name == "lag 1"]
+    return max([0.0, *(lag.value - 2 * lag.error for lag in lags if lag.error < lag.value / 3)])

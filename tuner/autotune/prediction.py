@@ -16,7 +16,7 @@ _WRAP = 1e-7
 
 
 def forecast(plant: Plant, past: Data, time: Floats, inputs: Floats) -> Floats:
-    """The levels under later inputs. Only the past's readings set the state and the offset."""
+    """The levels under later inputs. Only the past's readings set the state."""
     unknown = np.full((len(time), len(past.output_names)), np.nan)
     whole = replace(
         past,
@@ -24,7 +24,7 @@ def forecast(plant: Plant, past: Data, time: Floats, inputs: Floats) -> Floats:
         inputs=np.concatenate([past.inputs, np.broadcast_to(inputs, unknown.shape)]),
         outputs=np.concatenate([past.outputs, unknown]),
     )
-    return predict(plant, whole, offset=True)[len(past.time) :]
+    return predict(plant, whole)[len(past.time) :]
 
 
 class Rehearsal:

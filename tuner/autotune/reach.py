@@ -34,7 +34,7 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
     dice = np.random.default_rng(0)
     undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
     near = stuck = 0
-    furthest, fenced = 1.0, False
+    furthest, fenced, stuck_at = 1.0, False, np.array(task.levels)
     for _ in range(_MOVES):
         noise, n = journal.noise(), task.size
         swing = task.swing(noise)
@@ -48,6 +48,8 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         near = near + 1 if distance < _NEAR else max(near - _SETBACK, 0)
         there = fenced or _distance(levels, course.final_levels, swing) < _NEAR
         stuck = stuck + 1 if there and not attainable else max(stuck - _SETBACK, 0)
+        if not stuck or _distance(levels, stuck_at, swing) > _NEAR:
+            stuck, stuck_at = 0, levels
         # A rig that is slow to bring to the exact levels is soon taken as it is.
         tolerance = _THERE * min(near / _STAY, 2.0)
         if (
@@ -95,7 +97,9 @@ def _fence(task: Task, sketch: Sketch, levels: Floats, noise: Floats) -> Limits:
     low, high = np.transpose(task.fence_within(levels, _LONGEST_WAY * spans + 5 * noise))
     tight_low, tight_high = task.fence_around(levels, _LEAST_ROOM * spans + 4 * noise).T
     push = sketch.gains @ task.directions
-    low = np.where(push < 0, np.maximum(low, tight_low), low)
+    low = np.where(
+        (push < 0) & (levels > np.transpose(task.band)[0]), np.maximum(low, tight_low), low
+    )
     high = np.where(push > 0, np.minimum(high, tight_high), high)
     return as_limits(np.column_stack([low, high]))
 

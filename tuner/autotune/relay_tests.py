@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.errors import UntrustworthyError
 from config.transfer import Floats
 from config.trial import Plan, Record, Relay, Trial
 from tuner.autotune.doubt import Doubt
@@ -25,8 +26,11 @@ _MOST_STRETCHES = 8  # in one leg, which grows as the sketch learns how slow the
 _WEAKEST, _SOFT_START, _STRONGEST, _GROWTH = 0.6, 1.5, 5.0, 1.8
 _CYCLE = 0.5  # the most that a cycle should overshoot the hysteresis, in swings
 _CENTRE_ROOM = 0.55  # of the actuator's room goes to moving the centre, and the rest to cycling
+_MUCH_MISSING, _SHORTEST_RETEST = 0.3, 0.7  # of a test
+_UNEVEN = 0.6  # time scales
+_LARGEST_CORRECTION = 0.5  # of a holding input in one stretch, in swings: the sketch is jumpy
 _FEWEST_SWITCHES = 2
-_LONGEST_WAIT = 1.5  # times a leg's length
+_LONGEST_WAIT = 1.5  # times a leg's length, for the level to reach the centre
 _LEAST_SWING_IN_NOISE = 10.0
 
 
@@ -38,114 +42,164 @@ class Tuning:
     hysteresis: Floats
     noise: Floats  # of every sensor
     length: float  # as a share of a full test
-    least_scale: float  # what an earlier fit has shown of the slowest lag
+    scale: float | None  # the time scale, once a round of tests has shown it
 
 
 def tuning_for(
-    task: Task, noise: Floats, shrink: float, length: float, least_scale: float
+    task: Task, noise: Floats, shrink: float, length: float, scale: float | None
 ) -> Tuning:
     full = task.swing(noise)
     swing = np.clip(_LEAST_SWING_IN_NOISE * noise[: task.size], shrink * full, full)
     hysteresis = np.maximum(3 * noise[: task.size], 0.05 * swing)
     for name, size, gap in zip(task.sensors, swing, hysteresis, strict=False):
         if gap > size:
-            raise Doubt(
+            raise UntrustworthyError(
                 f"{name} is too noisy for a test that may move it by only {size:.3g}: its standard "
                 f"deviation is {gap / 3:.3g}. Widen --band, or quieten the sensor."
             )
-    return Tuning(swing, hysteresis, noise, length, least_scale)
+    return Tuning(swing, hysteresis, noise, length, scale)
 
 
-def relay_tests(task: Task, journal: Journal, sketch: Sketch, tuning: Tuning) -> Plan[Sketch]:
+def relay_tests(
+    task: Task, journal: Journal, sketch: Sketch, tuning: Tuning
+) -> Plan[tuple[Sketch, float]]:
+    """The sketch afterwards, and a time scale that a passing disturbance has not swayed."""
+    tester = _Tester(task, journal, sketch, tuning)
+    lengths = []
     for actuator in range(task.size):
-        sketch = yield from _test(task, journal, sketch, tuning, actuator)
-    return sketch
+        lengths.append((yield from tester.test(actuator, tuning.length)))
+    for actuator, seconds in enumerate(lengths):
+        # The rig may have turned out slower than it seemed during an early test.
+        missing = tuning.length - seconds / (LENGTH * tester.scale)
+        if missing > _MUCH_MISSING * tuning.length:
+            yield from tester.test(actuator, max(missing, _SHORTEST_RETEST * tuning.length))
+    return tester.sketch, float(np.median(tester.scales[len(tester.scales) // 4 :]))
 
 
-def _test(
-    task: Task, journal: Journal, sketch: Sketch, tuning: Tuning, actuator: int
-) -> Plan[Sketch]:
-    name = task.actuators[actuator]
-    sensor = _liveliest(task, sketch, tuning, actuator)
-    strength, switches = _SOFT_START, 0
-    scale, done = max(sketch.time_scale, tuning.least_scale), 0.0
-    for side, length in _LEGS:
-        spent, before = 0.0, switches
-        for _ in range(_MOST_STRETCHES):
-            left = length * tuning.length * scale - spent
-            if spent and left < _STRETCH * scale / 4:
-                if not side or switches > before or spent > _LONGEST_WAIT * length * scale:
-                    break
-                left = _STRETCH * scale  # the level has yet to reach the centre
-            duration = left / math.ceil(left / (_STRETCH * scale))
-            strength = min(strength, _strongest(task, sketch, tuning, actuator, sensor))
-            inputs, relay = _relay(task, sketch, tuning, actuator, sensor, side, strength)
-            shares = done + length * np.array([spent, spent + duration]) / (spent + left)
-            record = yield from journal.run(
-                Trial(
-                    f"relay test of {name}",
-                    as_tuple(inputs),
-                    duration,
-                    relay=relay,
-                    fence=task.fence,
-                    resume=bool(spent),
-                    progress=(shares[0] / LENGTH, shares[1] / LENGTH),
-                )
+class _Tester:
+    _actuator: int
+    _sensor: int
+    _strength: float
+
+    def __init__(self, task: Task, journal: Journal, sketch: Sketch, tuning: Tuning) -> None:
+        self._task, self._journal, self._tuning = task, journal, tuning
+        self.sketch = sketch
+        self.scale = tuning.scale or sketch.time_scale
+        self.scales: list[float] = []
+        self._inputs = sketch.holding(np.array(task.levels))
+
+    def test(self, actuator: int, share: float) -> Plan[float]:
+        """Returns the seconds that it took."""
+        self._actuator, self._strength = actuator, _SOFT_START
+        self._sensor = self._liveliest()
+        legs, done = [], 0.0
+        for side, length in _LEGS:
+            legs.append((yield from self._leg(side, share * length, done, length / LENGTH)))
+            done += length / LENGTH
+        # Only equal times on both sides cancel the curvature of a tank's flows.
+        uneven = (_seconds(legs[2]) - _seconds(legs[1])) / self.scale
+        if uneven > _UNEVEN and not self._tuning.scale:
+            legs.append((yield from self._leg(1, uneven, 1.0, 0.0)))
+        records = [record for leg in legs for record in leg]
+        if sum(len(record.switches) for record in records) < _FEWEST_SWITCHES:
+            name = self._task.actuators[actuator]
+            raise Doubt(
+                f"{self._task.sensors[self._sensor]} did not oscillate under the relay on {name}. "
+                f"Check that {name} works, and choose levels that leave it room to move both ways."
             )
-            if record.ending == "fence":
-                raise Doubt(f"a level came near the edge of its band during the test of {name}.")
+        return _seconds(records)
+
+    def _leg(self, side: int, length: float, done: float, part: float) -> Plan[list[Record]]:
+        """`done` and `part` are shares of the whole test, for showing its progress."""
+        records: list[Record] = []
+        spent = 0.0
+        for _ in range(_MOST_STRETCHES):
+            stretch, left = _STRETCH * self.scale, length * self.scale - spent
+            if records and left < stretch / 4:
+                has_arrived = not side or any(record.switches for record in records)
+                if has_arrived or spent > _LONGEST_WAIT * length * self.scale:
+                    break
+                left = stretch
+            duration = left / math.ceil(left / stretch)
+            pace = part / (spent + left)
+            progress = done + pace * spent, done + pace * (spent + duration)
+            records.append((yield from self._stretch(side, duration, progress)))
             spent += duration
-            switches += len(record.switches)
-            strength *= _growth(record, relay, tuning.swing[sensor])
-            sketch = fit_sketch(task, journal.record, tuning.noise, sketch)
-            latest = np.clip(sketch.time_scale, scale / 2, 3 * scale)
-            scale = max(math.sqrt(scale * latest), tuning.least_scale)
-        done += length
-    if switches < _FEWEST_SWITCHES:
-        raise Doubt(
-            f"{task.sensors[sensor]} did not oscillate under the relay on {name}. Check that "
-            f"{name} works, and choose levels that leave it room to move both ways."
+        return records
+
+    def _stretch(self, side: int, duration: float, progress: tuple[float, float]) -> Plan[Record]:
+        task, tuning = self._task, self._tuning
+        name = task.actuators[self._actuator]
+        self._strength = min(self._strength, self._strongest())
+        self._correct_inputs()
+        relay = self._relay(side)
+        record = yield from self._journal.run(
+            Trial(
+                f"relay test of {name}",
+                as_tuple(self._inputs),
+                duration,
+                relay=relay,
+                fence=task.fence,
+                resume=progress[0] > 0,
+                progress=progress,
+            )
         )
-    return sketch
+        if record.ending == "fence":
+            raise Doubt(f"a level came near the edge of its band during the test of {name}.")
+        self._strength *= _growth(record, relay, tuning.swing[self._sensor])
+        self.sketch = fit_sketch(task, self._journal.record, tuning.noise, self.sketch)
+        self.scales.append(self.sketch.time_scale)
+        latest = np.clip(self.sketch.time_scale, self.scale / 2, 3 * self.scale)
+        self.scale = tuning.scale or math.sqrt(self.scale * latest)
+        return record
+
+    @property
+    def _gains(self) -> Floats:
+        return self.sketch.gains[: self._task.size, self._actuator]
+
+    @property
+    def _unit(self) -> float:
+        """The input that would move some level by its swing in the end."""
+        return float(1 / np.max(abs(self._gains) / self._tuning.swing))
+
+    def _steps(self, times: Floats) -> Floats:
+        """Step responses in swings, positive in the direction in which each level ends up."""
+        steps = self.sketch.step(times)[:, : self._task.size, self._actuator]
+        return np.array(steps * np.sign(self._gains) / self._tuning.swing)
+
+    def _liveliest(self) -> int:
+        """The level that answers soonest and most."""
+        return int(self._steps(self.scale * np.linspace(0.1, 1, 10)).mean(axis=0).argmax())
+
+    def _strongest(self) -> float:
+        """A level runs on after a switch for as long as its delay or inverse response lasts."""
+        times = np.linspace(0, 3 * self.scale, 200)
+        steps = self._steps(times)
+        blind = times[steps[:, self._sensor] <= 0].max() + self._task.period
+        run_on = float(abs(steps[times <= 2 * blind + times[1]]).max()) * self._unit
+        return max(_CYCLE / max(run_on, _CYCLE / _STRONGEST), _WEAKEST)
+
+    def _correct_inputs(self) -> None:
+        sketch, size = self.sketch, self._task.size
+        most = _LARGEST_CORRECTION / (abs(sketch.gains[:size].T) / self._tuning.swing).max(axis=1)
+        change = np.clip(sketch.holding(np.array(self._task.levels)) - self._inputs, -most, most)
+        self._inputs = np.clip(self._inputs + change, *sketch.ranges.T)
+
+    def _relay(self, side: int) -> Relay:
+        """A relay biased by the input that its centre needs, inside the actuator's range."""
+        actuator, sensor = self._actuator, self._sensor
+        room = self.sketch.sure_ranges[actuator] - self._inputs[actuator]
+        room = np.clip(room, [-np.inf, 0], [0, np.inf])
+        bias = float(np.clip(side * self._unit, *_CENTRE_ROOM * room))
+        down, up = np.clip(bias + self._strength * self._unit * np.array([-1, 1]), *room).tolist()
+        below, above = (up, down) if self._gains[sensor] > 0 else (down, up)
+        centre = self._task.levels[sensor] + float(self._gains[sensor] * bias)
+        hysteresis = float(self._tuning.hysteresis[sensor])
+        return Relay(sensor, centre, below, above, hysteresis, actuator)
 
 
-def _liveliest(task: Task, sketch: Sketch, tuning: Tuning, actuator: int) -> int:
-    """The level that answers soonest and most, and in the direction in which it ends up."""
-    early = sketch.step(sketch.time_scale * np.linspace(0.1, 1, 10)).mean(axis=0)
-    answers = (early * np.sign(sketch.gains))[: task.size, actuator]
-    return int(np.argmax(answers / tuning.swing))
-
-
-def _strongest(task: Task, sketch: Sketch, tuning: Tuning, actuator: int, sensor: int) -> float:
-    """A level runs on after a switch for as long as its delay or inverse response lasts."""
-    times = np.linspace(0, 3 * sketch.time_scale, 200)
-    steps = sketch.step(times)[:, : task.size, actuator]
-    gains = sketch.gains[: task.size, actuator]
-    blind = times[steps[:, sensor] * np.sign(gains[sensor]) <= 0].max() + task.period
-    run_on = np.max(abs(steps[times <= 2 * blind + times[1]]) / tuning.swing)
-    share = float(run_on / np.max(abs(gains) / tuning.swing))
-    return max(_CYCLE / max(share, _CYCLE / _STRONGEST), _WEAKEST)
-
-
-def _relay(
-    task: Task,
-    sketch: Sketch,
-    tuning: Tuning,
-    actuator: int,
-    sensor: int,
-    side: int,
-    strength: float,
-) -> tuple[Floats, Relay]:
-    """A relay biased by the input that its centre needs, inside the actuator's range."""
-    inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
-    gains = sketch.gains[: task.size, actuator]
-    unit = 1 / np.max(abs(gains) / tuning.swing)
-    room = np.clip(sketch.sure_ranges[actuator] - inputs[actuator], [-np.inf, 0], [0, np.inf])
-    bias = float(np.clip(side * unit, *_CENTRE_ROOM * room))
-    down, up = np.clip(bias + strength * unit * np.array([-1, 1]), *room).tolist()
-    below, above = (up, down) if gains[sensor] > 0 else (down, up)
-    centre = task.levels[sensor] + float(gains[sensor] * bias)
-    return inputs, Relay(sensor, centre, below, above, float(tuning.hysteresis[sensor]), actuator)
+def _seconds(records: list[Record]) -> float:
+    return float(sum(record.time[-1] - record.start for record in records))
 
 
 def _growth(record: Record, relay: Relay, swing: float) -> float:

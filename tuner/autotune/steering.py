@@ -38,7 +38,7 @@ def steer(task: Task, sketch: Sketch, length: float) -> Course:
     effects = effects / np.array(task.spans)[:, None]
     coast = sketch.coast(times)
 
-    way = task.levels - sketch.window.origin[:n]
+    way = task.levels - sketch.recent.origin[:n]
     goal = task.levels - way * (1 - 1 / max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1))
 
     shares = np.sqrt(np.gradient(times) / scale)[:, None]
@@ -49,7 +49,7 @@ def steer(task: Task, sketch: Sketch, length: float) -> Course:
     effort = np.kron([[first, 0, -first], [0, second, -second], [0, 0, _CAUTION]], strength)
 
     # The fence is soft: each predicted level is tied to a variable that must stay inside it.
-    fence = (task.fence_around(sketch.window.origin, 0.0).T[:, None] - coast) / task.spans
+    fence = (task.fence_around(sketch.recent.origin, 0.0).T[:, None] - coast) / task.spans
     slacks = coast.size
     rows = np.block(
         [

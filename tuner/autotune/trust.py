@@ -10,7 +10,10 @@ from tuner.identification import Data, Fit
 
 _MISFIT = 0.08  # of a level's movement
 _INDEPENDENT_MEANS = 150
-_GAIN_ERROR = 0.035  # one standard error, so that 10% is nearly three
+# One standard error. A gain beyond the first is worth more tests, and beyond the second is refused.
+_WANTED_GAIN_ERROR, _WORST_GAIN_ERROR = 0.035, 0.042
+# A disturbance that the fit has absorbed leaves wild gains and some misfit, which no top-up mends.
+_HOPELESS_GAIN_ERROR, _CLEAN_MISFIT = 0.15, 0.03
 _SMALL_GAIN = 0.15  # of a level's strongest; a smaller gain need only be known beside that
 _DETERMINANT_ERROR = 0.3
 
@@ -25,38 +28,40 @@ def misfit(measured: Floats, predicted: Floats, noise: Floats) -> Floats:
     return np.array(np.sqrt(np.maximum(np.mean(smooth**2, axis=0) - noise**2 / count, 0)))
 
 
-def require_trust(task: Task, data: Data, model: Fit, noise: Floats) -> None:
-    if model.objections:
-        raise Doubt(model.objections[0])
-    _require_close_fit(task, data, model, noise)
-    _require_known_gains(task, data, model)
+def require_trust(task: Task, data: Data, model: Fit, noise: Floats, *, is_last: bool) -> None:
+    missed = _require_close_fit(task, data, model, noise)
+    allowed = _WORST_GAIN_ERROR if is_last else _WANTED_GAIN_ERROR
+    _require_known_gains(task, data, model, allowed, is_clean=missed < _CLEAN_MISFIT)
 
 
-def _require_close_fit(task: Task, data: Data, model: Fit, noise: Floats) -> None:
+def _require_close_fit(task: Task, data: Data, model: Fit, noise: Floats) -> float:
     white = np.array([figures.noise for figures in model.figures])
     errors = misfit(data.outputs, model.predicted, np.maximum(noise, white))
     shares = errors / model.predicted.std(axis=0)
     worst = int(np.argmax(shares))
-    if shares[worst] > _MISFIT:
+    if not shares[worst] <= _MISFIT:
         raise Doubt(
-            f"the fit is poor: the model misses {shares[worst]:.0%} of the movement of "
+            f"the fit is poor: the model misses {shares[worst]:.1%} of the movement of "
             f"{task.sensors[worst]}, and {_MISFIT:.0%} is allowed. Something disturbed the rig, "
             "or it is far from linear here, as two joined tanks are at nearly equal levels."
         )
+    return float(shares[worst])
 
 
-def _require_known_gains(task: Task, data: Data, model: Fit) -> None:
+def _require_known_gains(
+    task: Task, data: Data, model: Fit, allowed: float, *, is_clean: bool
+) -> None:
     gains, errors = model.plant.dc_gain, model.gain_errors
     effects = abs(gains) * data.input_spans
     sizes = np.maximum(effects, _SMALL_GAIN * effects.max(axis=1, keepdims=True))
     shares = errors * data.input_spans / sizes
     i, j = np.unravel_index(np.argmax(shares), shares.shape)
-    if not shares[i, j] <= _GAIN_ERROR:
+    if not shares[i, j] <= allowed:
         raise Doubt(
             f"the gain from {task.actuators[j]} to {task.sensors[i]} is too uncertain: "
             f"{gains[i, j]:.3g} ± {errors[i, j]:.2g}. Look for a disturbance or a noisy sensor, "
             f"and choose levels that leave {task.actuators[j]} room to move.",
-            keep_data=True,
+            keep_data=is_clean or bool(shares[i, j] < _HOPELESS_GAIN_ERROR),
         )
     singular = np.linalg.cond(gains * data.input_spans / sizes.max(axis=1, keepdims=True)) > 1e6
     if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
