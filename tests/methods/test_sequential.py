@@ -145,7 +145,8 @@ def test_a_plant_with_no_dynamics_is_refused():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"decoupler": "inverted"}, "forward, static or none"),
+        ({"decoupler": "inverted"}, "forward or none"),
+        ({"decoupler": "static"}, "forward or none"),
         ({"cancel": [(1, 1)]}, "another loop"),
         ({"cancel": [(1, 3)]}, "from 1 to 2"),
         ({"cancel": [(1, 2)], "decoupler": "none"}, "needs a forward decoupler"),

@@ -42,13 +42,11 @@ def assert_sound(found, profile, truth, ms=2.5):
     assert jitter(as_run, found.design, facts).max() < 0.07
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"decoupler": "none"}, {"controller": "pid"}, {"decoupler": "static"}]
-)
+@pytest.mark.parametrize("options", [{}, {"decoupler": "none"}, {"controller": "pid"}])
 def test_two_tanks(options):
     rig, footing, truth = standing(TANKS, LEVELS)
     found = carry_out(sequential_plan(footing, **options), TANKS, rig)
-    assert_sound(found, TANKS, truth, ms=4 if options.get("decoupler") == "static" else 2.5)
+    assert_sound(found, TANKS, truth)
     assert found.plant.operating_point.inputs == approx(truth.operating_point.inputs, abs=0.03)
 
 

@@ -12,7 +12,6 @@ from config.plant import OperatingPoint, Plant
 from config.transfer import ZERO, Floats, Matrix, response
 from config.trial import Plan
 from tuner.autotune.footing import Footing
-from tuner.methods.decouplers import static
 from tuner.methods.fopdt import Fopdt
 from tuner.methods.options import ControllerKind, DecouplerKind
 from tuner.methods.paired import Paired
@@ -72,8 +71,7 @@ def sequential_plan(
     sampled = [model._replace(delay=max(model.delay, footing.period / 2)) for model in own]
     frequencies = tuple(model.ultimate_frequency for model in sampled)
     matrix = _decoupler(paired, decoupler, slowest, cancel)
-    # One round is enough only where the loops hardly interact at the frequencies of the tests.
-    order = (ranked if decoupler == "forward" else multiloop_order)(frequencies)
+    order = ranked(frequencies) if matrix else multiloop_order(frequencies)
 
     loops, shares = [Loop(kp=0)] * size, [1.0] * size
     closed: tuple[int, ...] = ()
@@ -110,8 +108,9 @@ def _tuned(gain: float, point: Point, controller: ControllerKind, period: float 
 
 
 def require_offered(kind: DecouplerKind, cancel: Collection[tuple[int, int]], size: int) -> None:
-    if kind == "inverted":
-        raise InputError("the method sequential takes --decoupler forward, static or none.")
+    # A static decoupler adds interaction at the relay's frequency, and the loops come out fragile.
+    if kind not in ("forward", "none"):
+        raise InputError("the method sequential takes --decoupler forward or none.")
     if cancel and kind != "forward":
         raise InputError(f"--cancel needs a forward decoupler, not --decoupler {kind}.")
     for output, loop in cancel:
@@ -135,8 +134,6 @@ def _decoupler(
 ) -> Matrix | None:
     if kind == "none" or paired.size == 1:
         return None
-    if kind == "static":
-        return static(paired)
     return decouplers.decoupler(paired.g, frequency, {(i - 1, j - 1) for i, j in cancel})
 
 
