@@ -109,8 +109,10 @@ def _refusal(
         sensor, gauge = profile.controlled[loop], balance.gauges[loop]
         tank = balance.gauged[loop]
         readings = [gauge.reading(state[tank], balance.network.heights[tank]) for state in states]
-        limits = f"{round(min(readings), 3):.3g} to {max(readings):.3g} {sensor.unit}"
-        return f"{sensor.name} can be held from {limits.strip()}."
+        limits = f"{round(min(readings), 3):.3g} to {max(readings):.3g} {sensor.unit}".strip()
+        if sensor.trip_high is not None and sensor.trip_high <= max(readings):
+            limits += f", but trips at {sensor.trip_high:g}"
+        return f"{sensor.name} can be held from {limits}."
 
     for loop, tank in enumerate(balance.gauged):
         if edges := balance.reach({t: level for t, level in wanted.items() if t != tank}):
