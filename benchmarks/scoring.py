@@ -1,13 +1,15 @@
 """Scoring the printed Wood-Berry design: exact delays against python-control with Padé delays.
 
 Both build plant and controller from numbers, and find IAE, ISE and travel for set-point steps and
-the load IAE, on a grid of 0.1 min. The errors are against a separate, plain simulation.
+the load IAE. Tankloop chooses its own grid. python-control is given a tenth of the shortest delay,
+and also a fifth, which is what Tankloop chooses. The errors are against a separate simulation.
 """
 
 import sys
 import time
 import timeit
 from collections.abc import Callable
+from functools import partial
 
 import control
 import numpy as np
@@ -28,7 +30,7 @@ DECOUPLER = [
     [(0.34, [10.9], [14.4], 4), (1, [], [], 0)],
 ]
 GAINS = [(0.4, 0.0401445), (-0.119, -0.0145673)]
-STEPS, END, GRID = (0, 80), 200, 0.1
+STEPS, END, GRIDS = (0, 80), 200, (0.1, 0.2)
 TARGET = 10
 
 
@@ -39,7 +41,7 @@ def exact_delays() -> np.ndarray:
     return np.array([found.iae, found.ise, found.travel, found.load_iae])
 
 
-def pade_delays() -> np.ndarray:
+def pade_delays(grid: float) -> np.ndarray:
     def element(gain, lags, leads, delay):
         rational = control.tf(gain * np.array([*leads, 1]), [*lags, 1])
         return control.ss(rational * control.tf(*control.pade(delay, 5)) if delay else rational)
@@ -50,7 +52,7 @@ def pade_delays() -> np.ndarray:
 
     g = matrix(PLANT)
     k = matrix(DECOUPLER) * control.append(*(control.ss(control.tf(pi, [1, 0])) for pi in GAINS))
-    t, r = _steps(GRID)
+    t, r = _steps(grid)
     loops = control.feedback(g * k, np.eye(2)), control.feedback(k, g), control.feedback(g, k)
     return _figures(t, r, *(np.asarray(control.forced_response(s, t, r).outputs) for s in loops))
 
@@ -105,16 +107,20 @@ def milliseconds(*works: Callable[[], object]) -> np.ndarray:
 
 
 def main() -> int:
+    works = {"Tankloop, exact delays": exact_delays} | {
+        f"python-control, fifth-order Padé, {grid} min": partial(pade_delays, grid)
+        for grid in GRIDS
+    }
     truth = reference()
-    errors = [abs(figures() / truth - 1) for figures in (exact_delays, pade_delays)]
-    ours, theirs = milliseconds(exact_delays, pade_delays)
-    print("| Scoring Wood-Berry | Time | Error of IAE | of ISE | of travel | of load IAE |")
-    print("|---|---|---|---|---|---|")
-    names = "Tankloop, exact delays", "python-control, fifth-order Padé"
-    for name, took, error in zip(names, (ours, theirs), errors, strict=True):
-        print(f"| {name} | {took:.1f} ms | {' | '.join(f'{each:.3%}' for each in error)} |")
-    print(f"\n{theirs / ours:.1f} times as fast. Target: {TARGET}, and no error larger.")
-    return int(theirs < TARGET * ours or (errors[0] > errors[1]).any())
+    errors = np.array([abs(work() / truth - 1) for work in works.values()])
+    times = milliseconds(*works.values())
+    print("| Scoring Wood-Berry | Time | Ratio | Error of IAE | of ISE | of travel | of load IAE |")
+    print("|---|---|---|---|---|---|---|")
+    for name, took, error in zip(works, times, errors, strict=True):
+        shown = " | ".join(f"{each:.3%}" for each in error)
+        print(f"| {name} | {took:.1f} ms | {took / times[0]:.1f} | {shown} |")
+    print(f"\nTarget: a ratio of {TARGET} at {GRIDS[0]} min, and no error larger.")
+    return int(times[1] < TARGET * times[0] or (errors[0] > errors[1:]).any())
 
 
 if __name__ == "__main__":

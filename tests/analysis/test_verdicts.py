@@ -56,6 +56,13 @@ def test_a_sound_design_passes_in_silence(name, rating):
         assert vet(*printed(name)) == max_sensitivity(*printed(name))
 
 
+def test_outputs_in_unlike_units_do_not_make_a_decoupler_fragile():
+    gain = np.array([[1.0, 0.5], [500.0, 1000.0]])
+    plant = Plant(g=[[f"{k} / (s + 1)" for k in row] for row in gain])
+    design = Design(decoupler=np.linalg.inv(gain).tolist(), loops=[Loop(kp=1, ki=1)] * 2)
+    assert analyze(plant, design).rating == "robust"
+
+
 def test_an_unstable_design_is_refused_and_has_no_scores():
     loop = single("1 / (s + 1)^3", kp=16)
     with pytest.raises(UntrustworthyError, match="2 unstable poles"):

@@ -10,6 +10,7 @@ from tuner.analysis.frequency import Sweep
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.mu import quick_lower_bound, upper_bound
 from tuner.analysis.nyquist import stability
+from tuner.analysis.stacks import largest_gain
 from tuner.analysis.variations import SMALL_CHANGE, changed_plants, worst_actuator_gains
 from tuner.analysis.wording import root_text, short
 
@@ -93,8 +94,10 @@ def _actuator_errors(sweep: Sweep) -> str:
     worst = sweep.peak(lambda blocks, _: quick_lower_bound(blocks.input_complementary))[0]
     if worst > 1 / _FRAGILE_GAIN_ERROR:
         return f"errors of {100 / worst:.2g}% in the actuators can make it unstable"
-    ms = worst_actuator_gains(sweep, SMALL_CHANGE)[1]
-    if ms > 2 * max(FRAGILE_MS, sweep.ms()[0]):
+    sensitivity = worst_actuator_gains(sweep, SMALL_CHANGE)[1]
+    ms = float(largest_gain(sensitivity).max())
+    # The scaled bound keeps the outputs' units from raising a false alarm.
+    if ms > 2 * sweep.ms()[0] and upper_bound(sensitivity).max() > 2 * FRAGILE_MS:
         return f"errors of {SMALL_CHANGE:.0%} in the actuators' gains raise Ms to {short(ms)}"
     return ""
 

@@ -188,7 +188,7 @@ def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes
         instant = instant_gain(element)
         parts = (abs(term(s) - (0 if term.delay else instant)) for term in element.terms)
         # A last point stands for the instant parts alone.
-        return np.append(sum(parts, 0 * s), 0j) + abs(instant)
+        return np.asarray(np.append(sum(parts, 0 * s), 0j) + abs(instant))
 
     loops = [
         each.changed(kp=abs(each.kp), ki=abs(each.ki)) if min(each.kp, each.ki) < 0 else each

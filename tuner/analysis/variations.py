@@ -6,7 +6,7 @@ import numpy as np
 
 from config.design import Design, Loop
 from config.plant import Plant
-from config.transfer import ZERO, Floats, Transfer
+from config.transfer import ZERO, Complexes, Floats, Transfer
 from tuner.analysis.frequency import Sweep, max_sensitivity
 from tuner.analysis.nyquist import is_stable, stability
 from tuner.analysis.scores import Timing, score
@@ -81,15 +81,15 @@ def changed_plants(sweep: Sweep, change: float) -> dict[str, Plant]:
     return found
 
 
-def worst_actuator_gains(sweep: Sweep, change: float) -> tuple[Floats, float]:
-    """With one actuator's gain off one way and the rest the other: the worst factors, and their Ms.
+def worst_actuator_gains(sweep: Sweep, change: float) -> tuple[Floats, Complexes]:
+    """With one actuator's gain off one way and the rest the other: the worst factors, and their S.
 
     This is the error that undoes the decoupler of an ill-conditioned plant.
     """
     blocks, one_up = sweep.blocks, 2 * np.eye(sweep.loop.size) - 1
     tried = 1 + change * np.unique(np.vstack([one_up, -one_up]), axis=0)
-    peaks = [largest_gain(replace(blocks, plant=blocks.plant * f).sensitivity).max() for f in tried]
-    return tried[np.argmax(peaks)], float(max(peaks))
+    cases = ((gains, replace(blocks, plant=blocks.plant * gains).sensitivity) for gains in tried)
+    return max(cases, key=lambda case: largest_gain(case[1]).max())
 
 
 def stabilising_factor(plant: Plant, design: Design) -> float | None:
