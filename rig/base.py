@@ -10,6 +10,10 @@ class LinkError(RigError):
     """One exchange failed. The next may succeed: the rig recovers and reconnects by itself."""
 
 
+class Repeated(list[float]):
+    """Readings that were given before, because a stream has sent nothing newer."""
+
+
 class Rig(Protocol):
     """Values are in engineering units and in the profile's order. Every call is bounded in time."""
 

@@ -7,6 +7,7 @@ from itertools import repeat
 
 from config.design import Design
 from config.profile import Profile
+from rig.base import Repeated
 from runtime.journal import Journal
 from runtime.screen import CONFIRMING_READINGS, Screen
 from runtime.trips import FrozenRule, LevelRule, NoResponseRule, Trip
@@ -25,6 +26,7 @@ class Safety:
         self._profile, self._journal = profile, journal
         self._screens = [Screen(s, profile.period, self._stirred) for s in profile.sensors]
         self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
+        self._admitted: list[float] = []
         self._failing: dict[str, tuple[float, int]] = {}  # by source: since when, and how often
         self._level_rules = [LevelRule(sensor) for sensor in profile.sensors]
         self.follow(design)
@@ -74,7 +76,9 @@ class Safety:
         if isinstance(raw, str):
             self._fail(time, "link (read)", raw)
             return [math.nan] * len(self._screens)
-        readings = list(map(Screen.admit, self._screens, repeat(time), raw))
+        if type(raw) is Repeated and self._admitted:
+            return self._admitted  # a spike is no truer for being repeated
+        readings = self._admitted = list(map(Screen.admit, self._screens, repeat(time), raw))
         if self._failing or math.isnan(sum(readings)):
             self._recover("link (read)")
             for name, screen, level in zip(
