@@ -40,7 +40,7 @@ class Loop(Value):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.filter * self.derivative).is_proper:
+        if self.kd and not (self.filter * self.derivative).is_proper:
             raise InputError(
                 f"kd = {self.kd:g} with tf = 0 is improper. Set tf to about a tenth of kd/kp, "
                 "or give a filter with more poles than zeros."
