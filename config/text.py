@@ -41,18 +41,24 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
         if encoding or _detect(data) != "utf-8":
             raise InputError(f"{path}: is not valid {encoding or _detect(data)} text.") from None
         text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
+        if not _is_binary(text):
             warn(f"{path} is not UTF-8, so it was read as Windows-1252. Check names and units.")
-    if "\0" in text:
+    if _is_binary(text):
         raise InputError(f"{path}: is not a text file.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\0", "").lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_binary(text: str) -> bool:
+    """A power cut leaves a tail of NULs in a text file, and a serial capture a stray one or two."""
+    return text.rstrip("\0").count("\0") > len(text) / 1000 + 2
 
 
 def _detect(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    head = data[:4096]
+    head = data[:4096].rstrip(b"\0")
     for start, encoding in (1, "utf-16-le"), (0, "utf-16-be"):
         if head[start::2].count(0) > len(head) / 4:
             return encoding
