@@ -75,5 +75,5 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Bri
 def _gain_limits(goal: Goal, size: int) -> Floats:
     limits = np.full((size, size), goal.noise_gain)
     if goal.calm:
-        return np.minimum(limits, np.outer(goal.calm.ranges, 1 / goal.calm.steps))
+        return limits.clip(max=np.outer(goal.calm.ranges, 1 / goal.calm.steps))
     return limits

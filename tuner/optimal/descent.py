@@ -31,7 +31,7 @@ class Candidate:
 
 def assess(problem: Problem, controller: Controller, shape: Shape) -> Candidate | None:
     result = problem.evaluate(controller)
-    return result and Candidate(controller, shape, result)
+    return Candidate(controller, shape, result) if result else None
 
 
 def descend(

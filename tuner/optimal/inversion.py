@@ -30,12 +30,13 @@ class Inversion:
     def increments(self, samples: Complexes) -> Floats:
         """`samples` has the values at `s` along its first axis, and the result the times last."""
         flat = np.ascontiguousarray(samples.reshape(len(self.s), -1).T)
-        return (flat.view(float) @ self.weights.view(float).T).reshape(*samples.shape[1:], -1)
+        summed: Floats = flat.view(float) @ self.weights.view(float).T
+        return summed.reshape(*samples.shape[1:], -1)
 
     def adjoint(self, slopes: Floats) -> Complexes:
         """The z for which Σ slopes · increments equals Re Σ z · samples."""
         flat = slopes.reshape(-1, len(self.weights)) @ self.weights.view(float)
-        return flat.view(complex).conj().T.reshape(-1, *slopes.shape[:-1])
+        return np.asarray(flat.view(complex).conj().T.reshape(-1, *slopes.shape[:-1]))
 
 
 def inversion(finest: float, horizon: float, harmonics: int, fine_until: float = 0.0) -> Inversion:
@@ -57,7 +58,7 @@ def inversion(finest: float, horizon: float, harmonics: int, fine_until: float =
 
 def _level(start: float | None, end: float, harmonics: int) -> tuple[Complexes, Complexes]:
     period = end / _USED_PART
-    s = (_DAMPING + 2j * math.pi * np.arange(harmonics + 1)) / period
+    s = (_DAMPING + 2j * math.pi * np.arange(harmonics + 1, dtype=complex)) / period
     width = _WINDOW / s[-1].imag
     t = np.arange(-width if start is None else start + width / 2, end, width)
     weights = 2 * np.exp(np.outer(t, s) + (width * s) ** 2 / 2) / (s * period)

@@ -40,7 +40,7 @@ class Limits:
             envelope = np.clip(_ROLL_OFF_FROM * bandwidth / w, _ROLLED_OFF, goal.ms)
             self._fixed.append(_Peak("T", 1 / envelope))
         if goal.uncertainty:
-            self._fixed.append(_Peak("T", abs(goal.uncertainty(1j * w)) / goal.robustness))
+            self._fixed.append(_Peak("T", flat * abs(goal.uncertainty(1j * w)) / goal.robustness))
         if goal.noise_gain < math.inf:
             self._fixed.append(_Peak("KS", flat / goal.noise_gain))
 

@@ -40,7 +40,7 @@ class Problem:
     ) -> None:
         self.plants, self.goal, self.scales, self.times, self.w = plants, goal, scales, times, w
         self._limits = Limits(goal, w, scales.bandwidths.max())
-        self._s = np.concatenate([1j * w, times.s])
+        self._s = np.concatenate([1j * w, times.s], dtype=np.complex128)
         self._responses = [plant.response(self._s) for plant in plants]
 
     def with_goal(self, goal: Goal) -> "Problem":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, PUSH, TD, TF, TM, TR, B, C, Controller
+from tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, PUSH, TD, TF, TM, TR, B, C
 from tuner.optimal.descent import Candidate, assess, descend
 from tuner.optimal.problem import Problem
 from tuner.optimal.race import effort
@@ -17,12 +17,14 @@ _BEYOND_ADAPTING = 0.3
 _WORTH_A_PART = 0.002  # of the cost, for a single part
 _REPAIRABLE = 0.005  # of the limits, for all single parts together
 
+_Places = NDArray[np.intp]
+
 
 class _Part(NamedTuple):
     """Places in `Controller.values`: those whose zero removes it, and those then without effect."""
 
-    zeroed: NDArray[np.intp]
-    idle: NDArray[np.intp]
+    zeroed: _Places
+    idle: _Places
     cancels: bool = False  # in place of zero, take minus the idle parameter
 
     def removed(self, problem: Problem, candidate: Candidate) -> Candidate | None:
@@ -39,15 +41,16 @@ class _Part(NamedTuple):
 def simplified(problem: Problem, candidate: Candidate) -> tuple[Candidate, NDArray[np.bool_]]:
     """The simpler controller, and a mask of the parameters that must now stay as they are."""
     held = np.zeros(len(candidate.controller.values), dtype=bool)
-    places = candidate.controller.with_values(np.arange(len(held)))
-    for kind in _parts(places.loops, places.cross):
+    numbered = candidate.controller.with_values(np.arange(len(held), dtype=float))
+    loops, cross = numbered.loops.astype(np.intp), numbered.cross.astype(np.intp)
+    for kind in _parts(loops, cross):
         found = kind.removed(problem, candidate)
         if found and candidate.merit < found.merit < candidate.merit + _BEYOND_ADAPTING:
             found = descend(problem, found, effort(problem, 25), kind.holding(held))
         if found and found.merit < candidate.merit + _WORTH_A_KIND:
             candidate, held = found, kind.holding(held)
     allowed = candidate.result.violation + _REPAIRABLE
-    for part in _single_parts(places):
+    for part in _single_parts(loops, cross):
         found = None if held[part.zeroed].all() else part.removed(problem, candidate)
         if (
             found
@@ -58,7 +61,7 @@ def simplified(problem: Problem, candidate: Candidate) -> tuple[Candidate, NDArr
     return candidate, held
 
 
-def _parts(loops: np.ndarray, cross: np.ndarray) -> Iterator[_Part]:
+def _parts(loops: _Places, cross: _Places) -> Iterator[_Part]:
     """The parts of these loops and elements, kind by kind."""
     for places, zeroed, idle in (
         (cross, [GAIN, BOOST], [LAG, DELAY]),
@@ -74,11 +77,11 @@ def _parts(loops: np.ndarray, cross: np.ndarray) -> Iterator[_Part]:
             yield _Part(places[zeroed].ravel(), places[idle].ravel())
 
 
-def _single_parts(places: Controller) -> Iterator[_Part]:
-    nothing = np.zeros(0)
-    for i, j in permutations(range(places.size), 2):
-        element = places.cross[:, i, j]
+def _single_parts(loops: _Places, cross: _Places) -> Iterator[_Part]:
+    nothing = np.zeros(0, dtype=np.intp)
+    for i, j in permutations(range(loops.shape[1]), 2):
+        element = cross[:, i, j]
         yield from _parts(nothing, element)
         yield _Part(element[[BOOST]], element[[GAIN]], cancels=True)  # the lead alone
-    for loop in places.loops.T:
+    for loop in loops.T:
         yield from _parts(loop, nothing)

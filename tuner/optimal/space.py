@@ -102,8 +102,9 @@ class Space:
         self.free = low < high
         self._origin, self._scale = self.start.values[self.free], scale[self.free]
         self._logarithmic = self._scale == 0
-        ends = [self._coordinates(end[self.free]) for end in (low, high)]
-        self.lowest, self.highest = np.minimum(*ends), np.maximum(*ends)
+        self.lowest, self.highest = np.sort(
+            [self._coordinates(end[self.free]) for end in (low, high)], axis=0
+        )
 
     def controller(self, z: Floats) -> Controller:
         z = np.clip(z, self.lowest, self.highest)
@@ -113,7 +114,7 @@ class Space:
 
     def stretch(self, controller: Controller) -> Floats:
         """The derivative of each free parameter by its coordinate."""
-        return np.where(self._logarithmic, controller.values[self.free], self._scale)
+        return np.asarray(np.where(self._logarithmic, controller.values[self.free], self._scale))
 
     def _coordinates(self, values: Floats) -> Floats:
         z = np.empty_like(values)

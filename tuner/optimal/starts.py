@@ -108,12 +108,16 @@ def fit_element(problem: Problem, ideal: Complexes, loops: list[int]) -> tuple[f
     boosts = overlap / (abs(basis) ** 2 @ weight)
     errors = (abs(rest) ** 2 @ weight)[:, None] - boosts * overlap
     d, k = np.unravel_index(errors.argmin(), errors.shape)
-    return boosts[d, k], lags[k], delays[d]
+    return float(boosts[d, k]), float(lags[k]), float(delays[d])
 
 
 def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: Shape) -> None:
     """Tune each loop for what it sees through the decoupler, as if it were alone."""
-    loops, shortest, s = controller.loops, shortest_lags(problem), 1j * problem.w
+    loops, shortest, s = (
+        controller.loops,
+        shortest_lags(problem),
+        np.asarray(1j * problem.w, dtype=np.complex128),
+    )
     loops[TF], loops[B], loops[C] = 2 * shortest, np.clip(0.8, *shape.b), np.mean(shape.c) / 2
     loops[TR] = 10 * shortest
     if shape.filtered:
