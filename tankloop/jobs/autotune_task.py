@@ -6,13 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from config.errors import InputError
+from config.link import Link, SerialLink
 from config.profile import Profile
-from config.signals import Sensor
+from config.signals import Actuator, Sensor
 from tuner.autotune.task import Task
 
 _BAND_OF_SPAN = 0.1
 _TRIP_MARGIN = 0.02  # of the span
 _RIM_OVER_TRIP = 1.2
+_COARSE = 2048  # steps in an actuator's range
 _LEAST_BAND = 0.005
 # A dead pump should be named as such before the safety layer trips for it.
 _PULSE_SECONDS, _PULSE_PERIODS, _PULSE_OF_PATIENCE = 50.0, 80, 0.8
@@ -53,7 +55,22 @@ def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Ta
         ),
         longest_pulse=_PULSE_OF_PATIENCE * max(patience)
         or max(_PULSE_SECONDS, _PULSE_PERIODS * profile.period),
+        grids=tuple(_grid(actuator, profile.link) for actuator in profile.actuators),
     )
+
+
+def _grid(actuator: Actuator, link: Link | None) -> tuple[float, ...]:
+    """Every value that the link can send, if they are few."""
+    if isinstance(link, SerialLink):
+        slots = link.command_template.slots
+        is_whole = not any(slot.name == actuator.name and slot.format for slot in slots)
+    else:
+        is_whole = link is not None and actuator.type != "float32"
+    low, high = sorted(map(actuator.to_raw, actuator.range))
+    if not is_whole or high - low > _COARSE:
+        return ()
+    raws = range(math.ceil(low - 1e-9), math.floor(high + 1e-9) + 1)
+    return tuple(float(np.clip(actuator.to_value(raw), *actuator.range)) for raw in raws)
 
 
 def _span(sensor: Sensor, level: float) -> float:

@@ -13,6 +13,7 @@ from config.design import Design
 from config.plant import Plant
 from config.transfer import Floats
 from config.trial import Plan, Trial
+from tuner.autotune.curvature import Curvature
 from tuner.autotune.doubt import Doubt
 from tuner.autotune.journal import Journal
 from tuner.autotune.prediction import Rehearsal, forecast
@@ -34,6 +35,7 @@ class Candidate:
     plant: Plant
     design: Design
     since: float  # the start of the record that the model was fitted to
+    curvature: Curvature
     ranges: Floats  # less the dead zones
     swing: Floats
     noise: Floats
@@ -69,7 +71,7 @@ def confirm(task: Task, journal: Journal, candidate: Candidate) -> Plan[Confirma
     n, plant = task.size, candidate.plant
     rehearsal = Rehearsal(plant, candidate.design, task.period, n * candidate.longest_step)
     ahead = journal.now + task.period + rehearsal.time
-    past = journal.data(candidate.since, lead=candidate.delay)
+    past = candidate.curvature.applied(journal.data(candidate.since, lead=candidate.delay))
     coast = forecast(plant, past, ahead, candidate.inputs)
     length = _step_length(rehearsal, candidate)
     steps = _steps(task, rehearsal, candidate, coast, length)
@@ -151,7 +153,8 @@ def _compare(
     task: Task, journal: Journal, candidate: Candidate, base: Floats, steps: Floats, starts: Floats
 ) -> Confirmation:
     plant, began = candidate.plant, starts[0]
-    past, seen = journal.data(candidate.since, began, lead=candidate.delay), journal.data(began)
+    past = candidate.curvature.applied(journal.data(candidate.since, began, lead=candidate.delay))
+    seen = candidate.curvature.applied(journal.data(began))
     rehearsal = Rehearsal(plant, candidate.design, task.period, seen.duration)
     coast = forecast(plant, past, began + rehearsal.time, candidate.inputs)
     setpoints = base - coast[0] + _staircase(began + rehearsal.time, starts[1:], steps)

@@ -1,6 +1,7 @@
 """The plan's memory: every record so far, and a line to whoever is watching."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -26,7 +27,7 @@ class Journal:
         self._records: list[Record] = []
 
     def run(self, trial: Trial) -> Plan[Record]:
-        record = yield trial
+        record = yield trial if trial.design else self._deliverable(trial)
         self._records.append(record)
         if self.keeps_band:
             self._require_band(record)
@@ -40,6 +41,15 @@ class Journal:
                 trial = plan.send((yield from self.run(trial)))
         except StopIteration as stop:
             return cast(Result, stop.value)
+
+    def _deliverable(self, trial: Trial) -> Trial:
+        """One step of an 8-bit output is a quarter of a test's bias, and must not go unseen."""
+        nearest, relay = self._task.deliverable, trial.relay
+        inputs = tuple(nearest(j, value) for j, value in enumerate(trial.inputs))
+        if relay and (j := relay.actuator) is not None:
+            below, above = (nearest(j, trial.inputs[j] + x) for x in (relay.below, relay.above))
+            relay = replace(relay, below=below - inputs[j], above=above - inputs[j])
+        return replace(trial, inputs=inputs, relay=relay)
 
     def _require_band(self, record: Record) -> None:
         smooth = median_filter(record.levels, (5, 1), mode="nearest")

@@ -11,6 +11,7 @@ from config.plant import Plant
 from config.trial import Plan
 from tuner.autotune import relay_tests
 from tuner.autotune.confirmation import LONGEST_STEP, Candidate, confirm, require_confirmed
+from tuner.autotune.curvature import Curvature, curvature_in
 from tuner.autotune.doubt import Doubt
 from tuner.autotune.evidence import Evidence, curves
 from tuner.autotune.hold import hold
@@ -28,11 +29,10 @@ Tuned = tuple[Plant, Design]
 
 _DIGITS = 4
 _ROUNDS = 3
-_SMALLER_SWING = 0.8
-_TIME_FOR_ALL, _TIME_PER_LOOP = 6.0, 6.0  # time scales; no repeat is begun that would run over
+_TIME_FOR_ALL, _TIME_PER_LOOP = 6.5, 6.0  # time scales; no repeat is begun that would run over
 _LINEAR = 1.3  # swings
-_TIME_TO_RETURN = 1.5
-_SHORTEST_TOP_UP, _SHORTEST_REPEAT = 0.4, 0.7  # of a full round
+_TIME_TO_RETURN, _TIME_FOR_A_SECOND_TRY = 1.2, 2.0
+_SHORTEST_TOP_UP, _SHORTEST_REPEAT = 0.4, 0.6  # of a full round
 
 
 def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]:
@@ -77,10 +77,10 @@ class Procedure:
         self.journal.note("evidence", evidence=self.evidence)
 
     def _rounds(self) -> Plan[Tuned]:
-        since, shrink, length = self._calm_since(0.0), 1.0, 1.0
+        since, length, is_gentle = self._calm_since(0.0), 1.0, False
         while True:
             try:
-                return (yield from self._round(since, shrink, length))
+                return (yield from self._round(since, length, is_gentle=is_gentle))
             except Doubt as doubt:
                 length = self._next_length(keep_data=doubt.keep_data)
                 if not length:
@@ -90,14 +90,19 @@ class Procedure:
                 if not doubt.keep_data:
                     doubted = self.journal.now
                     yield from self._arrive(self.sketch, 0.1 * self.sketch.time_scale)
-                    since, shrink = self._calm_since(doubted), shrink * _SMALLER_SWING
+                    since, is_gentle = self._calm_since(doubted), True
                     length = max(self._share_in(self.time_left()), _SHORTEST_REPEAT)
 
     def _next_length(self, *, keep_data: bool) -> float:
         """The share of a full round that there is time for; 0 if too little to be of use."""
         length = self._share_in(self.time_left() - (0 if keep_data else _TIME_TO_RETURN))
-        is_useful = length >= (_SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT)
-        return length if is_useful and len(self.evidence.repeats) + 1 < _ROUNDS else 0.0
+        shortest, repeats = (
+            _SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT,
+            self.evidence.repeats,
+        )
+        # What spoilt the first round may have spoilt the time scale too.
+        is_due = length >= shortest or (not repeats and self.time_left() > _TIME_FOR_A_SECOND_TRY)
+        return max(length, shortest) if is_due and len(repeats) + 1 < _ROUNDS else 0.0
 
     def _share_in(self, time_scales: float) -> float:
         return min(time_scales / (self.task.size * relay_tests.LENGTH), 1.0)
@@ -112,36 +117,43 @@ class Procedure:
         self.journal.keeps_band = True
         self.noise = self.journal.noise()
 
-    def _round(self, since: float, shrink: float, length: float) -> Plan[Tuned]:
+    def _round(self, since: float, length: float, *, is_gentle: bool) -> Plan[Tuned]:
         task, journal = self.task, self.journal
         noise = as_tuple(self.noise[: task.size])
         self._learn(noise=noise, span=(since, None), confirmation=None)
-        tuning = relay_tests.tuning_for(task, self.noise, shrink, length, self.evidence.time_scale)
+        tuning = relay_tests.tuning_for(
+            task, self.noise, length, self.evidence.time_scale, is_gentle=is_gentle
+        )
         self._learn(hysteresis=as_tuple(tuning.hysteresis))
         journal.note("noise", noise=noise, hysteresis=self.evidence.hysteresis)
         yield from self.test(tuning)
 
         yield from journal.run(hold(task, self.sketch, "fitting the model"))
         holding = hold(task, self.sketch, "designing")
-        plant = self._model(since)
+        plant, curvature = self._model(since)
         yield from journal.run(replace(holding, resume=True))
         design = self.designer(plant, noise)
         yield from journal.run(replace(holding, resume=True))
 
         ranges, scale = live_ranges(task, self.evidence.actuators), self._time_scale
-        candidate = Candidate(plant, design, since, ranges, tuning.swing, np.array(noise), scale)
+        candidate = Candidate(
+            plant, design, since, curvature, ranges, tuning.swing, np.array(noise), scale
+        )
         found = yield from confirm(task, journal, candidate)
         self._learn(confirmation=found)
         journal.note("confirmation", **curves(task, found.time, found.closed_loop))
         require_confirmed(task, found)
         return plant, design
 
-    def _model(self, since: float) -> Plant:
+    def _model(self, since: float) -> tuple[Plant, Curvature]:
         task, data = self.task, self.journal.data(since)
         self._learn(span=(since, float(data.time[-1])))
-        model = fit(self.journal.data(since, lead=self.sketch.memory), start="free", at=task.levels)
+        curvature = curvature_in(data, np.median(data.inputs, axis=0), self._time_scale)
+        with_lead = curvature.applied(self.journal.data(since, lead=self.sketch.memory))
+        model = fit(with_lead, start="free", at=task.levels)
         model = replace(model, predicted=model.predicted[-len(data.time) :])
-        self._learn(parameters=model.parameters, fit=model.figures, notes=model.notes, actuators=())
+        notes = (*model.notes, *curvature.notes(task.actuators))
+        self._learn(parameters=model.parameters, fit=model.figures, notes=notes, actuators=())
         self._learn(time_scale=max(self._time_scale, _surest_lag(model)))
         self.journal.note("model", **curves(task, data.time, model.predicted))
         is_last = not self._next_length(keep_data=True)
@@ -152,7 +164,7 @@ class Procedure:
         self.sketch = replace(self.sketch, dead_zones=zones)
         require_live(task, data, actuators)
         g = [[element.rounded(_DIGITS) for element in row] for row in model.plant.g]
-        return model.plant.changed(g=g)
+        return model.plant.changed(g=g), curvature
 
 
 def _surest_lag(model: Fit) -> float:

@@ -17,7 +17,7 @@ from tuner.autotune.steering import steer
 from tuner.autotune.task import Task, as_limits, as_tuple
 
 PHASE = "reaching the operating point"
-_MOVES = 90  # the time limit: about 13 time scales
+_MOVES = 110  # the time limit: at most 16 time scales
 _MOVE_LENGTH = 0.15  # time scales
 _LONGEST_MOVE = 0.12  # of the time so far
 _SHORTEST_PERIODS = 4
@@ -27,14 +27,16 @@ _NEAR, _THERE = 2.0, 0.6  # swings
 _STAY = 12  # moves made near the operating point, after which the sketch is a local one
 _SETBACK = 3
 _STUCK = 14  # moves made at the nearest levels that the pumps allow
+_LONG_STUCK = 1.6  # times the time before; early moves are too short to tell
 
 
 def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[Sketch]:
     """Ends at the operating point, with a sketch of the rig there. `length` is the first move's."""
     dice = np.random.default_rng(0)
     undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
-    near = stuck = 0
-    furthest, fenced, stuck_at = 1.0, False, np.array(task.levels)
+    near, stuck = _STAY // 2 if journal.keeps_band else 0, 0  # a return need not stay as long
+    furthest, fenced = 1.0, False
+    stuck_at, stuck_since = np.array(task.levels), journal.now
     for _ in range(_MOVES):
         noise, n = journal.noise(), task.size
         swing = task.swing(noise)
@@ -44,12 +46,12 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         course = steer(task, sketch, length)
         levels = sketch.coast(np.zeros(1))[0, :n]
         distance = _distance(levels, task.levels, swing)
-        attainable = _distance(course.final_levels, task.levels, swing) < _THERE / 2
+        attainable = _distance(course.final_levels, course.goal, swing) < _THERE / 2
         near = near + 1 if distance < _NEAR else max(near - _SETBACK, 0)
         there = fenced or _distance(levels, course.final_levels, swing) < _NEAR
         stuck = stuck + 1 if there and not attainable else max(stuck - _SETBACK, 0)
         if not stuck or _distance(levels, stuck_at, swing) > _NEAR:
-            stuck, stuck_at = 0, levels
+            stuck, stuck_at, stuck_since = 0, levels, journal.now
         # A rig that is slow to bring to the exact levels is soon taken as it is.
         tolerance = _THERE * min(near / _STAY, 2.0)
         if (
@@ -59,7 +61,7 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
             and _drift(task, sketch, swing) < tolerance
         ):
             return sketch
-        if stuck >= _STUCK:
+        if stuck >= _STUCK and journal.now > _LONG_STUCK * stuck_since:
             raise _out_of_reach(task, sketch, course.final_levels)
 
         if near >= 4 and near % 2 == 0 and undipped:
@@ -84,6 +86,8 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         )
         fenced = record.ending == "fence"
         sketch = fit_sketch(task, journal.record, noise, sketch)
+    if stuck:
+        raise _out_of_reach(task, sketch, course.final_levels)
     raise UntrustworthyError(
         f"the levels did not settle at {listed(task.levels)} within the time limit, and ended at "
         f"{listed(journal.levels[: task.size])}. Check that the rig can hold these levels, and "

@@ -23,7 +23,9 @@ LENGTH = sum(length for _, length in _LEGS)
 _STRETCH = 0.55  # time scales between renewals of the sketch, the amplitude and the bias
 _MOST_STRETCHES = 8  # in one leg, which grows as the sketch learns how slow the rig is
 # A relay's strength is how far its amplitude would move the levels in the end, in swings.
-_WEAKEST, _SOFT_START, _STRONGEST, _GROWTH = 0.6, 1.5, 5.0, 1.8
+_WEAKEST, _SOFT_START, _STRONGEST, _GROWTH = 0.6, 1.5, 3.5, 1.8
+_STRONGEST_AGAIN = 2.2  # after a poor fit, which a pump's curvature may have caused
+_MOST_OF_RANGE = 0.13  # for an amplitude, unless that would be too weak
 _CYCLE = 0.5  # the most that a cycle should overshoot the hysteresis, in swings
 _CENTRE_ROOM = 0.55  # of the actuator's room goes to moving the centre, and the rest to cycling
 _MUCH_MISSING, _SHORTEST_RETEST = 0.3, 0.7  # of a test
@@ -31,7 +33,7 @@ _UNEVEN = 0.6  # time scales
 _LARGEST_CORRECTION = 0.5  # of a holding input in one stretch, in swings: the sketch is jumpy
 _FEWEST_SWITCHES = 2
 _LONGEST_WAIT = 1.5  # times a leg's length, for the level to reach the centre
-_LEAST_SWING_IN_NOISE = 10.0
+_GENTLE_SWING, _LEAST_SWING_IN_NOISE = 0.85, 10.0
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,17 @@ class Tuning:
     swing: Floats
     hysteresis: Floats
     noise: Floats  # of every sensor
+    strongest: float
     length: float  # as a share of a full test
     scale: float | None  # the time scale, once a round of tests has shown it
 
 
 def tuning_for(
-    task: Task, noise: Floats, shrink: float, length: float, scale: float | None
+    task: Task, noise: Floats, length: float, scale: float | None, *, is_gentle: bool
 ) -> Tuning:
-    full = task.swing(noise)
-    swing = np.clip(_LEAST_SWING_IN_NOISE * noise[: task.size], shrink * full, full)
+    swing = task.swing(noise)
+    if is_gentle:
+        swing = np.clip(_LEAST_SWING_IN_NOISE * noise[: task.size], _GENTLE_SWING * swing, swing)
     hysteresis = np.maximum(3 * noise[: task.size], 0.05 * swing)
     for name, size, gap in zip(task.sensors, swing, hysteresis, strict=False):
         if gap > size:
@@ -57,7 +61,8 @@ def tuning_for(
                 f"{name} is too noisy for a test that may move it by only {size:.3g}: its standard "
                 f"deviation is {gap / 3:.3g}. Widen --band, or quieten the sensor."
             )
-    return Tuning(swing, hysteresis, noise, length, scale)
+    strongest = _STRONGEST_AGAIN if is_gentle else _STRONGEST
+    return Tuning(swing, hysteresis, noise, strongest, length, scale)
 
 
 def relay_tests(
@@ -177,7 +182,7 @@ class _Tester:
         steps = self._steps(times)
         blind = times[steps[:, self._sensor] <= 0].max() + self._task.period
         run_on = float(abs(steps[times <= 2 * blind + times[1]]).max()) * self._unit
-        return max(_CYCLE / max(run_on, _CYCLE / _STRONGEST), _WEAKEST)
+        return max(_CYCLE / max(run_on, _CYCLE / self._tuning.strongest), _WEAKEST)
 
     def _correct_inputs(self) -> None:
         sketch, size = self.sketch, self._task.size
@@ -191,7 +196,9 @@ class _Tester:
         room = self.sketch.sure_ranges[actuator] - self._inputs[actuator]
         room = np.clip(room, [-np.inf, 0], [0, np.inf])
         bias = float(np.clip(side * self._unit, *_CENTRE_ROOM * room))
-        down, up = np.clip(bias + self._strength * self._unit * np.array([-1, 1]), *room).tolist()
+        most = max(_MOST_OF_RANGE * self._task.widths[actuator], _SOFT_START * self._unit)
+        amplitude = min(self._strength * self._unit, most)
+        down, up = np.clip([bias - amplitude, bias + amplitude], *room).tolist()
         below, above = (up, down) if self._gains[sensor] > 0 else (down, up)
         centre = self._task.levels[sensor] + float(self._gains[sensor] * bias)
         hysteresis = float(self._tuning.hysteresis[sensor])

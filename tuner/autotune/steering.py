@@ -16,7 +16,7 @@ from tuner.autotune.task import Task
 _POINTS = 14
 _HORIZON = 4.0  # time scales
 _EFFORT = 0.4  # about 2.5 times as fast as the open loop, which keeps unseen tanks low
-_STAGE = 0.1  # of a span; the goal is never further ahead than the sketch can see
+_STAGE = 0.07  # of a span; the goal is never further ahead than the sketch can see
 _CAUTION = 0.05
 _FENCE_WEIGHT = 10.0
 _LARGEST_MOVE = 0.3  # of an actuator's range
@@ -25,7 +25,8 @@ _LARGEST_MOVE = 0.3  # of an actuator's range
 @dataclass(frozen=True)
 class Course:
     inputs: Floats  # to apply now
-    final_levels: Floats  # where the course ends: the operating point, if that is in reach
+    goal: Floats  # the operating point, or the next stage on the way there
+    final_levels: Floats  # where the course ends: at the goal, if that is in reach
 
 
 def steer(task: Task, sketch: Sketch, length: float) -> Course:
@@ -39,7 +40,8 @@ def steer(task: Task, sketch: Sketch, length: float) -> Course:
     coast = sketch.coast(times)
 
     way = task.levels - sketch.recent.origin[:n]
-    goal = task.levels - way * (1 - 1 / max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1))
+    stages = max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1)
+    goal = task.levels - way * (1 - 1 / stages)
 
     shares = np.sqrt(np.gradient(times) / scale)[:, None]
     tracking = (shares[..., None] * effects[:, :n]).reshape(-1, 3 * n)
@@ -64,4 +66,4 @@ def steer(task: Task, sketch: Sketch, length: float) -> Course:
     bounds = np.concatenate([room, fence.reshape(2, slacks)], axis=1)
     moves = lsq_linear(rows, wanted, tuple(bounds), method="bvls").x[: 3 * n]
     final_levels = coast[-1] + effects[-1] @ moves * task.spans
-    return Course(sketch.inputs + moves[:n], final_levels[:n])
+    return Course(sketch.inputs + moves[:n], goal, final_levels[:n])

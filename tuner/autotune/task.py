@@ -7,8 +7,9 @@ import numpy as np
 from config.transfer import Floats
 from config.trial import Limits
 
-_SWING_OF_SPAN = 0.025  # square-root flows are linear to about 1% over this much of a tank
-_SWING_OF_MARGIN = 0.37
+# By default that is 2.5% of a tank, over which square-root flows are linear to about 1%.
+_SWING_OF_BAND = 0.25
+_SWING_OF_MARGIN = 0.37  # at most, of the way to the band's nearer edge
 _SWING_IN_NOISE = 12.0
 _FENCE_OF_MARGIN = 0.75  # the rest of the way to the band's edge is for stopping
 
@@ -27,6 +28,7 @@ class Task:
     rest: tuple[float, ...]  # the inputs to start from and to fall back on
     dead_zones: tuple[float, ...]  # as far as they are known, counted from `rest`
     longest_pulse: float  # how long an actuator may work flat out with no level answering
+    grids: tuple[tuple[float, ...], ...] = ()  # every value of each coarse actuator
 
     @property
     def size(self) -> int:
@@ -70,16 +72,18 @@ class Task:
         ends = np.stack([self.directions > 0, self.directions < 0], axis=1)
         return np.array(self.ranges + ends * (self.directions * dead_zones)[:, None])
 
-    @property
-    def margins(self) -> Floats:
-        """From each level to the nearer edge of its band."""
-        edges = np.array(self.band[: self.size])
-        return np.array(abs(edges - np.array(self.levels)[:, None]).min(axis=1))
-
     def swing(self, noise: Floats) -> Floats:
         """How far a test moves each level either way: clear of the noise, inside the band."""
-        wanted = np.maximum(_SWING_OF_SPAN * np.array(self.spans), _SWING_IN_NOISE * noise)
-        return np.array(np.minimum(wanted[: self.size], _SWING_OF_MARGIN * self.margins))
+        edges = abs(np.array(self.band[: self.size]) - np.array(self.levels)[:, None])
+        wanted = np.maximum(
+            _SWING_OF_BAND * edges.max(axis=1), _SWING_IN_NOISE * noise[: self.size]
+        )
+        return np.array(np.minimum(wanted, _SWING_OF_MARGIN * edges.min(axis=1)))
+
+    def deliverable(self, actuator: int, value: float) -> float:
+        """The nearest value that the link can send."""
+        grid = self.grids[actuator] if self.grids else ()
+        return min(grid, key=lambda each: abs(each - value), default=value)
 
 
 def as_tuple(values: Floats) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from tuner.autotune.doubt import Doubt
 from tuner.autotune.task import Task
 from tuner.identification import Data, Fit
 
-_MISFIT = 0.08  # of a level's movement
+_MISFIT = 0.12  # of a level's movement
 _INDEPENDENT_MEANS = 150
 # One standard error. A gain beyond the first is worth more tests, and beyond the second is refused.
 _WANTED_GAIN_ERROR, _WORST_GAIN_ERROR = 0.035, 0.042
@@ -23,9 +23,10 @@ def misfit(measured: Floats, predicted: Floats, noise: Floats) -> Floats:
 
     A mean over a few readings keeps an error in the estimate of the noise from passing for one.
     """
-    count = 1 + len(measured) // _INDEPENDENT_MEANS
-    smooth = uniform_filter1d(measured - predicted, count, axis=0)
-    return np.array(np.sqrt(np.maximum(np.mean(smooth**2, axis=0) - noise**2 / count, 0)))
+    error, count = measured - predicted, 1 + len(measured) // _INDEPENDENT_MEANS
+    smooth = uniform_filter1d(error, count, axis=0)
+    excess = np.mean(error**2, axis=0) - noise**2, np.mean(smooth**2, axis=0) - noise**2 / count
+    return np.array(np.sqrt(np.maximum(np.minimum(*excess), 0)))
 
 
 def require_trust(task: Task, data: Data, model: Fit, noise: Floats, *, is_last: bool) -> None:
