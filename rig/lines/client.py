@@ -17,7 +17,7 @@ from time import monotonic
 
 from config.link import SerialLink
 from config.profile import Profile
-from rig.base import LinkError
+from rig.base import LinkError, Repeated
 from rig.failures import BadReply, NoReply, PortError
 from rig.lines.board import SLOWEST_PACE, Board, PolledBoard, Sample, StreamingBoard
 from rig.wired import HardwareRig
@@ -45,6 +45,7 @@ class LineRig(HardwareRig):
         )
         self._safe = [actuator.to_raw(actuator.safe) for actuator in profile.actuators]
         self._sample: Sample = {}
+        self._given: Sample | None = None  # by the last `read`, unless that failed
         self._heard = -math.inf
         self._last_read = _LastRead.NONE
         self._commanded = False  # since the last sample
@@ -54,6 +55,12 @@ class LineRig(HardwareRig):
     def skipped(self) -> deque[str]:
         """The last lines that did not match `reply`."""
         return self._board.skipped
+
+    def read(self, time: float) -> list[float]:
+        before, self._given = self._given, None
+        readings = super().read(time)
+        self._given = self._sample
+        return Repeated(readings) if self._given is before else readings
 
     def read_raw(self) -> list[float]:
         self._last_read = _LastRead.FAILED

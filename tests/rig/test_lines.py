@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from config.errors import RigError
-from rig.base import LinkError
+from rig.base import LinkError, Repeated
 from rig.failures import BadReply, NoReply
 from rig.hardware import connect, open_rig
 from rig.lines.splitter import LineSplitter
@@ -155,6 +155,17 @@ def test_a_sample_is_reused_until_it_is_too_old():
         device.send(b"5,L2:6\nL1:7,L2:8\n")
         assert eventually(rig.read_raw) == [7, 8]
         assert eventually(lambda: fails(rig.read_raw))
+
+
+def test_a_sample_that_is_reused_says_so():
+    """Or a spike that the loop meets four times would pass for a real jump."""
+    with sketch(lambda _: b"", "stream", max_age=60, timeout=0.05) as (rig, device):
+        assert fails(rig.read_raw)
+        device.send(b"\nL1:7,L2:8\n")
+        assert not isinstance(eventually(lambda: rig.read(0)), Repeated)
+        assert isinstance(rig.read(0), Repeated)
+        device.send(b"L1:7,L2:8\n")
+        assert eventually(lambda: not isinstance(rig.read(0), Repeated))
 
 
 def test_the_tail_of_a_line_from_before_the_port_opened_is_not_read():

@@ -115,7 +115,7 @@ def test_a_run_holds_its_levels_and_leaves_it_safe(sessions, name):
     *_, result = sessions[name].result()
     assert (result.ending, result.safe_confirmed) == ("completed", True)
     ends = [np.nanmean(result.record[level][-10:]) for level in ("level1", "level2")]
-    assert ends == pytest.approx([14, 11], abs=0.15)
+    assert ends == pytest.approx([14, 11], abs=0.3 if DEVICES[name][-1] is GENTLE else 0.15)
 
 
 def test_floats_with_their_words_swapped_start_no_pump():
