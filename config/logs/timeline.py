@@ -23,8 +23,8 @@ _SPELLINGS = {
     "d": r"d|days?",
 }
 _TIME = re.compile(
-    r"(.*\.)?(t|tout|time|(time ?)?stamp|date ?time|elapsed( time)?|zeit|temps|tiempo|tempo|tijd|tid"
-    rf"|millis|seconds)([ _/]({'|'.join(_SPELLINGS.values())}))?",
+    r"(.*\.)?(t|tout|time|(time ?)?stamp|date ?time|elapsed( time)?|zeit|temps|tiempo|tempo"
+    rf"|tijd|tid|millis|seconds)([ _/]({'|'.join(_SPELLINGS.values())}))?",
     re.I,
 )
 _COARSE = 0.3  # of the rows repeat the time before, when the clock is coarser than the sampling

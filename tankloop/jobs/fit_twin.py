@@ -87,18 +87,18 @@ def fit_twin(
     keep, free = ([words] if isinstance(words, str) else words for words in (keep, free))
     with threadpool_limits(1):
         found = fit_physics(profile, data, replay, keep=keep, free=free, progress=progress)
+    fitted = profile.changed(twin=found.twin)
     trace, validation = Trace.of(source, data, found.predicted), None
     notes = [*_range_notes(profile, data), *verdict.about_twin(found.parameters, trace.figures)]
     objections = list(verdict.twin_objections(trace.figures, "the log"))
     if second:
         other = on_the_rig(second[1])
-        validation = Trace.of(second[0], other, predict_physics(found.twin, other, replay))
+        validation = Trace.of(second[0], other, predict_physics(fitted, other, replay))
         notes += verdict.doubts(trace.figures, validation.figures)
         objections += verdict.twin_objections(validation.figures, "the second record")
     destination.review(
         trace, validation, objections and [*objections, *_range_notes(profile, data)]
     )
-    fitted = profile.changed(twin=found.twin)
     if destination.out:
         destination.write(_stamped(edited(source_text(rig), fitted), trace))
     return TwinFit(fitted, found.parameters, trace, validation, tuple(notes), destination.out)

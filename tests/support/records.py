@@ -1,8 +1,9 @@
-"""Records of known plants, simulated by scipy and not by the code under test."""
+"""Records of known plants and twins. The plants are simulated by scipy, not by the fit's code."""
 
 import numpy as np
 from scipy import signal
 
+from rig.twin import TwinRig
 from tuner.identification import Data
 
 _FINER = 10
@@ -42,3 +43,22 @@ def record_of(plant, seed, *, noise=0.02, drift=0.0, at_rest=True, rows=600, len
     outputs = clean + clean.std(axis=0) * (noise * rng.normal(size=clean.shape) + drift * slow)
     time = np.arange(rows) * period
     return Data(time, inputs[earlier:] + 5, outputs + 10, plant.input_names, plant.output_names)
+
+
+def pump_test(profile, seed, *, rows=1500, period=0.5):
+    """From empty tanks, each pump steps about at random in the lower half of its range."""
+    rng = np.random.default_rng(seed)
+    tops = [actuator.range[1] for actuator in profile.actuators]
+    inputs = (0.3 + 0.15 * random_steps(rng, rows, len(tops), rows / 12)) * tops
+    rig, outputs, time = TwinRig(profile, seed), [], np.arange(rows) * period
+    for now, values in zip(time.tolist(), inputs.tolist(), strict=True):
+        outputs.append(rig.read(now))
+        rig.write(values)
+    return Data(time, inputs, outputs, profile.actuator_names, profile.sensor_names)
+
+
+def save_csv(path, data):
+    header = ",".join(["t", *data.input_names, *data.output_names])
+    table = np.c_[data.time, data.inputs, data.outputs]
+    np.savetxt(path, table, "%.9g", ",", header=header, comments="")
+    return path

@@ -84,9 +84,9 @@ def fit(
     notes = (*_notes(data, outputs), *verdict.loose_parameters(moved), *rough)
     plant = _plant(data, g, np.array([output.estimates.offset for output in outputs]), at)
     unmoved = [
-        name
-        for name, output in zip(data.output_names, outputs, strict=True)
-        if not output.estimates.show_an_effect
+        each.output
+        for each, output in zip(figures, outputs, strict=True)
+        if not _is_moved(output.estimates, each)
     ]
     objections = tuple(verdict.objections(figures, unmoved))
     return Fit(plant, parameters, figures, notes, objections, predicted)
@@ -141,6 +141,12 @@ def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Ou
     doubts = _spread(chosen, [(best, 1.0)] if rivalled else list(search.rivals(best)))
     estimates = Estimates(final, data.input_spans, doubts, rivalled=rivalled)
     return _Output(estimates, problem.predict(final), rests_on_rest)
+
+
+def _is_moved(estimates: Estimates, figures: Figures) -> bool:
+    """Slow lags and a long delay can fit mere drift roughly, but neither closely nor firmly."""
+    closely = verdict.explained(figures) >= verdict.GOOD_FIT
+    return estimates.fix_a_gain or (closely and estimates.show_an_effect)
 
 
 def _spread(chosen: Solution, rivals: list[tuple[Solution, float]]) -> list[float]:

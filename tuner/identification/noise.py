@@ -72,7 +72,7 @@ def error_factor(outputs: Sequence[tuple[Floats, Floats]]) -> Floats:
         _cosines(part) * np.sqrt(variances)[:, None]
         for part, (_, variances) in zip(np.split(basis, len(outputs)), outputs, strict=True)
     ]
-    return np.asarray(inverse @ np.linalg.qr(np.vstack(coloured), mode="r").T)
+    return np.asarray(inverse @ np.asarray(np.linalg.qr(np.vstack(coloured), mode="r")).T)
 
 
 def _norms(columns: Floats) -> Floats:

@@ -67,7 +67,7 @@ class Solution:
 
     @property
     def gains(self) -> Floats:
-        return self.weights[np.cumsum([0, *(1 + path.lead for path in self.row.paths[:-1])])]
+        return self.weights.take(np.cumsum([0, *(1 + path.lead for path in self.row.paths[:-1])]))
 
     @property
     def size(self) -> int:

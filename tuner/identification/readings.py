@@ -17,6 +17,20 @@ def _deviation(values: Floats) -> float:
     return _MAD_TO_DEVIATION * float(np.median(np.abs(values - np.median(values))))
 
 
+def _running_median(values: Floats) -> Floats:
+    """The ends are continued along their trend, so that the foot of a steep rise is no spike."""
+    half, places = _WINDOW // 2, np.arange(_WINDOW)
+
+    def beyond(end: Floats) -> Floats:
+        slope = np.median(np.diff(end))
+        return np.asarray(np.median(end - slope * places) - slope * places[1 : half + 1])
+
+    padded = np.concatenate(
+        [beyond(values[:_WINDOW])[::-1], values, beyond(values[::-1][:_WINDOW])]
+    )
+    return np.asarray(median_filter(padded, _WINDOW)[half:-half])
+
+
 def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
     """The readings with NaN for each that leaves the running median by far.
 
@@ -28,10 +42,10 @@ def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
     if len(known) < _WINDOW:
         return cleaned
     residual = (readings - expected)[known]
-    smooth = median_filter(readings[known], _WINDOW, mode="mirror")
+    smooth = _running_median(readings[known])
     distance = np.minimum(
         np.abs(readings[known] - smooth),
-        np.abs(residual - median_filter(residual, _WINDOW, mode="mirror")),
+        np.abs(residual - _running_median(residual)),
     )
     # The floors spare the corners of a noise-free record and the steps of a coarse sensor.
     usual = max(_SPIKE * _deviation(np.diff(residual)), 3 * np.quantile(distance, 0.85))

@@ -13,12 +13,13 @@ from tuner.identification.readings import noise_level
 from tuner.identification.structure import MAX_LAGS, Form, Path, Row, bolder, richer, simpler
 
 _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
-_NEGLIGIBLE = 3e-4  # a change in the output that is this small a part of its movement
+_NEGLIGIBLE = 1e-3  # a change in the output that is this small a part of its movement
 _FEWEST_INDEPENDENT = 15  # readings that a residual is taken to be worth
 _READINGS_PER_PARAMETER = 3
 _SETTLING = 0.5  # of the record: the longest lag that it shows near its end
 _NEARLY = 4.0  # times the cost of the best
 _SECOND_LOOKS = 4
+_RESTARTS = 5
 _SMALL_MISFIT = 0.005  # of the movement
 _LONG_ODDS = 0.02
 _COST = attrgetter("cost")
@@ -61,9 +62,27 @@ class Search:
     def run(self) -> Solution:
         self._climb()
         if self._order == 1:  # the textbook matrix: a gain, a lag and a delay for each element
-            return self.tried[-1]
+            return self._restarted(self.tried[-1])
         allowed = [solution for solution in self.tried if self._allowed(solution.row)]
         best = _worthiest(allowed or self.tried)
+        best = self._settle_form(best)
+        again = self._restarted(best)
+        return best if again is best else self._settle_form(again)
+
+    def _restarted(self, best: Solution) -> Solution:
+        """Inputs that move together, as under control, give false minima far from the true one."""
+        problem = self._problem
+        if problem.inputs == 1 or (self._order or 1) > 1:
+            return best
+        paths = tuple(Path((index,), index) for index in range(problem.inputs))
+        for lag in np.geomspace(problem.duration / 100, problem.duration / 3, _RESTARTS).tolist():
+            if _misfits(best):
+                lags = tuple(lag * (1 + index / 10) for index in range(len(paths)))
+                found = self._best_of([Row(paths, lags, (lag / 20,) * len(paths))])
+                best = found if found.cost < best.cost and advantage(found, best) > 0 else best
+        return best
+
+    def _settle_form(self, best: Solution) -> Solution:
         seen = {solution.row.form for solution in self.tried}
         for _ in range(_SECOND_LOOKS):
             while better := self._improved(best, [*simpler(best.row), *richer(best.row)], seen):

@@ -77,7 +77,8 @@ class Selection:
     def _timeline(self, log: Log, clock: Column | None, length: int) -> Timeline:
         if clock:
             return timeline(log, clock, self.time_unit)
-        return Timeline(np.arange(length) * (self.period or 0.0), np.arange(length), length)
+        rows = np.arange(length)
+        return Timeline(np.asarray(rows * (self.period or 0.0), dtype=float), rows, length)
 
     def _before(self, log: Log, inputs: list[Column]) -> tuple[float, ...] | None:
         if self.before is not None:

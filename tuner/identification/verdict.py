@@ -9,7 +9,7 @@ from tuner.identification.prediction import Figures
 
 POOR_FIT = 70.0  # per cent
 NO_FIT = 30.0
-_GOOD_FIT = 85.0
+GOOD_FIT = 85.0
 _WORSE = 2.0  # times the RMSE
 
 
@@ -54,14 +54,14 @@ def objections(figures: Sequence[Figures], unmoved: Sequence[str] = ()) -> Itera
             )
         elif each.output in unmoved:
             yield (
-                f"The data fix no gain to {each.output}, not even in sign. Move each input on "
-                "its own, by more, and for longer."
+                f"The data fix no gain to {each.output}, and drift could explain what it does. "
+                "Move each input on its own, by more, and for longer."
             )
 
 
 def doubts(fitted: Sequence[Figures], validated: Sequence[Figures]) -> Iterator[str]:
     for own, other in zip(fitted, validated, strict=True):
-        if other.rmse > _WORSE * own.rmse and not explained(other) >= _GOOD_FIT:
+        if other.rmse > _WORSE * own.rmse and not explained(other) >= GOOD_FIT:
             yield (
                 f"The model follows {other.output} much less well in the second record: RMSE "
                 f"{other.rmse:.3g} against {own.rmse:.3g}. Trust it only near the first."
@@ -69,9 +69,10 @@ def doubts(fitted: Sequence[Figures], validated: Sequence[Figures]) -> Iterator[
 
 
 def about_twin(parameters: Sequence[TwinParameter], figures: Sequence[Figures]) -> Iterator[str]:
-    if loose := [each.name for each in parameters if each.error is not None and not each.fixed]:
+    unsure = [each for each in parameters if not each.fixed]
+    if loose := [each.name for each in unsure if each.value != each.before]:
         yield f"The data fix {listed(loose)} only roughly."
-    if kept := [each.name for each in parameters if each.error is None]:
+    if kept := [each.name for each in unsure if each.value == each.before]:
         yield (
             f"The data do not fix {listed(kept)}. Here the profile's values stay, and the fitted "
             "ones rest on them."

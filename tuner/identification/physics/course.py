@@ -30,7 +30,7 @@ class Course:
     def sketch(cls, data: Data, read_at: Floats, own_step: float) -> "Course":
         """Stops at `read_at`, and at the inputs' changes if they are few. Else it averages."""
         changes = data.time[1:][np.diff(data.inputs, axis=0).any(axis=1)]
-        few = changes if len(changes) <= len(read_at) / 2 else []
+        few = changes if len(changes) <= len(read_at) / 2 else changes[:0]
         time = np.union1d(np.concatenate([data.time[:1], few]), read_at)
         areas = np.cumsum(np.diff(data.time)[:, None] * data.inputs[:-1], axis=0)
         integrals = [np.interp(time, data.time, np.append(0.0, area)) for area in areas.T]

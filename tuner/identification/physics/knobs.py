@@ -18,7 +18,8 @@ _MEASURED = math.log(1.3)  # tanks are measured with a ruler
 _WIDEST = math.log(1000)
 _NEAR_THE_RIM = 0.75  # of a tank's height
 _MOST_BOW = 0.24
-_TRUSTED = ("offset", "bow", "height")  # changed only where the data contradict the profile
+# These are changed only where the data contradict the profile.
+_TRUSTED = ("dead_zone", "offset", "bow", "lag", "delay", "height")
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,6 @@ class Knob:
             return -_WIDEST / self.spread, _WIDEST / self.spread
         low, high = min(self.limits[0], self.start), max(self.limits[1], self.start)
         return (low - self.start) / self.spread, (high - self.start) / self.spread
-
-    @property
-    def is_state(self) -> bool:
-        return self.key == "level"
 
     @property
     def is_trusted(self) -> bool:
@@ -118,6 +115,16 @@ def physical_knobs(
     ]
 
 
+def scale_knob(profile: Profile, data: Data, knobs: Sequence[Knob]) -> Knob | None:
+    """Levels stay the same if every area and flow is doubled, so one of them has to be held."""
+    sizes = [knob for knob in _all_knobs(profile, data) if knob.start and _is_size(knob)]
+    return sizes[-1] if set(sizes) <= set(knobs) else None
+
+
+def _is_size(knob: Knob) -> bool:
+    return knob.key == "area" or (knob.table, knob.key) == ("pumps", "gain")
+
+
 def _on_request(knob: Knob) -> bool:
     return knob.key in ("height", "elevation") or (knob.table, knob.key) == ("gauges", "gain")
 
@@ -157,15 +164,15 @@ def _all_knobs(profile: Profile, data: Data) -> Iterator[Knob]:
     for table, key in ("outlets", "area"), ("pumps", "gain"), ("pipes", "area"):
         yield from (knob(table, k, key, _ROUGH) for k in range(len(labels[table])))
     for k, pump in enumerate(twin.pumps):
-        for tank, share in list(pump.to.items())[:-1]:
+        for to, share in list(pump.to.items())[:-1]:
             whole = (0.0, sum(pump.to.values()))
-            yield Knob(f"{name('pumps', k)}.to.{tank}", "pumps", k, "to", share, 0.3, whole, tank)
+            yield Knob(f"{name('pumps', k)}.to.{to}", "pumps", k, "to", share, 0.3, whole, to)
         # A dead zone below the range would have the twin fill with its pump off.
         low, high = ranges[pump.actuator]
         yield knob("pumps", k, "dead_zone", 0.15 * (high - low), (low, high))
     gauges = [(k, g) for k, g in enumerate(twin.gauges) if g.sensor in data.output_names]
     gauged = {gauge.tank for _, gauge in gauges}
-    # Levels fix only ratios of areas, so the last here, the first gauged tank, sets the scale.
+    # The first tank with a gauge comes last, so that its area is the one to set the scale.
     for k, tank in sorted(
         enumerate(twin.tanks), key=lambda each: (each[1].name in gauged, -each[0])
     ):

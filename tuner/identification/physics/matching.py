@@ -27,6 +27,7 @@ _NUDGE = 1e-5
 class Match:
     def __init__(self, twin: Twin, knobs: Sequence[Knob], data: Data, simulator: Simulator) -> None:
         self.knobs = knobs
+        self.states: Mask = np.array([knob.key == "level" for knob in knobs])
         self._twin, self._data, self._simulator = twin, data, simulator
         readings = np.column_stack([without_spikes(column) for column in data.outputs.T])
         self._known = np.isfinite(readings)
@@ -55,9 +56,9 @@ class Match:
         return turned(self._twin, self.knobs, values)
 
     def _sketched(self, positions: Floats) -> Floats:
-        return self._simulator.readings(self.twin(positions), self._course)[self._stops]
+        return self._simulator.readings(self.twin(positions), self._course).take(self._stops, 0)
 
-    def correct(self, positions: Floats) -> None:
+    def _correct(self, positions: Floats) -> None:
         """Make the sketch agree with the exact simulation here."""
         twin = self.twin(positions)
         self._choose_course(twin)
@@ -66,7 +67,8 @@ class Match:
 
     def residual(self, positions: Floats) -> Floats:
         """A column for each output, whose norm is the RMS error as a share of its movement."""
-        return (self._sketched(positions) - self._target) * self._weights / self._movement
+        errors = self._sketched(positions) - self._target
+        return np.asarray(errors * self._weights / self._movement)
 
     def misfit(self, positions: Floats) -> float:
         return float(np.sqrt(np.sum(self.residual(positions) ** 2) / len(self._movement)))
@@ -105,3 +107,10 @@ class Match:
             max_nfev=steps,
         )
         return moved(result.x)
+
+    def polish(self, positions: Floats, free: Mask) -> Floats:
+        """The nearest minimum under the exact simulation."""
+        for _ in range(2):
+            self._correct(positions)
+            positions = self.descend(positions, free, steps=25)
+        return positions
