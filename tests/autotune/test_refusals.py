@@ -39,6 +39,12 @@ def test_a_pump_that_dies_in_mid_test():
     assert_refused(attempt(two_tank(), faults=["dead:on=pump2,at=500"]), "band", "pump")
 
 
+def test_a_pump_that_sticks_at_its_holding_value_gives_no_oscillation():
+    found = attempt(two_tank(), faults=["stuck:on=pump2,at=350,size=2.68"])
+    assert_refused(found)
+    assert "did not oscillate under the relay on pump2" in found.events("repeat")[0]["reason"]
+
+
 def test_levels_that_would_need_a_pump_to_suck():
     found = attempt(two_tank(), (20, 5), reachable=False)
     assert_refused(found, "cannot hold 20,5", "pump2 would have to go below")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from config.files import load_target
+from rig.twin import TwinRig
 from tests.support.autotuning import attempt, random_attempt
 from tests.support.random_rigs import two_tank
 
@@ -15,7 +16,7 @@ def assert_good(found, time_constants=20):
     assert found.gain_error < 0.1
     assert found.ms < 2
     assert found.holding_error < 0.15
-    assert found.beyond_band < 0
+    assert found.beyond_band <= 0
     assert found.time_constants < time_constants
 
 
@@ -81,11 +82,24 @@ def test_the_relay_is_centred_on_the_wanted_level_not_on_the_first_reading():
     assert 12.5 < np.nanmin(centres) < 13.5
 
 
+def test_curved_pumps_with_coarse_outputs():
+    class Rig(TwinRig):
+        def write(self, values):
+            volts = np.round(np.array(values) * 255 / 12) * 12 / 255
+            super().write((volts + 0.04 * (volts - [6.82, 2.68]) ** 2 * (volts > 1)).tolist())
+
+    rig = two_tank()
+    coarse = [each.changed(calibration=((0, 0), (255, 12))) for each in rig.actuators]
+    found = attempt(rig.changed(actuators=coarse), kind=Rig, **QUICK)
+    assert_good(found)
+    assert any("pump1 is not linear" in note for note in found.tuned.evidence.notes)
+
+
 def test_sequential_gives_its_own_design_with_the_fitted_model():
     found = attempt(two_tank(), method="sequential")
     assert found.refusal is None
     assert found.gain_error < 0.1
     assert found.ms < 2.5
-    assert found.beyond_band < 0
+    assert found.beyond_band <= 0
     assert found.tuned.design.origin["method"] == "sequential"
     assert sorted(found.tuned.design.origin["order"]) == [1, 2]

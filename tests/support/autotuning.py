@@ -25,7 +25,7 @@ class Attempt:
     refusal: str | None
     record: Record
     truth: Plant | None  # the twin's linearisation, where it can hold the levels
-    beyond_band: float  # the furthest that a true level went; below 0 if all stayed inside
+    beyond_band: float  # the furthest that a true level went; at most 0 if all stayed inside
 
     @property
     def gain_error(self):
@@ -82,10 +82,20 @@ def slowest_lag(plant):
     return max(np.max(-1 / element.poles.real) for row in plant.g for element in row if element)
 
 
-def attempt(profile, at=LEVELS, *, faults=(), band=(), method="optimal", reachable=True, **options):
+def attempt(
+    profile,
+    at=LEVELS,
+    *,
+    faults=(),
+    band=(),
+    method="optimal",
+    reachable=True,
+    kind=TwinRig,
+    **options,
+):
     """The plan is made from the profile without its twin."""
     task = task_for(profile.changed(twin=None), at, band)
-    twin = TwinRig(profile)
+    twin = kind(profile)
     watcher = _BandWatcher(profile, twin, task.band)
     rig = FaultyRig(twin, profile, faults) if faults else twin
     session = Session(set_up(profile, sim=True), watchers=[watcher], rig=rig)

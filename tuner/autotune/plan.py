@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -72,8 +73,8 @@ class Procedure:
     def _time_scale(self) -> float:
         return self.evidence.time_scale or self.sketch.time_scale
 
-    def _learn(self, **facts: object) -> None:
-        self.evidence = replace(self.evidence, **facts)  # type: ignore[arg-type]
+    def _learn(self, **facts: Any) -> None:
+        self.evidence = replace(self.evidence, **facts)
         self.journal.note("evidence", evidence=self.evidence)
 
     def _rounds(self) -> Plan[Tuned]:

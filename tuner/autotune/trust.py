@@ -16,6 +16,10 @@ _WANTED_GAIN_ERROR, _WORST_GAIN_ERROR = 0.035, 0.042
 _HOPELESS_GAIN_ERROR, _CLEAN_MISFIT = 0.15, 0.03
 _SMALL_GAIN = 0.15  # of a level's strongest; a smaller gain need only be known beside that
 _DETERMINANT_ERROR = 0.3
+_DISTURBED = (
+    "Something disturbed the rig, or it is far from linear here, as two joined tanks are at "
+    "nearly equal levels."
+)
 
 
 def misfit(measured: Floats, predicted: Floats, noise: Floats) -> Floats:
@@ -43,8 +47,7 @@ def _require_close_fit(task: Task, data: Data, model: Fit, noise: Floats) -> flo
     if not shares[worst] <= _MISFIT:
         raise Doubt(
             f"the fit is poor: the model misses {shares[worst]:.1%} of the movement of "
-            f"{task.sensors[worst]}, and {_MISFIT:.0%} is allowed. Something disturbed the rig, "
-            "or it is far from linear here, as two joined tanks are at nearly equal levels."
+            f"{task.sensors[worst]}, and {_MISFIT:.0%} is allowed. {_DISTURBED}"
         )
     return float(shares[worst])
 
@@ -57,12 +60,14 @@ def _require_known_gains(
     sizes = np.maximum(effects, _SMALL_GAIN * effects.max(axis=1, keepdims=True))
     shares = errors * data.input_spans / sizes
     i, j = np.unravel_index(np.argmax(shares), shares.shape)
+    gain = f"the gain from {task.actuators[j]} to {task.sensors[i]}"
+    if not (is_clean or shares[i, j] < _HOPELESS_GAIN_ERROR):
+        raise Doubt(f"the fit is poor: it leaves {gain} open. {_DISTURBED}")
     if not shares[i, j] <= allowed:
         raise Doubt(
-            f"the gain from {task.actuators[j]} to {task.sensors[i]} is too uncertain: "
-            f"{gains[i, j]:.3g} ± {errors[i, j]:.2g}. Look for a disturbance or a noisy sensor, "
-            f"and choose levels that leave {task.actuators[j]} room to move.",
-            keep_data=is_clean or bool(shares[i, j] < _HOPELESS_GAIN_ERROR),
+            f"{gain} is too uncertain: {gains[i, j]:.3g} ± {errors[i, j]:.2g}. Widen --band, look "
+            f"for a disturbance, or choose levels that leave {task.actuators[j]} more room.",
+            keep_data=True,
         )
     singular = np.linalg.cond(gains * data.input_spans / sizes.max(axis=1, keepdims=True)) > 1e6
     if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
