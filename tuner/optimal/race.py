@@ -14,7 +14,7 @@ _ROUNDS = ((None, 50), (3, 110), (1, 300))
 _HOPELESS = 0.5  # a merit this far behind the leader's is not made up
 # A linear cost cannot see it, but tanks that fill from empty settle two or three times sooner
 # under an inverted decoupler, which is fed what the pumps really did.
-_FORWARD_ON_A_RIG = 0.05
+_FORWARD_ON_A_RIG = 0.2
 _FULL_EFFORT_UP_TO = 5
 
 
