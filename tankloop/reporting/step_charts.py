@@ -23,7 +23,8 @@ from tankloop.reporting.wording import headed
 
 _STEPS_PER_FIGURE, _MOST_STEPS = 3, 6
 _SETTLING_TIMES_SHOWN = 5
-_SCALES = "In a column, panels of the same unit have the same scale."
+_MOST_MAGNIFIED = 4
+_SCALES = f"A level that moves little is magnified, up to {_MOST_MAGNIFIED} times."
 
 
 def step_charts(overlay: Overlay) -> Iterator[Chart]:
@@ -82,7 +83,7 @@ def _close_ups(
         window = max(start - 0.08 * (stop - start), 0.0), stop
         for axes, channel in zip(column, channels, strict=True):
             draw_channel(axes, overlay, channel, window, SECONDS_IN[unit])
-        _equal_scales(column, [channel.unit for channel in channels])
+        _limit_magnification(column, [channel.unit for channel in channels])
         column[0].set_title(clipped(text, letters_across(column[0])))
         column[-1].set_xlabel(headed("time", unit))
         column[-1].locator_params(axis="x", nbins=12 // len(steps) + 1)
@@ -91,9 +92,10 @@ def _close_ups(
     return Chart(name, caption, figure)
 
 
-def _equal_scales(panels: Sequence[Axes], units: Sequence[str]) -> None:
-    """So that cross-coupling is seen in proportion to the step that caused it."""
+def _limit_magnification(panels: Sequence[Axes], units: Sequence[str]) -> None:
+    """So that slight cross-coupling can be seen, yet mere noise does not look like it."""
     limits = np.array([axes.get_ylim() for axes in panels])
-    for axes, unit, middle in zip(panels, units, limits.mean(axis=1), strict=True):
-        span = np.diff(limits[[each == unit for each in units]]).max()
-        axes.set_ylim(middle - span / 2, middle + span / 2)
+    for axes, unit, (low, high) in zip(panels, units, limits, strict=True):
+        widest = np.diff(limits[[each == unit for each in units]]).max()
+        margin = max(widest / _MOST_MAGNIFIED - (high - low), 0) / 2
+        axes.set_ylim(low - margin, high + margin)
