@@ -42,14 +42,16 @@ def on_cluster(
 def _client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
         ) from None
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # a client would hang on a misspelt address
         client = Client(address, timeout=_CONNECTION_PATIENCE, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler: no Dask scheduler answers at {address}: {str(error).splitlines()[0]}"
         ) from None

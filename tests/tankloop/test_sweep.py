@@ -62,6 +62,7 @@ def test_trips_are_counted_and_kept_out_of_the_scores():
         ("two-tank", ["--runs", 0], "--runs"),
         ("two-tank", ["--jobs", 0], "--jobs"),
         ("two-tank", ["--spread", 100], "--spread"),
+        ("two-tank", ["--scheduler", "tpc://127.0.0.1:1"], "--scheduler"),
         ("cascade", [], "the design is 2 × 2"),
     ],
 )
