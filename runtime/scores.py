@@ -60,6 +60,8 @@ class _Stretch:
         """Noise would pass for a peak, so a peak is that of a running mean, unless a single
         reading stands out from the noise by more."""
         self.end, self.setpoint = float(time[-1]), float(setpoint[-1])
+        if not len(self.recent) and setpoint[0] == self.target:
+            self.peak = abs(self.change)
         rows = np.vstack([self.recent, np.column_stack([level, setpoint])])
         self.recent = rows[-_AVERAGED:]
         sums = rows.cumsum(axis=0)
