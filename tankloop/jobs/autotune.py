@@ -17,7 +17,7 @@ from config.plant import Plant
 from config.profile import Profile
 from config.record import Record, require_empty
 from runtime.trials import TrialPolicy
-from tankloop.jobs.autotune_plant import stand_in
+from tankloop.jobs.autotune_plant import period_for, stand_in
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
 from tankloop.jobs.session import Session
@@ -78,20 +78,14 @@ def autotune(
     `UntrustworthyError`, and a trip `RigError`. The folder `out` keeps the record either way.
     """
     rig, levels = load_target(target), _numbers("--at", at)
+    set_up_for = partial(set_up, rig, sim=sim, speed=speed, port=port, gui=gui, seed=seed)
     if isinstance(rig, Plant):
-        setup = set_up(
-            rig,
-            period=1.0 if period is None else period,
-            speed=speed,
-            port=port,
-            gui=gui,
-            seed=seed,
-        )
         point = rig.operating_point
         levels = levels or (point.outputs if point else (0.0,) * rig.shape[0])
-        setup = replace(setup, profile=stand_in(rig, levels, period))
+        setup = set_up_for(period=period_for(rig) if period is None else period)
+        setup = replace(setup, profile=stand_in(rig, levels, setup.profile))
     else:
-        setup = set_up(rig, sim=sim, period=period, speed=speed, port=port, gui=gui, seed=seed)
+        setup = set_up_for(period=period)
     task = task_for(setup.profile, levels, _numbers("--band", band))
     method = choice("method", method, _Method)
     options = Options(

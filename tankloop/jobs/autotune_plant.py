@@ -10,7 +10,6 @@ from config.plant import Plant
 from config.profile import Profile
 from config.signals import Actuator, Sensor
 from config.transfer import Floats
-from rig.linear import profile_of
 from tuner.analysis import plant_frequencies, require_tunable
 
 _SPAN = 40.0  # of a typical output, which makes the tests move it by about 1
@@ -20,13 +19,11 @@ _SAMPLES_IN_QUICKEST, _MOST_SAMPLES_IN_SLOWEST = 100, 2000
 _PATIENCE = 3 * _MOST_SAMPLES_IN_SLOWEST  # periods
 
 
-def stand_in(plant: Plant, at: Sequence[float], period: float | None) -> Profile:
-    """Nothing in it trips. Its ranges only say what counts as a small move and a large one."""
-    require_tunable(plant)
+def stand_in(plant: Plant, at: Sequence[float], profile: Profile) -> Profile:
+    """The plant's bare profile, with ranges that say what is a small move. Nothing in it trips."""
     if len(at) != plant.shape[0]:
         raise InputError(f"--at needs one number for each of {', '.join(plant.output_names)}.")
-    suited = _period(plant.in_unit("s"))
-    profile = profile_of(plant, period or suited)
+    suited = period_for(plant)
     way = np.subtract(at, plant.operating_point.outputs if plant.operating_point else 0.0)
     spans = _SPAN * _output_scales(plant)
     spans *= max(_LEAST_SPAN_IN_WAYS * np.max(abs(way) / spans), 1.0)
@@ -61,10 +58,12 @@ def _output_scales(plant: Plant) -> Floats:
     return np.array(rows / math.exp(np.log(rows).mean()))
 
 
-def _period(plant: Plant) -> float:
+def period_for(plant: Plant) -> float:
+    """In seconds."""
+    require_tunable(plant)
     times = [
         element.longest_delay + float(np.sum(-1 / element.poles.real))
-        for row in plant.g
+        for row in plant.in_unit("s").g
         for element in row
         if element
     ]

@@ -30,8 +30,9 @@ Tuned = tuple[Plant, Design]
 
 _DIGITS = 4
 _ROUNDS = 3
-_TIME_FOR_ALL, _TIME_PER_LOOP = 6.5, 6.0  # time scales; no repeat is begun that would run over
 _LINEAR = 1.3  # swings
+# The budget that repeats must fit into, in time scales.
+_TIME_FOR_ALL, _TIME_PER_LOOP = 6.5, 6.0
 _TIME_TO_RETURN, _TIME_FOR_A_SECOND_TRY = 1.2, 2.0
 _SHORTEST_TOP_UP, _SHORTEST_REPEAT = 0.4, 0.6  # of a full round
 
@@ -97,10 +98,8 @@ class Procedure:
     def _next_length(self, *, keep_data: bool) -> float:
         """The share of a full round that there is time for; 0 if too little to be of use."""
         length = self._share_in(self.time_left() - (0 if keep_data else _TIME_TO_RETURN))
-        shortest, repeats = (
-            _SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT,
-            self.evidence.repeats,
-        )
+        shortest = _SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT
+        repeats = self.evidence.repeats
         # What spoilt the first round may have spoilt the time scale too.
         is_due = length >= shortest or (not repeats and self.time_left() > _TIME_FOR_A_SECOND_TRY)
         return max(length, shortest) if is_due and len(repeats) + 1 < _ROUNDS else 0.0

@@ -13,7 +13,7 @@ from config.transfer import Floats
 from config.trial import Limits, Plan, Trial
 from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch, fit_sketch
-from tuner.autotune.steering import steer
+from tuner.autotune.steering import Course, steer
 from tuner.autotune.task import Task, as_limits, as_tuple
 
 PHASE = "reaching the operating point"
@@ -25,68 +25,83 @@ _LONGEST_WAY, _LEAST_ROOM = 0.1, 0.003  # of a span, for a level to go in one mo
 _DITHER = 0.4  # swings
 _NEAR, _THERE = 2.0, 0.6  # swings
 _STAY = 12  # moves made near the operating point, after which the sketch is a local one
-_SETBACK = 3
+_BEFORE_DIPS = 4
+_SETBACK = 3  # what one exception takes off a count of moves
 _STUCK = 14  # moves made at the nearest levels that the pumps allow
 _LONG_STUCK = 1.6  # times the time before; early moves are too short to tell
+
+
+class _Approach:
+    """Tells from move to move whether the levels have arrived, or have come as far as they can."""
+
+    def __init__(self, task: Task, now: float, *, is_return: bool) -> None:
+        self._wanted = np.array(task.levels)
+        self.near = _STAY // 2 if is_return else 0
+        self.stuck, self._stuck_at, self._stuck_since = 0, self._wanted, now
+        self.attainable = False
+        self._distance = self._furthest = 1.0
+
+    def update(
+        self, now: float, levels: Floats, course: Course, swing: Floats, *, fenced: bool
+    ) -> None:
+        self._distance = _distance(levels, self._wanted, swing)
+        self._furthest = max(self._furthest, self._distance)
+        self.attainable = _distance(course.final_levels, course.goal, swing) < _THERE / 2
+        self.near = _counted(self.near, self._distance < _NEAR)
+        at_the_end = fenced or _distance(levels, course.final_levels, swing) < _NEAR
+        self.stuck = _counted(self.stuck, at_the_end and not self.attainable)
+        if not self.stuck or _distance(levels, self._stuck_at, swing) > _NEAR:
+            self.stuck, self._stuck_at, self._stuck_since = 0, levels, now
+
+    def has_arrived(self, drift: float) -> bool:
+        """A rig that is slow to bring to the exact levels is soon taken as it is."""
+        tolerance = _THERE * min(self.near / _STAY, 2.0)
+        return self.near >= _STAY and self.attainable and drift < tolerance
+
+    def is_hopeless(self, now: float) -> bool:
+        return self.stuck >= _STUCK and now > _LONG_STUCK * self._stuck_since
+
+    @property
+    def progress(self) -> float:
+        return min(1 - self._distance / self._furthest, 0.8) + 0.2 * min(self.near / _STAY, 1)
 
 
 def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[Sketch]:
     """Ends at the operating point, with a sketch of the rig there. `length` is the first move's."""
     dice = np.random.default_rng(0)
     undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
-    near, stuck = _STAY // 2 if journal.keeps_band else 0, 0  # a return need not stay as long
-    furthest, fenced = 1.0, False
-    stuck_at, stuck_since = np.array(task.levels), journal.now
+    approach, fenced = _Approach(task, journal.now, is_return=journal.keeps_band), False
     for _ in range(_MOVES):
-        noise, n = journal.noise(), task.size
-        swing = task.swing(noise)
-        wanted = min(_MOVE_LENGTH * sketch.time_scale, _LONGEST_MOVE * journal.now)
-        length = float(np.clip(wanted, length / 1.5, 1.5 * length))
-        length = max(length, _SHORTEST_PERIODS * task.period)
-        course = steer(task, sketch, length)
-        levels = sketch.coast(np.zeros(1))[0, :n]
-        distance = _distance(levels, task.levels, swing)
-        attainable = _distance(course.final_levels, course.goal, swing) < _THERE / 2
-        near = near + 1 if distance < _NEAR else max(near - _SETBACK, 0)
-        there = fenced or _distance(levels, course.final_levels, swing) < _NEAR
-        stuck = stuck + 1 if there and not attainable else max(stuck - _SETBACK, 0)
-        if not stuck or _distance(levels, stuck_at, swing) > _NEAR:
-            stuck, stuck_at, stuck_since = 0, levels, journal.now
-        # A rig that is slow to bring to the exact levels is soon taken as it is.
-        tolerance = _THERE * min(near / _STAY, 2.0)
-        if (
-            near >= _STAY
-            and attainable
-            and not undipped
-            and _drift(task, sketch, swing) < tolerance
-        ):
+        noise = journal.noise()
+        swing, length = task.swing(noise), _next_length(task, sketch, journal.now, length)
+        course, levels = steer(task, sketch, length), sketch.coast(np.zeros(1))[0, : task.size]
+        approach.update(journal.now, levels, course, swing, fenced=fenced)
+        if not undipped and approach.has_arrived(_drift(task, sketch, swing)):
             return sketch
-        if stuck >= _STUCK and journal.now > _LONG_STUCK * stuck_since:
-            raise _out_of_reach(task, sketch, course.final_levels)
+        if approach.is_hopeless(journal.now):
+            break
 
-        if near >= 4 and near % 2 == 0 and undipped:
+        inputs, duration = course.inputs, length
+        if undipped and approach.near >= _BEFORE_DIPS and approach.near % 2 == 0:
             pump = undipped.pop(0)
-            inputs, duration = _dip(task, sketch, course.inputs, pump, swing, length)
+            inputs, duration = _dip(task, sketch, inputs, pump, swing, length)
             journal.dips[pump] = journal.now, duration
-        else:
-            dither = dice.choice([-1, 1], n) * _dither(task, sketch, swing, length) * (near < _STAY)
-            inputs, duration = np.clip(course.inputs + dither, *np.transpose(task.ranges)), length
-        furthest = max(furthest, distance)
-        done = min(1 - distance / furthest, 0.8) + 0.2 * min(near / _STAY, 1)
-        fence = _fence(task, sketch, journal.levels, noise)
+        elif approach.near < _STAY:
+            dither = dice.choice([-1, 1], task.size) * _dither(task, sketch, swing, length)
+            inputs = np.clip(inputs + dither, *np.transpose(task.ranges))
         record = yield from journal.run(
             Trial(
                 PHASE,
                 as_tuple(inputs),
                 duration,
-                fence=fence,
+                fence=_fence(task, sketch, journal.levels, noise),
                 retreat=task.rest,
-                progress=(done, done),
+                progress=(approach.progress,) * 2,
             )
         )
         fenced = record.ending == "fence"
         sketch = fit_sketch(task, journal.record, noise, sketch)
-    if stuck:
+    if approach.stuck:
         raise _out_of_reach(task, sketch, course.final_levels)
     raise UntrustworthyError(
         f"the levels did not settle at {listed(task.levels)} within the time limit, and ended at "
@@ -95,15 +110,23 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
     )
 
 
+def _counted(count: int, is_so: bool) -> int:
+    return count + 1 if is_so else max(count - _SETBACK, 0)
+
+
+def _next_length(task: Task, sketch: Sketch, now: float, last: float) -> float:
+    wanted = min(_MOVE_LENGTH * sketch.time_scale, _LONGEST_MOVE * now)
+    return max(float(np.clip(wanted, last / 1.5, 1.5 * last)), _SHORTEST_PERIODS * task.period)
+
+
 def _fence(task: Task, sketch: Sketch, levels: Floats, noise: Floats) -> Limits:
     """It gives way to levels that are still outside, but hardly in the way that pumps push them."""
     spans = np.array(task.spans)
     low, high = np.transpose(task.fence_within(levels, _LONGEST_WAY * spans + 5 * noise))
     tight_low, tight_high = task.fence_around(levels, _LEAST_ROOM * spans + 4 * noise).T
     push = sketch.gains @ task.directions
-    low = np.where(
-        (push < 0) & (levels > np.transpose(task.band)[0]), np.maximum(low, tight_low), low
-    )
+    has_risen = levels > np.transpose(task.band)[0]
+    low = np.where((push < 0) & has_risen, np.maximum(low, tight_low), low)
     high = np.where(push > 0, np.minimum(high, tight_high), high)
     return as_limits(np.column_stack([low, high]))
 
