@@ -79,9 +79,16 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
 
 def to_numbers(cells: Sequence[str], *, usual: set[str], decimal: str | None) -> Floats:
     """A column. `usual` holds the marks of the whole file, and `decimal` is the user's word."""
-    if decimal == "point" or (decimal is None and usual == {"."}):
-        with suppress(ValueError):
+    marks = {_MARKS[decimal]} if decimal else usual
+    with suppress(ValueError):
+        if marks == {"."}:
             return _finite(np.array([cell or "nan" for cell in cells], dtype=float))
+        if marks == {","} and not any("." in cell for cell in cells):
+            return _finite(np.array([cell.replace(",", ".") or "nan" for cell in cells], float))
+    return _finite(_cell_by_cell(cells, usual, decimal))
+
+
+def _cell_by_cell(cells: Sequence[str], usual: set[str], decimal: str | None) -> Floats:
     first_rows = dict(zip(reversed(cells), range(len(cells) - 1, -1, -1), strict=True))
     values: dict[str, float] = {}
     doubtful: dict[str, dict[str, float]] = {}
@@ -112,7 +119,7 @@ def to_numbers(cells: Sequence[str], *, usual: set[str], decimal: str | None) ->
                 "Say which with --decimal point or --decimal comma.",
             )
         values[cell] = readings[mark]
-    return _finite(np.array([values[cell] for cell in cells]))
+    return np.array([values[cell] for cell in cells])
 
 
 def _mark_for(cell: str, in_column: set[str], in_file: set[str]) -> str | None:

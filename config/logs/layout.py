@@ -9,9 +9,11 @@ from dataclasses import dataclass
 from config.logs.cells import is_missing, is_value
 
 SPACES = " "
-SEPARATORS = ("\t", ";", "|", ",", SPACES)  # on a tie the first wins: commas may be decimal
+SEPARATORS = ("\t", ";", "|", ",", SPACES)  # in order of trust: commas may be decimal marks
+_CLEARLY = 1.2  # times the score of a separator that is trusted more
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_SPACED = re.compile(r"\d \d{3}\b")
 _SAMPLE = 300  # lines
 _LONGEST_SAMPLE = 300_000  # characters
 
@@ -71,8 +73,10 @@ class Layout:
                 values = [cell for cell in cells if is_value(cell)]
                 if len(values) >= 2:
                     rows.append(cells)
-                    score += sum(map(str.isdigit, "".join(values)))
-            if score > most:
+                    # Cut at its commas, "0,500 100,5" would pass for 0, 500 100 and 5.
+                    sure = (v for v in values if separator != "," or not _SPACED.search(v))
+                    score += sum(map(str.isdigit, "".join(sure)))
+            if score > _CLEARLY * most:
                 best, most = (separator, rows), score
         if best is None:
             return None

@@ -112,6 +112,15 @@ def test_missing_values(read, gap):
     np.testing.assert_equal(level, [LEVEL[0], np.nan, *LEVEL[2:]])
 
 
+def test_a_remark_with_numbers_does_not_change_the_separator(read):
+    text = "t\tu\ty\tnote\n0\t1\t2.5\tvalve at 30\n1\t\t3.5\t\n2\t1\t4.5\t\n"
+    assert values(read(text), "y") == [[2.5, 3.5, 4.5]]
+
+
+def test_decimal_commas_between_spaces_are_not_thousands(read):
+    assert values(read("0,500 100,250\n1,000 120,750\n"), 1, 2) == [[0.5, 1], [100.25, 120.75]]
+
+
 def test_switches_are_ones_and_zeros(read):
     assert values(read("t,relay,y\n0,OFF,1\n1,ON,2\n2,True,3\n"), "relay") == [[0, 1, 1]]
 

@@ -117,7 +117,7 @@ def test_an_overflow_and_a_clipped_bent_sensor_in_the_shape_of_the_benchmark(tmp
         return (1.9 * u - upper - spill) / 11, min(rise, 0) if h[1] >= 30 else rise
 
     def record(seed):
-        inputs = 3.2 + 1.9 * random_steps(np.random.default_rng(seed), 400, 1, 25)[:, 0]
+        inputs = 2.8 + 2.4 * random_steps(np.random.default_rng(seed), 400, 1, 9)[:, 0]
         h = integrated(slopes, [18, 15], inputs, 4)[:, 1].clip(0, 30)
         return inputs, np.minimum(0.4 * h * (1 - 0.3 * (1 - h / 30)) + 0.5, 10)
 
