@@ -57,7 +57,7 @@ def test_check_reads_the_board(uno, profile):
 
 
 def test_a_closed_loop_holds_both_levels_and_ends_with_the_pumps_off(uno, profile, tanks):
-    result = run(profile, DESIGN, experiment(15))
+    result = run(profile, DESIGN, experiment(12))
     ends = [result.record[name][-10:].mean() for name in profile.sensor_names]
     assert ends == pytest.approx([14, 11], abs=0.15)
     assert uno.wait(0.02).duties == (0, 0)

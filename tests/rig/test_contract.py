@@ -16,7 +16,7 @@ from tankloop.jobs.serve import serve
 from tests.support.links import EXAMPLES, PATIENT, example, still
 
 LEVELS = (12.0, 6.0)
-SPEED = 20
+SPEED = 40
 
 
 @dataclass
@@ -30,7 +30,7 @@ class Subject:
         self.time += seconds
         if self.served:
             self.served.wait(until=self.served.time + seconds)
-            time.sleep(0.1)  # for a streamed line from after that moment
+            time.sleep(0.1 * self.served.profile.link.streams)  # for a line from after that moment
         return list(self.rig.read(self.time))
 
     def holds(self, values):

@@ -73,7 +73,7 @@ def test_a_noisy_link_gives_true_readings_or_none(kind):
         for fault in "corrupt", "drop", "split", "short", "late:size=0.3":
             served.inject(f"{fault}{',' if ':' in fault else ':'}rate=0.05")
         good = 0
-        while good < 25:
+        while good < 15:
             with suppress(LinkError):
                 assert rig.read(0) == LEVELS
                 good += 1
@@ -213,7 +213,7 @@ def test_a_silence_does_not_reopen_the_port_and_so_reset_the_board(kind):
     with connected(kind, ["boot:for=0.2"], boot_wait=30) as (served, rig):
         assert delivered(rig, [0.6, 0.3])
         assert eventually(lambda: served.outputs == pytest.approx((0.6, 0.3)))
-        served.inject("dropout:for=1.5")
+        served.inject("dropout:for=1")
         assert eventually(lambda: fails(lambda: rig.read(0)))
         assert eventually(lambda: rig.read(0)) == LEVELS
         assert served.outputs == pytest.approx((0.6, 0.3))

@@ -24,8 +24,19 @@ def small(kind, area=8.0, **sensor):
     return profile.changed(twin=twin, sensors=[each.changed(**sensor) for each in profile.sensors])
 
 
-def side_by_side(folder, cases):
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
     """The runs mostly sleep, so they share the wait."""
+    flood = {"at": 0, "manual": {"pump1": 12, "pump2": 12}}
+    high = {"at": 0, "setpoint": {"level1": 20, "level2": 20}}
+    cases = {
+        **{kind: (small(kind), FILL, []) for kind in KINDS},
+        **{f"faulty-{kind}": (small(kind), FILL, passing_faults(12, 15)) for kind in KINDS},
+        "frozen": (small("rtu", 40, frozen_after=2), high, ["frozen:at=1,on=level1"]),
+        "trip_high": (small("polled", 12), flood, []),
+        "connection": (small("tcp", 40), high, ["lost:at=1,for=5"]),
+    }
+    folder = tmp_path_factory.mktemp("runs")
 
     def one(name):
         profile, step, faults = cases[name]
@@ -35,36 +46,17 @@ def side_by_side(folder, cases):
         return dict(zip(cases, pool.map(one, cases), strict=True))
 
 
-@pytest.fixture(scope="module")
-def held(tmp_path_factory):
-    cases = {kind: (small(kind), FILL, []) for kind in KINDS}
-    cases |= {f"faulty-{kind}": (small(kind), FILL, passing_faults(12, 15)) for kind in KINDS}
-    return side_by_side(tmp_path_factory.mktemp("held"), cases)
-
-
-@pytest.fixture(scope="module")
-def tripped(tmp_path_factory):
-    flood = {"at": 0, "manual": {"pump1": 12, "pump2": 12}}
-    step = {"at": 0, "setpoint": {"level1": 20, "level2": 20}}
-    cases = {
-        "frozen": (small("rtu", 40, frozen_after=2), step, ["frozen:at=1,on=level1"]),
-        "trip_high": (small("polled", 12), flood, []),
-        "connection": (small("tcp", 40), step, ["lost:at=1,for=5"]),
-    }
-    return side_by_side(tmp_path_factory.mktemp("tripped"), cases)
-
-
 @pytest.mark.parametrize("kind", KINDS)
-def test_one_design_holds_both_levels_over_each_link(held, kind):
-    run = held[kind]
+def test_one_design_holds_both_levels_over_each_link(runs, kind):
+    run = runs[kind]
     assert run.status == 0, run.errors
     assert run.worst_error(SETTLED) < 0.15
     assert run.last_outputs == (0, 0)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_passing_faults_do_not_spoil_a_run(held, kind):
-    run = held[f"faulty-{kind}"]
+def test_passing_faults_do_not_spoil_a_run(runs, kind):
+    run = runs[f"faulty-{kind}"]
     assert run.status == 0, run.errors
     assert run.worst_error(SETTLED) < 0.3
     assert np.isnan(run.record["level1"] + run.record["level2"]).any()
@@ -73,8 +65,8 @@ def test_passing_faults_do_not_spoil_a_run(held, kind):
 
 
 @pytest.mark.parametrize("cause", ["frozen", "trip_high", "connection"])
-def test_a_lasting_fault_trips_before_the_twin_overflows(tripped, cause):
-    run = tripped[cause]
+def test_a_lasting_fault_trips_before_the_twin_overflows(runs, cause):
+    run = runs[cause]
     assert run.status == 3
     assert cause in run.errors
     assert run.truth["pump1"].max() > 0
