@@ -22,6 +22,7 @@ from tests.support.random_plants import random_plant
 from tests.support.records import pump_test, record_of, save_csv
 from tuner.identification import fit
 
+TARGET = 0.35  # V
 PLANTS = 36
 RIGS = ("two-tank", "quadruple-rig-min-phase", "cascade")
 VARIATIONS = 3
@@ -44,13 +45,15 @@ def cascaded_tanks(path):
     twin, seconds = timed(fit_twin, path, "cascaded-tanks", **columns)
     straight = fit_twin(path, "cascaded-tanks", keep=["bow", "height"], **columns)
     for name, result, target in (
-        ("the twin", twin, "≤ 0.35 V; best published 0.18 V"),
+        ("the twin", twin, f"≤ {TARGET} V; best published 0.18 V"),
         ("the twin with `--keep bow,height`", straight, ""),
         ("the linear model", identify(path, **columns), "published ARX 0.68 V"),
     ):
         figure = f"{result.validation.figures[0].rmse:.3f} V"
         yield f"Cascaded Tanks: test RMSE of {name}", figure, target
     yield "Cascaded Tanks: CPU time of the twin's fit", f"{seconds:.1f} s", ""
+    if twin.validation.figures[0].rmse > TARGET:
+        sys.exit("The twin missed its target.")
 
 
 def plants():
@@ -68,7 +71,11 @@ def plants():
         f"{median:.1%}, {high:.1%}",
         "",
     )
-    yield f"{PLANTS} plants: gains within two standard errors", f"{np.mean(within):.0%}", "95%"
+    yield (
+        f"{PLANTS} plants: gains within two standard errors",
+        f"{np.mean(within):.0%}",
+        "95% is ideal",
+    )
     yield "CPU time of a 2 × 2 fit, median", f"{np.median(times):.1f} s", ""
 
 

@@ -56,7 +56,8 @@ class Match:
         return turned(self._twin, self.knobs, values)
 
     def _sketched(self, positions: Floats) -> Floats:
-        return self._simulator.readings(self.twin(positions), self._course).take(self._stops, 0)
+        readings = self._simulator.readings(self.twin(positions), self._course)
+        return np.asarray(readings[self._stops])
 
     def _correct(self, positions: Floats) -> None:
         """Make the sketch agree with the exact simulation here."""
@@ -79,10 +80,10 @@ class Match:
         nudges = np.diag(np.where(positions + _NUDGE > self.high, -_NUDGE, _NUDGE))[free]
         return np.stack([(self.residual(positions + n) - here) / n.sum() for n in nudges], axis=-1)
 
-    def descend(self, start: Floats, free: Mask, *, steps: int, tolerance: float = 1e-3) -> Floats:
+    def descend(self, start: Floats, free: Mask, *, steps: int, tolerance: float) -> Floats:
         """The nearest minimum. Outputs count by how well each is followed at the start."""
-        # A start on a bound would get a first step of nothing.
-        start = np.where(free, np.clip(start, self.low + 1e-2, self.high - 1e-2), start)
+        # The solver needs a start strictly inside the bounds.
+        start = np.where(free, np.clip(start, self.low + 1e-4, self.high - 1e-4), start)
         errors = np.linalg.norm(self.residual(start), axis=0)
         scale = np.sqrt(_WORTH) / (errors + 0.3 * errors.max() + 1e-4)
 
@@ -112,5 +113,5 @@ class Match:
         """The nearest minimum under the exact simulation."""
         for _ in range(2):
             self._correct(positions)
-            positions = self.descend(positions, free, steps=25)
+            positions = self.descend(positions, free, steps=25, tolerance=2e-4)
         return positions
