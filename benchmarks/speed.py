@@ -122,8 +122,8 @@ def seconds_per_tick(*works):
 
 def peak_memory(ticks):
     code = (
-        "from tests.support.runs import *; from tankloop import run; import tempfile;"
-        f"run('two-tank', TANK_PI, experiment({ticks * PERIOD}, FILL), tempfile.mkdtemp(dir=folder),"
+        "from tests.support.runs import *; from tankloop import run;"
+        f"run('two-tank', TANK_PI, experiment({ticks * PERIOD}, FILL), folder,"
         "sim=True); print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     with tempfile.TemporaryDirectory() as folder:

@@ -11,6 +11,10 @@ from .jobs.compare import compare as compare
 from .jobs.demo import Demo as Demo
 from .jobs.demo import demo as demo
 from .jobs.export import export as export
+from .jobs.fit_twin import TwinFit as TwinFit
+from .jobs.fit_twin import fit_twin as fit_twin
+from .jobs.identify import Identification as Identification
+from .jobs.identify import identify as identify
 from .jobs.init import examples as examples
 from .jobs.init import init as init
 from .jobs.report import Report as Report

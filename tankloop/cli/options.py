@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -14,6 +15,13 @@ Gui = Annotated[bool, typer.Option("--gui", help="Watch and operate in a window.
 Port = Annotated[
     str | None, typer.Option(help="Use this serial port, or TCP port or host:port, instead.")
 ]
+Period = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
+]
+RunFolder = Annotated[
+    Path, typer.Option("-o", "--out", metavar="DIR", help="A new or empty run folder.")
+]
+Seed = Annotated[int | None, typer.Option(help="Another seed for the twin's noise.")]
 Speed = Annotated[
     str | None,
     typer.Option(metavar="N|max", help="Times real time, for a simulation. [default: max]"),

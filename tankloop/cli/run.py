@@ -1,26 +1,21 @@
 import contextlib
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tankloop.cli.options import Gui, Json, Port, Sim, Speed, speed_factor
+from tankloop.cli.options import Gui, Json, Period, Port, RunFolder, Seed, Sim, Speed, speed_factor
 
 
 def command(
     target: Annotated[str, typer.Argument(metavar="RIG|PLANT")],
     design: Annotated[str, typer.Argument(metavar="DESIGN")],
     experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT")],
-    out: Annotated[
-        Path, typer.Option("-o", "--out", metavar="DIR", help="A new or empty run folder.")
-    ],
+    out: RunFolder,
     sim: Sim = False,
-    period: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
-    ] = None,
+    period: Period = None,
     speed: Speed = None,
     port: Port = None,
-    seed: Annotated[int | None, typer.Option(help="Another seed for the twin's noise.")] = None,
+    seed: Seed = None,
     spread: Annotated[
         float | None,
         typer.Option(metavar="PERCENT", help="Vary the twin as a sweep does for this seed."),

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from tankloop.cli.options import Json
+from tankloop.cli.options import Json, Period
 
 _TITLES = {
     "iae": "IAE",
@@ -24,9 +24,7 @@ def command(
         float, typer.Option(metavar="PERCENT", help="How far each size of the twin may move.")
     ] = 20.0,
     seed: Annotated[int, typer.Option(help="The first run's seed; the others follow it.")] = 0,
-    period: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
-    ] = None,
+    period: Period = None,
     jobs: Annotated[
         int | None, typer.Option("-j", "--jobs", help="Local processes. [default: one a core]")
     ] = None,

@@ -45,7 +45,9 @@ def export(design: Design | PathLike, period: float) -> dict[str, Any]:
 
 def _branches(block: Block | None) -> Branches | None:
     """Each biquad is a row of scipy's second-order sections."""
-    return block and [
+    if block is None:
+        return None
+    return [
         {"near": near, "far": far, "lag": lag, "sos": [[*q[:3], 1.0, *q[3:]] for q in biquads]}
         for near, far, lag, biquads in block.branches
     ]

@@ -10,7 +10,7 @@ from config.plant import Plant
 from config.profile import Profile
 from config.text import require_free, write_text
 
-_FILE_NAMES = {
+_FILE_NAMES: dict[type, str] = {
     Profile: "rig.toml",
     Plant: "plant.toml",
     Design: "design.toml",

@@ -42,7 +42,7 @@ def on_cluster(
 def _client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
-        from distributed.comm import get_address_host_port
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError(
             '--scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"'
