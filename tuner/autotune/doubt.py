@@ -6,6 +6,6 @@ from config.errors import UntrustworthyError
 class Doubt(UntrustworthyError):
     """It ends the autotune if there is no time left for a repeat."""
 
-    def __init__(self, reason: str, *, keep_data: bool = False) -> None:
+    def __init__(self, reason: str, *, top_up: tuple[int, ...] = ()) -> None:
         super().__init__(reason)
-        self.keep_data = keep_data  # the record is sound, and there is only too little of it
+        self.top_up = top_up  # the record is sound, and only has too little of these actuators

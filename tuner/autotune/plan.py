@@ -20,6 +20,7 @@ from tuner.autotune.journal import Journal, Notify
 from tuner.autotune.nudge import nudge
 from tuner.autotune.operating_point import examine_actuators, live_ranges, require_live
 from tuner.autotune.reach import reach
+from tuner.autotune.relay_tests import Round
 from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task, as_tuple
 from tuner.autotune.trust import require_trust
@@ -29,12 +30,12 @@ Designer = Callable[[Plant, tuple[float, ...]], Design]  # from a model and each
 Tuned = tuple[Plant, Design]
 
 _DIGITS = 4
-_ROUNDS = 3
+_MOST_REPEATS = 2
 _LINEAR = 1.3  # swings
 # The budget that repeats must fit into, in time scales.
 _TIME_FOR_ALL, _TIME_PER_LOOP = 6.5, 6.0
 _TIME_TO_RETURN, _TIME_FOR_A_SECOND_TRY = 1.2, 2.0
-_SHORTEST_TOP_UP, _SHORTEST_REPEAT = 0.4, 0.6  # of a full round
+_SHORTEST = 0.55  # of a full test
 
 
 def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]:
@@ -63,7 +64,7 @@ class Procedure:
         self.sketch, scale = yield from relay_tests.relay_tests(
             self.task, self.journal, self.sketch, tuning
         )
-        self._learn(time_scale=tuning.scale or scale)
+        self._learn(time_scale=tuning.round.scale or scale)
 
     def time_left(self) -> float:
         """In time scales, with the confirmation's share set aside."""
@@ -79,33 +80,33 @@ class Procedure:
         self.journal.note("evidence", evidence=self.evidence)
 
     def _rounds(self) -> Plan[Tuned]:
-        since, length, is_gentle = self._calm_since(0.0), 1.0, False
+        everyone = tuple(range(self.task.size))
+        since, this = self._calm_since(0.0), Round(everyone)
         while True:
             try:
-                return (yield from self._round(since, length, is_gentle=is_gentle))
+                return (yield from self._round(since, this))
             except Doubt as doubt:
-                length = self._next_length(keep_data=doubt.keep_data)
-                if not length:
+                if not self._may_repeat(doubt.top_up):
                     raise
                 self._learn(repeats=(*self.evidence.repeats, str(doubt)))
                 self.journal.note("repeat", reason=str(doubt))
-                if not doubt.keep_data:
+                if not doubt.top_up:
                     doubted = self.journal.now
                     yield from self._arrive(self.sketch, 0.1 * self.sketch.time_scale)
-                    since, is_gentle = self._calm_since(doubted), True
-                    length = max(self._share_in(self.time_left()), _SHORTEST_REPEAT)
+                    since, this = self._calm_since(doubted), replace(this, is_gentle=True)
+                actuators = doubt.top_up or everyone
+                share = self.time_left() / (len(actuators) * relay_tests.LENGTH)
+                length = float(np.clip(share, _SHORTEST, 1.0))
+                this = Round(actuators, length, self.evidence.time_scale, this.is_gentle)
 
-    def _next_length(self, *, keep_data: bool) -> float:
-        """The share of a full round that there is time for; 0 if too little to be of use."""
-        length = self._share_in(self.time_left() - (0 if keep_data else _TIME_TO_RETURN))
-        shortest = _SHORTEST_TOP_UP if keep_data else _SHORTEST_REPEAT
-        repeats = self.evidence.repeats
-        # What spoilt the first round may have spoilt the time scale too.
-        is_due = length >= shortest or (not repeats and self.time_left() > _TIME_FOR_A_SECOND_TRY)
-        return max(length, shortest) if is_due and len(repeats) + 1 < _ROUNDS else 0.0
-
-    def _share_in(self, time_scales: float) -> float:
-        return min(time_scales / (self.task.size * relay_tests.LENGTH), 1.0)
+    def _may_repeat(self, top_up: tuple[int, ...]) -> bool:
+        """Whether there is time for more tests of these actuators or, with none, a new start."""
+        needed = _SHORTEST * relay_tests.LENGTH * (len(top_up) or self.task.size)
+        needed += 0 if top_up else _TIME_TO_RETURN
+        if not self.evidence.repeats:
+            # What spoilt the first round may have spoilt the time scale too.
+            needed = min(needed, _TIME_FOR_A_SECOND_TRY)
+        return self.time_left() >= needed and len(self.evidence.repeats) < _MOST_REPEATS
 
     def _calm_since(self, earliest: float) -> float:
         """The last of the approach is as linear as a test, so it is fitted too."""
@@ -117,13 +118,11 @@ class Procedure:
         self.journal.keeps_band = True
         self.noise = self.journal.noise()
 
-    def _round(self, since: float, length: float, *, is_gentle: bool) -> Plan[Tuned]:
+    def _round(self, since: float, this: Round) -> Plan[Tuned]:
         task, journal = self.task, self.journal
         noise = as_tuple(self.noise[: task.size])
         self._learn(noise=noise, span=(since, None), confirmation=None)
-        tuning = relay_tests.tuning_for(
-            task, self.noise, length, self.evidence.time_scale, is_gentle=is_gentle
-        )
+        tuning = relay_tests.tuning_for(task, self.noise, this)
         self._learn(hysteresis=as_tuple(tuning.hysteresis))
         journal.note("noise", noise=noise, hysteresis=self.evidence.hysteresis)
         yield from self.test(tuning)
@@ -156,7 +155,7 @@ class Procedure:
         self._learn(parameters=model.parameters, fit=model.figures, notes=notes, actuators=())
         self._learn(time_scale=max(self._time_scale, _surest_lag(model)))
         self.journal.note("model", **curves(task, data.time, model.predicted))
-        is_last = not self._next_length(keep_data=True)
+        is_last = not self._may_repeat(tuple(range(task.size)))
         require_trust(task, data, model, self.noise[: task.size], is_last=is_last)
         actuators = examine_actuators(task, self.journal, model, data, self.sketch)
         self._learn(actuators=actuators)

@@ -37,6 +37,14 @@ _GENTLE_SWING, _LEAST_SWING_IN_NOISE = 0.85, 10.0
 
 
 @dataclass(frozen=True)
+class Round:
+    actuators: tuple[int, ...]  # those to test
+    length: float = 1.0  # as a share of a full test
+    scale: float | None = None  # the time scale, once an earlier round has shown it
+    is_gentle: bool = False
+
+
+@dataclass(frozen=True)
 class Tuning:
     """What stays fixed through one round of tests."""
 
@@ -44,15 +52,12 @@ class Tuning:
     hysteresis: Floats
     noise: Floats  # of every sensor
     strongest: float
-    length: float  # as a share of a full test
-    scale: float | None  # the time scale, once a round of tests has shown it
+    round: Round
 
 
-def tuning_for(
-    task: Task, noise: Floats, length: float, scale: float | None, *, is_gentle: bool
-) -> Tuning:
+def tuning_for(task: Task, noise: Floats, this: Round) -> Tuning:
     swing = task.swing(noise)
-    if is_gentle:
+    if this.is_gentle:
         swing = np.clip(_LEAST_SWING_IN_NOISE * noise[: task.size], _GENTLE_SWING * swing, swing)
     hysteresis = np.maximum(3 * noise[: task.size], 0.05 * swing)
     for name, size, gap in zip(task.sensors, swing, hysteresis, strict=False):
@@ -61,8 +66,8 @@ def tuning_for(
                 f"{name} is too noisy for a test that may move it by only {size:.3g}: its standard "
                 f"deviation is {gap / 3:.3g}. Widen --band, or quieten the sensor."
             )
-    strongest = _STRONGEST_AGAIN if is_gentle else _STRONGEST
-    return Tuning(swing, hysteresis, noise, strongest, length, scale)
+    strongest = _STRONGEST_AGAIN if this.is_gentle else _STRONGEST
+    return Tuning(swing, hysteresis, noise, strongest, this)
 
 
 def relay_tests(
@@ -70,14 +75,14 @@ def relay_tests(
 ) -> Plan[tuple[Sketch, float]]:
     """The sketch afterwards, and a time scale that a passing disturbance has not swayed."""
     tester = _Tester(task, journal, sketch, tuning)
-    lengths = []
-    for actuator in range(task.size):
-        lengths.append((yield from tester.test(actuator, tuning.length)))
-    for actuator, seconds in enumerate(lengths):
+    share, lengths = tuning.round.length, {}
+    for actuator in tuning.round.actuators:
+        lengths[actuator] = yield from tester.test(actuator, share)
+    for actuator, seconds in lengths.items():
         # The rig may have turned out slower than it seemed during an early test.
-        missing = tuning.length - seconds / (LENGTH * tester.scale)
-        if missing > _MUCH_MISSING * tuning.length:
-            yield from tester.test(actuator, max(missing, _SHORTEST_RETEST * tuning.length))
+        missing = share - seconds / (LENGTH * tester.scale)
+        if missing > _MUCH_MISSING * share:
+            yield from tester.test(actuator, max(missing, _SHORTEST_RETEST * share))
     return tester.sketch, float(np.median(tester.scales[len(tester.scales) // 4 :]))
 
 
@@ -89,7 +94,7 @@ class _Tester:
     def __init__(self, task: Task, journal: Journal, sketch: Sketch, tuning: Tuning) -> None:
         self._task, self._journal, self._tuning = task, journal, tuning
         self.sketch = sketch
-        self.scale = tuning.scale or sketch.time_scale
+        self.scale = tuning.round.scale or sketch.time_scale
         self.scales: list[float] = []
         self._inputs = sketch.holding(np.array(task.levels))
 
@@ -103,7 +108,7 @@ class _Tester:
             done += length / LENGTH
         # Only equal times on both sides cancel the curvature of a tank's flows.
         uneven = (_seconds(legs[2]) - _seconds(legs[1])) / self.scale
-        if uneven > _UNEVEN and not self._tuning.scale:
+        if uneven > _UNEVEN and not self._tuning.round.scale:
             legs.append((yield from self._leg(1, uneven, 1.0, 0.0)))
         records = [record for leg in legs for record in leg]
         if sum(len(record.switches) for record in records) < _FEWEST_SWITCHES:
@@ -155,7 +160,7 @@ class _Tester:
         self.sketch = fit_sketch(task, self._journal.record, tuning.noise, self.sketch)
         self.scales.append(self.sketch.time_scale)
         latest = np.clip(self.sketch.time_scale, self.scale / 2, 3 * self.scale)
-        self.scale = tuning.scale or math.sqrt(self.scale * latest)
+        self.scale = tuning.round.scale or math.sqrt(self.scale * latest)
         return record
 
     @property

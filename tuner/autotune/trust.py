@@ -14,6 +14,7 @@ _INDEPENDENT_MEANS = 150
 _WANTED_GAIN_ERROR, _WORST_GAIN_ERROR = 0.035, 0.042
 # A disturbance that the fit has absorbed leaves wild gains and some misfit, which no top-up mends.
 _HOPELESS_GAIN_ERROR, _CLEAN_MISFIT = 0.15, 0.03
+_NEARLY = 0.9
 _SMALL_GAIN = 0.15  # of a level's strongest; a smaller gain need only be known beside that
 _DETERMINANT_ERROR = 0.3
 _DISTURBED = (
@@ -67,7 +68,7 @@ def _require_known_gains(
         raise Doubt(
             f"{gain} is too uncertain: {gains[i, j]:.3g} ± {errors[i, j]:.2g}. Widen --band, look "
             f"for a disturbance, or choose levels that leave {task.actuators[j]} more room.",
-            keep_data=True,
+            top_up=tuple(np.flatnonzero(~(shares.max(axis=0) <= _NEARLY * allowed)).tolist()),
         )
     singular = np.linalg.cond(gains * data.input_spans / sizes.max(axis=1, keepdims=True)) > 1e6
     if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
@@ -75,5 +76,5 @@ def _require_known_gains(
             "the actuators move the levels so much alike that the tests cannot tell how to hold "
             "them apart. Choose levels further apart, weaken the coupling between the tanks, or "
             "control fewer levels.",
-            keep_data=True,
+            top_up=tuple(range(task.size)),
         )
