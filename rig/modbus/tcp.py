@@ -7,13 +7,14 @@ from pymodbus.pdu import ModbusPDU
 
 from config.link import ModbusTcpLink
 from rig.failures import BadReply, NoReply
-from rig.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits
+from rig.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits, reply_size
 from rig.patience import Patience
 from rig.tcp_channel import TcpChannel
 
 _FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
 # A device that has restarted knows nothing of the connection, and may never say so.
 _SILENCES_BEFORE_RECONNECTING = 3
+_STRAGGLER = 0.02  # s
 
 
 class TcpMaster:
@@ -41,23 +42,27 @@ class TcpMaster:
         frame = TCP.buildFrame(request)
         self._channel.send(frame)
         sent = monotonic()
-        reply = self._await_reply(frame, sent + self._patience.seconds)
+        reply = self._await_reply(frame, TCP_HEADER + reply_size(request), sent)
         self._patience.answered(monotonic() - sent)
         self._silences = 0
         if not fits(request, reply):
             raise BadReply("the reply has the wrong function or length")
         return reply
 
-    def _await_reply(self, frame: bytes, deadline: float) -> bytes:
+    def _await_reply(self, frame: bytes, size: int, sent: float) -> bytes:
         """Search for the transaction id, so that no late or broken frame can hide the reply."""
-        buffer = b""
-        while data := self._channel.receive(deadline):
+        buffer, overdue = b"", len(self._overdue)
+        until = deadline = sent + self._patience.seconds
+        while data := self._channel.receive(until):
             buffer = buffer[-LONGEST_FRAME:] + data
             self._notice_late(buffer)
             if (reply := _find_reply(buffer, frame)) is not None:
                 return reply
             if monotonic() > deadline:
                 break
+            # A reply that is all there, and is nobody's, is not worth the rest of the timeout.
+            spoilt = len(buffer) == size and len(self._overdue) == overdue
+            until = min(deadline, monotonic() + _STRAGGLER) if spoilt else deadline
         self._overdue.append(frame[:4])
         self._silences += 1
         if self._silences >= _SILENCES_BEFORE_RECONNECTING:

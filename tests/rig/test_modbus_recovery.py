@@ -127,6 +127,16 @@ def test_a_corrupt_reply_is_refused_without_waiting_for_the_timeout():
         assert time.monotonic() - start < 30
 
 
+def test_a_tcp_reply_with_a_broken_header_is_refused_without_waiting_for_the_timeout():
+    with (
+        tcp_device(lambda request: b"\x40" + tcp_reply(request)[1:]) as device,
+        open_rig(example("tcp", port=device.port, timeout=60)) as rig,
+    ):
+        start = time.monotonic()
+        assert fails(rig.read_raw)
+        assert time.monotonic() - start < 30
+
+
 def test_a_reply_may_come_byte_by_byte_after_noise():
     def script(request):
         for byte in b"\x00" + rtu_reply(request, 5):
