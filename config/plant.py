@@ -6,9 +6,10 @@ from numpy import array
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, model_validator
 
+from config.arrays import Complexes, Floats
 from config.errors import InputError
 from config.limits import MAX_DELAY_SECONDS, MAX_SIGNALS
-from config.transfer import Complexes, Floats, Matrix, Transfer, response
+from config.transfer import Matrix, Transfer, response
 from config.value import (
     SECONDS_IN,
     Document,

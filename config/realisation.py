@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.limits import MAX_DELAY_PERIODS
-from config.transfer import ZERO, Floats, Term, Transfer, real_factors
+from config.term import Term, real_factors
+from config.transfer import ZERO, Transfer
 
 
 class StateSpace(NamedTuple):

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.files import PathLike
 from config.limits import MAX_RECORD_BYTES
 from config.profile import Profile
 from config.text import read_text
-from config.transfer import Floats
 from config.value import FORMAT
 
 SAMPLES = "samples.csv"

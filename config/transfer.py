@@ -1,8 +1,4 @@
-"""Transfer functions with exact delays: sums of gain · factors / factors · exp(-delay s).
-
-Factors are kept as they were typed, so that common ones cancel exactly, repeated roots stay
-accurate, and a written file reads like a paper.
-"""
+"""Transfer functions with exact delays, and their algebra."""
 
 from __future__ import annotations
 
@@ -10,76 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import groupby
-from operator import and_, or_
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from config.arrays import Complexes, Floats
 from config.errors import InputError
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-
-# Coefficients, highest power first. A factor is either s itself or has a constant term of 1.
-Factor = tuple[float, ...]
-_S: Factor = (1.0, 0.0)
-_DELAY_DECIMALS = 12
-_CANCELLED = 1e-13
-
-
-@dataclass(frozen=True)
-class Term:
-    """gain · ∏ numerator / ∏ denominator · exp(-delay s)."""
-
-    gain: float
-    numerator: tuple[Factor, ...] = ()
-    denominator: tuple[Factor, ...] = ()
-    delay: float = 0.0
-
-    @property
-    def num(self) -> Floats:
-        """The expanded numerator, gain included, highest power first."""
-        return self.gain * _expand(self.numerator)
-
-    @property
-    def den(self) -> Floats:
-        return _expand(self.denominator)
-
-    @property
-    def zeros(self) -> Complexes:
-        return _roots(self.numerator)
-
-    @property
-    def poles(self) -> Complexes:
-        return _roots(self.denominator)
-
-    @property
-    def order(self) -> int:
-        return max(_degree(self.numerator), _degree(self.denominator))
-
-    @property
-    def relative_degree(self) -> int:
-        return _degree(self.denominator) - _degree(self.numerator)
-
-    @property
-    def integrators(self) -> int:
-        """Poles at the origin, or minus the zeros there."""
-        return self.denominator.count(_S) - self.numerator.count(_S)
-
-    @property
-    def feedthrough(self) -> float:
-        """The gain at infinite frequency of a proper term, its delay aside."""
-        return float(self.num[0] / self.den[0]) if self.relative_degree == 0 else 0.0
-
-    def __call__(self, s: Complexes) -> Complexes:
-        value = self.gain * np.exp(-self.delay * s)
-        for factor in self.numerator:
-            value = value * np.polyval(factor, s)
-        for factor in self.denominator:
-            value = value / np.polyval(factor, s)
-        return np.asarray(value, dtype=complex)
+from config.term import (
+    CANCELLED,
+    Factor,
+    Term,
+    add_terms,
+    normal_term,
+    real_factors,
+    roots_of,
+    term_text,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,21 +36,21 @@ class Transfer:
     @classmethod
     def rational(cls, num: Iterable[float], den: Iterable[float], delay: float = 0.0) -> Transfer:
         """num(s) / den(s) · exp(-delay s), from coefficients with the highest power first."""
-        return _sum([_term(1.0, [num], [den], delay)])
+        return _sum([normal_term(1.0, [num], [den], delay)])
 
     @classmethod
     def lags(
         cls, gain: float, lags: Iterable[float] = (), leads: Iterable[float] = (), delay: float = 0
     ) -> Transfer:
         """gain · ∏(lead s + 1) / ∏(lag s + 1) · exp(-delay s)."""
-        return _sum([_term(gain, [(t, 1) for t in leads], [(t, 1) for t in lags], delay)])
+        return _sum([normal_term(gain, [(t, 1) for t in leads], [(t, 1) for t in lags], delay)])
 
     @classmethod
     def from_roots(
         cls, zeros: ArrayLike, poles: ArrayLike, leading: float, delay: float = 0.0
     ) -> Transfer:
         """leading · ∏(s - zero) / ∏(s - pole) · exp(-delay s); complex roots come in pairs."""
-        return _sum([_term(leading, real_factors(zeros), real_factors(poles), delay)])
+        return _sum([normal_term(leading, real_factors(zeros), real_factors(poles), delay)])
 
     @property
     def delay(self) -> float:
@@ -125,7 +67,7 @@ class Transfer:
         common: Counter[Factor] = Counter()
         for term in self.terms:
             common |= Counter(term.denominator)
-        return _roots(common.elements())
+        return roots_of(common.elements())
 
     @property
     def is_proper(self) -> bool:
@@ -142,7 +84,7 @@ class Transfer:
         laurent = (self * S ** max(integrators, 0)).series(max(integrators, 0) + 1)
         scale = sum(abs(term.gain) for term in self.terms)
         for coefficient in laurent[:-1]:
-            if abs(coefficient) > _CANCELLED * scale:
+            if abs(coefficient) > CANCELLED * scale:
                 return math.copysign(math.inf, coefficient)
         return float(laurent[-1])
 
@@ -183,7 +125,7 @@ class Transfer:
         delay: Callable[[float], float],
     ) -> Transfer:
         return _sum(
-            _term(
+            normal_term(
                 gain(t.gain), map(factor, t.numerator), map(factor, t.denominator), delay(t.delay)
             )
             for t in self.terms
@@ -206,7 +148,7 @@ class Transfer:
 
     def __mul__(self, other: Transfer | float) -> Transfer:
         return _sum(
-            _term(
+            normal_term(
                 a.gain * b.gain,
                 a.numerator + b.numerator,
                 a.denominator + b.denominator,
@@ -227,7 +169,7 @@ class Transfer:
             raise InputError("it divides by a sum of different delays; only a numerator may be one")
         (b,) = divisor.terms
         return _sum(
-            _term(
+            normal_term(
                 a.gain / b.gain,
                 a.numerator + b.denominator,
                 a.denominator + b.numerator,
@@ -244,7 +186,7 @@ class Transfer:
         return power if exponent >= 0 else ONE / power
 
     def __str__(self) -> str:
-        return " + ".join(map(_term_text, self.terms)).replace("+ -", "- ") or "0"
+        return " + ".join(map(term_text, self.terms)).replace("+ -", "- ") or "0"
 
     def __repr__(self) -> str:
         return f"<Transfer {self}>"
@@ -252,7 +194,7 @@ class Transfer:
 
 ZERO = Transfer()
 ONE = Transfer((Term(1.0),))
-S = Transfer((Term(1.0, (_S,)),))
+S = Transfer((normal_term(1.0, [(1, 0)], [], 0.0),))
 
 Matrix = tuple[tuple[Transfer, ...], ...]
 
@@ -277,87 +219,8 @@ def divide_series(top: Floats, bottom: Floats) -> Floats:
     return quotient
 
 
-def real_factors(roots: ArrayLike) -> list[Factor]:
-    """Monic polynomials: one of first order per real root, one of second per complex pair."""
-    factors: list[Factor] = []
-    for root in np.asarray(roots, dtype=complex).ravel():
-        if abs(root.imag) <= 1e-7 * abs(root):
-            factors.append((1.0, -float(root.real)))
-        elif root.imag > 0:
-            factors.append((1.0, -2 * float(root.real), float(abs(root)) ** 2))
-    return factors
-
-
 def _lift(value: Transfer | float) -> Transfer:
     return value if isinstance(value, Transfer) else Transfer.lags(value)
-
-
-def _degree(factors: Iterable[Factor]) -> int:
-    return sum(len(factor) - 1 for factor in factors)
-
-
-def _expand(factors: Iterable[Factor]) -> Floats:
-    product: Floats = np.ones(1)
-    for factor in factors:
-        product = np.convolve(product, factor)
-    return product
-
-
-def _roots(factors: Iterable[Factor]) -> Complexes:
-    return np.array([root for factor in factors for root in np.roots(factor)], dtype=complex)
-
-
-def _normalise(polynomials: Iterable[Iterable[float]]) -> tuple[float, Counter[Factor]]:
-    scale = 1.0
-    factors: Counter[Factor] = Counter()
-    for polynomial in polynomials:
-        coefficients = [float(c) for c in polynomial]
-        if not any(coefficients):
-            return 0.0, Counter()
-        while coefficients[0] == 0:
-            del coefficients[0]
-        while coefficients[-1] == 0:
-            del coefficients[-1]
-            factors[_S] += 1
-        scale *= coefficients[-1]
-        if len(coefficients) > 1:
-            factors[tuple(c / coefficients[-1] for c in coefficients)] += 1
-    return scale, factors
-
-
-def _term(
-    gain: float,
-    numerator: Iterable[Iterable[float]],
-    denominator: Iterable[Iterable[float]],
-    delay: float,
-) -> Term:
-    top_scale, top = _normalise(numerator)
-    bottom_scale, bottom = _normalise(denominator)
-    if bottom_scale == 0:
-        raise InputError("it divides by zero")
-
-    def ordered(factors: Counter[Factor]) -> tuple[Factor, ...]:
-        return tuple(sorted(factors.elements(), key=lambda f: (f != _S, len(f), f)))
-
-    return Term(
-        float(gain) * top_scale / bottom_scale,
-        ordered(top - bottom),
-        ordered(bottom - top),
-        round(float(delay), _DELAY_DECIMALS) + 0.0,
-    )
-
-
-def _add(terms: list[Term]) -> Term:
-    """The sum of terms of equal delay, with their common factors kept apart."""
-    denominator = reduce(or_, (Counter(t.denominator) for t in terms))
-    tops = [Counter(t.numerator) + (denominator - Counter(t.denominator)) for t in terms]
-    common = reduce(and_, tops)
-    parts = [
-        t.gain * _expand((top - common).elements()) for t, top in zip(terms, tops, strict=True)
-    ]
-    rest = reduce(np.polyadd, parts)
-    rest[abs(rest) < _CANCELLED * reduce(np.polyadd, map(abs, parts))] = 0
-    return _term(1.0, [*common.elements(), rest], denominator.elements(), terms[0].delay)
 
 
 def _sum(terms: Iterable[Term]) -> Transfer:
@@ -365,40 +228,7 @@ def _sum(terms: Iterable[Term]) -> Transfer:
     for term in terms:
         if term.gain != 0:
             by_delay.setdefault(term.delay, []).append(term)
-    sums = (alike[0] if len(alike) == 1 else _add(alike) for _, alike in sorted(by_delay.items()))
+    sums = (
+        alike[0] if len(alike) == 1 else add_terms(alike) for _, alike in sorted(by_delay.items())
+    )
     return Transfer(tuple(term for term in sums if term.gain != 0))
-
-
-def _number_text(number: float) -> str:
-    return repr(number).removesuffix(".0")
-
-
-def _monomial_text(coefficient: float, power: int) -> str:
-    if power == 0:
-        return _number_text(coefficient)
-    scale = {1.0: "", -1.0: "-"}.get(coefficient, _number_text(coefficient))
-    return f"{scale}s" if power == 1 else f"{scale}s^{power}"
-
-
-def _factor_texts(factors: tuple[Factor, ...]) -> list[str]:
-    texts = []
-    for factor, repeats in groupby(factors):
-        monomials = [_monomial_text(c, len(factor) - 1 - k) for k, c in enumerate(factor) if c]
-        text = "s" if factor == _S else f"({' + '.join(monomials)})"
-        count = len(list(repeats))
-        texts.append(text if count == 1 else f"{text}^{count}")
-    return texts
-
-
-def _term_text(term: Term) -> str:
-    top = _factor_texts(term.numerator)
-    if term.delay:
-        top.append(f"exp({_monomial_text(-term.delay, 1)})")
-    if term.gain != 1 or not top:
-        top.insert(0, _number_text(term.gain))
-    bottom = " ".join(_factor_texts(term.denominator))
-    if not bottom:
-        return " ".join(top)
-    if len(term.denominator) > 1 or bottom == "s":
-        bottom = f"({bottom})"
-    return f"{' '.join(top)} / {bottom}"

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.arrays import Floats
 from config.profile import Profile
 from config.record import Event, Record, Row, column_names
-from config.transfer import Floats
 from config.value import SECONDS_IN, TimeUnit
 
 _BATCH = 256

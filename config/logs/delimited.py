@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+from config.arrays import Floats
 from config.errors import InputError, warn
 from config.logs.cells import is_missing, marks_shown, to_numbers
 from config.logs.header import headings
@@ -13,7 +14,6 @@ from config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, 
 from config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
 from config.logs.stamps import is_date_alone, is_stamp, to_seconds
 from config.text import read_text
-from config.transfer import Floats
 
 _LONGEST_LINE = 100_000
 _MOST_LINES_IN_A_CELL = 20

@@ -7,8 +7,9 @@ from operator import add, mul
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
-from config.transfer import Floats, Matrix, Transfer, response
+from config.transfer import Matrix, Transfer, response
 from runtime.decoupler.base import Decoupler, Range, Rows
 
 _ALMOST_STEADY = 1e-9  # rad/s, where an integrating element is still finite

@@ -1,17 +1,25 @@
 import contextlib
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tankloop.cli.options import Gui, Json, Port, Sim, Speed, numbers, speed_factor
+from tankloop.cli.options import (
+    Gui,
+    Json,
+    Period,
+    Port,
+    RunFolder,
+    Seed,
+    Sim,
+    Speed,
+    numbers,
+    speed_factor,
+)
 
 
 def command(
     target: Annotated[str, typer.Argument(metavar="RIG|PLANT")],
-    out: Annotated[
-        Path, typer.Option("-o", "--out", metavar="DIR", help="A new or empty run folder.")
-    ],
+    out: RunFolder,
     at: Annotated[
         str | None, typer.Option(metavar="14,11", help="The levels to tune at, one for each loop.")
     ] = None,
@@ -29,12 +37,10 @@ def command(
     decoupler: Annotated[str | None, typer.Option(metavar="forward|inverted|static|none")] = None,
     controller: Annotated[str | None, typer.Option(metavar="pi|pid")] = None,
     sim: Sim = False,
-    period: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Sample at this period instead.")
-    ] = None,
+    period: Period = None,
     speed: Speed = None,
     port: Port = None,
-    seed: Annotated[int | None, typer.Option(help="Another seed for the twin's noise.")] = None,
+    seed: Seed = None,
     gui: Gui = False,
     json: Json = False,
 ) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.files import PathLike
 from config.logs import Log, Spelling, read_log
 from config.logs.log import Key
-from config.transfer import Floats
 from config.value import keyword
 from tuner.identification import Data, Figures, judge
 from tuner.identification.selection import Selection

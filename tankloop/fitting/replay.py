@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from config.arrays import Floats
 from config.profile import Profile
-from config.transfer import Floats
 from config.twin import Twin
 from rig.network import Network
 from rig.twin import TwinRig

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.plant import Plant
 from config.profile import Profile
 from config.signals import Actuator, Sensor
-from config.transfer import Floats
 from tuner.analysis import plant_frequencies, require_tunable
 
 _SPAN = 40.0  # of a typical output, which makes the tests move it by about 1

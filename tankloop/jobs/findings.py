@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison, Entry
 from tuner.analysis.assessment import PlantFacts, Robustness

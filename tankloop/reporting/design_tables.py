@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from config.design import Design
-from config.transfer import ONE, Matrix, Term, Transfer
+from config.term import Term
+from config.transfer import ONE, Matrix, Transfer
 from tankloop.reporting.markup import Html, joined, note, table, tag
 from tankloop.reporting.wording import fact, headed, number, sentence
 

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tankloop import palette
 from tankloop.reporting.decimate import decimate
 from tankloop.reporting.markup import legible

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tankloop.reporting.drawing import (
     LIMIT,
     REFERENCE,

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Floats, Transfer
+from config.transfer import Transfer
 from tuner.analysis.checks import obstacle, weaknesses
 from tuner.analysis.elements import is_singular, lasting_poles
 from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, crossovers

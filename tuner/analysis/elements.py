@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from config.transfer import Complexes, Factor, Floats, Matrix, Term, Transfer, response
+from config.arrays import Complexes, Floats
+from config.term import Factor, Term
+from config.transfer import Matrix, Transfer, response
 
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
 SAME_POLE = 1e-4

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.arrays import Complexes, Floats
 from config.design import Design
 from config.errors import InputError
 from config.plant import Plant
-from config.transfer import Complexes, Floats, Transfer
+from config.transfer import Transfer
 from config.value import as_transfer
 from tuner.analysis.elements import corners, flat, poles_of
 from tuner.analysis.loop import Blocks, ClosedLoop

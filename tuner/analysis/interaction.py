@@ -12,8 +12,8 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from config.arrays import Complexes, Floats
 from config.plant import Plant
-from config.transfer import Complexes, Floats
 from tuner.analysis.elements import equilibrated, is_singular, lasting_poles
 from tuner.analysis.frequency import plant_frequencies
 

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from config.arrays import Complexes
 from config.design import Design, Loop
 from config.plant import Plant
-from config.transfer import ONE, Complexes, Transfer
+from config.transfer import ONE, Transfer
 from tuner.analysis.elements import corners, flat, instant_gain, longest_delay
 from tuner.analysis.stacks import Evaluator, evaluated, inverse, product
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from tuner.analysis.frequency import Sweep
 from tuner.analysis.loop import Blocks
 from tuner.analysis.mu import upper_bound

@@ -6,7 +6,7 @@ max ρ(Q M) = μ ≤ min σ̄(D M D⁻¹), over diagonal Q of unit magnitude and
 
 import numpy as np
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from tuner.analysis.stacks import largest_gain, spectral_radius
 
 _BALANCING_SWEEPS = 12

@@ -13,9 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.arrays import Complexes, Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Complexes, Floats, Transfer
+from config.transfer import Transfer
 from tuner.analysis.elements import (
     decays,
     flat,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.transfer import Complexes, Floats, Transfer
+from config.arrays import Complexes, Floats
+from config.transfer import Transfer
 from tuner.analysis.frequency import Sweep, peak
 from tuner.analysis.loop import Blocks
 from tuner.analysis.mu import lower_bound, upper_bound

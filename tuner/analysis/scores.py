@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.errors import InputError
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.analysis.frequency import crossovers
 from tuner.analysis.loop import ClosedLoop
 from tuner.analysis.simulation import Responses, closed_maps, round_down, step_responses

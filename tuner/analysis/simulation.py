@@ -14,7 +14,9 @@ from itertools import zip_longest
 import numpy as np
 from scipy.fft import irfft, next_fast_len
 
-from config.transfer import Complexes, Floats, Term, Transfer
+from config.arrays import Complexes, Floats
+from config.term import Term
+from config.transfer import Transfer
 from tuner.analysis.elements import flat, grows, poles_of, roots
 from tuner.analysis.frequency import crossovers
 from tuner.analysis.loop import Blocks, ClosedLoop

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.arrays import Complexes, Floats
 from config.design import Design, Loop
 from config.plant import Plant
-from config.transfer import ZERO, Complexes, Floats, Transfer
+from config.transfer import ZERO, Transfer
 from tuner.analysis.frequency import Sweep, max_sensitivity
 from tuner.analysis.nyquist import is_stable, stability
 from tuner.analysis.scores import Timing, score

@@ -13,8 +13,9 @@ from itertools import islice, pairwise
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from config.arrays import Complexes
 from config.plant import Plant
-from config.transfer import Complexes, Matrix, Transfer, response
+from config.transfer import Matrix, Transfer, response
 from tuner.analysis.elements import corners, flat, grows, lasting_poles, longest_delay
 from tuner.analysis.stacks import determinant
 from tuner.analysis.winding import turning

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Floats
 from config.trial import Plan, Trial
 from tuner.autotune.curvature import Curvature
 from tuner.autotune.doubt import Doubt

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from config.trial import Limits
 from tuner.autotune.confirmation import Confirmation
 from tuner.autotune.operating_point import ActuatorFindings

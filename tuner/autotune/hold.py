@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design, Loop
-from config.transfer import Floats
 from config.trial import Trial
 from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task, as_tuple

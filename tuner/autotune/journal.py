@@ -7,8 +7,8 @@ from typing import Any, cast
 import numpy as np
 from scipy.ndimage import median_filter
 
+from config.arrays import Floats
 from config.errors import UntrustworthyError
-from config.transfer import Floats
 from config.trial import Plan, Record, Result, Trial, joined
 from tuner.autotune.task import Task
 from tuner.identification import Data

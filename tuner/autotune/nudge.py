@@ -7,8 +7,8 @@ actuator to explain the record.
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import UntrustworthyError
-from config.transfer import Floats
 from config.trial import Plan, Trial
 from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch, fit_sketch

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.autotune.doubt import Doubt
 from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch

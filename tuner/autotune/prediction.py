@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import irfft, rfft
 
+from config.arrays import Complexes, Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Complexes, Floats
 from tuner.analysis import ClosedLoop
 from tuner.identification import Data, predict
 

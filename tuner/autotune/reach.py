@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import UntrustworthyError
-from config.transfer import Floats
 from config.trial import Limits, Plan, Trial
 from tuner.autotune.journal import Journal
 from tuner.autotune.sketch import Sketch, fit_sketch

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dtrtri
 from scipy.signal import lfilter
 
-from config.transfer import Floats
+from config.arrays import Floats
 from config.trial import Record
 from tuner.autotune.task import Task
 

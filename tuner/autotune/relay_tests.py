@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import UntrustworthyError
-from config.transfer import Floats
 from config.trial import Plan, Record, Relay, Trial
 from tuner.autotune.doubt import Doubt
 from tuner.autotune.journal import Journal

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from config.trial import Record
 from tuner.autotune.recent import BINS, Recent, binned
 from tuner.autotune.task import Task

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.autotune.sketch import Sketch
 from tuner.autotune.task import Task
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from config.trial import Limits
 
 # By default that is 2.5% of a tank, over which square-root flows are linear to about 1%.

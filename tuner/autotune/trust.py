@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.autotune.doubt import Doubt
 from tuner.autotune.task import Task
 from tuner.identification import Data, Fit

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.limits import MAX_SIGNALS
 from config.plant import Plant
 from config.realisation import StateSpace
-from config.transfer import ZERO, Floats, Matrix, Transfer
+from config.transfer import ZERO, Matrix, Transfer
 from config.value import TimeUnit
 from tuner.conversion.minimal import from_polynomials, from_state_space
 

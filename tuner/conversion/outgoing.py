@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from config.arrays import Floats
 from config.design import Design
 from config.errors import InputError
 from config.files import PathLike, load
 from config.plant import Plant
 from config.realisation import state_space
-from config.transfer import ONE, ZERO, Floats, Matrix, Transfer
+from config.transfer import ONE, ZERO, Matrix, Transfer
 from config.value import Document
 
 MAX_PADE_ORDER = 20

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError
-from config.transfer import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.transfer import Floats, Transfer
+from config.arrays import Floats
+from config.transfer import Transfer
 from tuner.identification.noise import error_factor
 from tuner.identification.projection import LONGEST_LAG, Solution
 from tuner.identification.structure import Path

@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError, UntrustworthyError
 from config.plant import OperatingPoint, Plant
-from config.transfer import ZERO, Floats, Transfer
+from config.transfer import ZERO, Transfer
 from tuner.identification import verdict
 from tuner.identification.data import Data
 from tuner.identification.estimates import Estimates, Parameter

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
+from config.arrays import Floats
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.identification.data import Data
 from tuner.identification.readings import noise_level, without_spikes
 from tuner.identification.response import HeldInput, apart, free_motion

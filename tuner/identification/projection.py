@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.identification import noise
 from tuner.identification.data import Data
 from tuner.identification.readings import Blocks

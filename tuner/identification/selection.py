@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError, warn
 from config.limits import MAX_SIGNALS
 from config.logs import Column, Log
 from config.logs.log import CellError, Key
 from config.logs.timeline import Timeline, time_column, timeline
-from config.transfer import Floats
 from tuner.identification.data import Data
 
 _LONG_GAP = 10  # periods

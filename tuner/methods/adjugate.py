@@ -6,7 +6,8 @@ from functools import cache, reduce
 from operator import and_
 
 from config.errors import InputError
-from config.transfer import ONE, ZERO, Factor, Matrix, Term, Transfer
+from config.term import Factor, Term
+from config.transfer import ONE, ZERO, Matrix, Transfer
 
 # Each cofactor is a sum of (n - 1)! products, and all of them run at every sample.
 LARGEST = 5

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from config.arrays import Complexes, Floats
 from config.errors import UntrustworthyError
-from config.transfer import ONE, ZERO, Complexes, Floats, Matrix, Transfer, divide_series, response
+from config.transfer import ONE, ZERO, Matrix, Transfer, divide_series, response
 from tuner.methods.inverse import (
     cofactor_delays,
     inverse_series,

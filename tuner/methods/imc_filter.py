@@ -9,10 +9,11 @@ import math
 import numpy as np
 from scipy.optimize import least_squares
 
+from config.arrays import Floats
 from config.design import Design, Loop
 from config.errors import InputError
 from config.plant import Plant
-from config.transfer import ONE, Floats, Transfer
+from config.transfer import ONE, Transfer
 from tuner.methods.decouplers import Decoupled, apparent_series
 from tuner.methods.fopdt import Fopdt
 from tuner.methods.options import Options

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.errors import warn
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.analysis import ClosedLoop
 from tuner.methods.options import RigFacts
 

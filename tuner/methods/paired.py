@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design, Loop
 from config.errors import InputError
 from config.plain import plain
 from config.plant import Plant
-from config.transfer import Floats, Matrix, response
+from config.transfer import Matrix, response
 from tuner.analysis import rhp_zeros
 from tuner.analysis.interaction import niederlinski, ranked_pairings, rga
 from tuner.methods.inverse import loop_delays

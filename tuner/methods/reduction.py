@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.transfer import Complexes, Floats, Transfer
+from config.arrays import Complexes, Floats
+from config.transfer import Transfer
 
 # Errors are root mean squares over the band, as shares of the element's peak gain there.
 _EXACT = 1e-5

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import ZERO, Floats, Matrix, Transfer
+from config.transfer import ZERO, Matrix, Transfer
 from tuner.analysis import DEFAULT_WEIGHT, peaks
 from tuner.methods.adjugate import adjugate_decoupler
 from tuner.methods.decouplers import Decoupled, apparent_series

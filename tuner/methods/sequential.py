@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Floats
 from config.trial import Plan, Result
 from config.value import SECONDS_IN
 from tuner.analysis import is_stable

@@ -6,9 +6,10 @@ multivariable processes with multiple time delays", J. Chem. Eng. Japan 46(4), 2
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.plant import Plant
-from config.transfer import Floats, Transfer
+from config.transfer import Transfer
 from tuner.methods.decouplers import Decoupled, apparent_series
 from tuner.methods.maclaurin import TERMS, ideal_gains, usable
 from tuner.methods.options import Options

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.errors import InputError, UntrustworthyError
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.analysis import is_stable, max_sensitivity, stability
 from tuner.methods.jitter import CALM, jitter
 from tuner.methods.options import DEFAULT_MS, Options, RigFacts, flag

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from config.arrays import Complexes
 from config.plant import Plant
-from config.transfer import Complexes
 from tuner.analysis import plant_frequencies
 
 

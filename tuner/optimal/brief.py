@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.methods.options import Options
 from tuner.optimal import scales
 from tuner.optimal.descent import Candidate

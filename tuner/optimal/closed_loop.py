@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from tuner.analysis.stacks import inverse, product
 from tuner.optimal.controller import Points, Responses
 

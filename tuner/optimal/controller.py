@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from config.arrays import Complexes, Floats
 from config.design import Design, Loop
-from config.transfer import ONE, Complexes, Floats, Transfer
+from config.transfer import ONE, Transfer
 from config.value import TimeUnit
 
 Points = slice | NDArray[np.intp]

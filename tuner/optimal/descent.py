@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.optimal.controller import Controller
 from tuner.optimal.problem import Evaluation, Problem
 from tuner.optimal.space import Shape, Space

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.analysis.stacks import product
 from tuner.optimal.closed_loop import ClosedLoop, Rows
 from tuner.optimal.controller import BOOST, GAIN, KP, PUSH, TD, TF, B, C, Controller, Responses

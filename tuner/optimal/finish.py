@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
-from config.transfer import Floats
 from tuner.optimal.brief import Brief
 from tuner.optimal.controller import Controller
 from tuner.optimal.descent import Candidate, assess, descend

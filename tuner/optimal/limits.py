@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from tuner.analysis.stacks import determinant, inverse, product
 from tuner.optimal.closed_loop import ClosedLoop, Rows
 from tuner.optimal.controller import BOOST, GAIN, Controller

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.arrays import Floats
 from config.plant import Plant
-from config.transfer import Floats
 from tuner.optimal.closed_loop import ClosedLoop
 from tuner.optimal.controller import Controller, Responses
 from tuner.optimal.errors import error_rows

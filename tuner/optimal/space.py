@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.optimal.controller import (
     BOOST,
     DELAY,

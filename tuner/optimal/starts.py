@@ -6,8 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
+from config.arrays import Complexes, Floats
 from config.plant import Plant
-from config.transfer import Complexes, Floats
 from tuner.analysis.interaction import ranked_pairings
 from tuner.optimal.controller import (
     BOOST,

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import UntrustworthyError
-from config.transfer import Floats
 from config.trial import Plan, Relay, Trial
 from tuner.autotune.footing import Footing
 from tuner.methods.fopdt import Fopdt

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from config.transfer import Complexes, Floats
+from config.arrays import Complexes, Floats
 from config.trial import Record
 from tuner.methods.fopdt import Fopdt
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design
 from config.errors import UntrustworthyError
-from config.transfer import Floats, response
+from config.transfer import response
 from tuner.autotune.footing import Footing
 from tuner.methods.jitter import ROUGH
 from tuner.methods.paired import Paired

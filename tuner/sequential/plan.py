@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.design import Design, Loop
 from config.errors import InputError, UntrustworthyError
 from config.plant import OperatingPoint, Plant
-from config.transfer import ZERO, Floats, Matrix, response
+from config.transfer import ZERO, Matrix, response
 from config.trial import Plan
 from tuner.autotune.footing import Footing
 from tuner.methods.fopdt import Fopdt

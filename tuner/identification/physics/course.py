@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from config.twin import Twin
 from tuner.identification.data import Data
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from config.arrays import Floats
 from config.errors import InputError, UntrustworthyError
 from config.profile import Profile
-from config.transfer import Floats
 from config.twin import Twin
 from tuner.identification.data import Data
 from tuner.identification.estimates import LOOSE

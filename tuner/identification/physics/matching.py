@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from config.transfer import Floats
+from config.arrays import Floats
 from config.twin import Twin
 from tuner.identification.data import Data
 from tuner.identification.physics.course import Course, Simulator

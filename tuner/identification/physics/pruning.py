@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.identification import noise
 from tuner.identification.physics.matching import Mask, Match
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from config.transfer import Floats
+from config.arrays import Floats
 from tuner.identification.physics.matching import Mask, Match
 
 _CLOSE = 0.03  # of the movement: a misfit that leaves no reason to look further
