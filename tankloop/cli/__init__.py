@@ -4,6 +4,7 @@ Those modules import their work inside the function, so that `--help` answers at
 """
 
 import io
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -66,6 +67,8 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
+    # The matrices are small, so threads only get in each other's way. NumPy is not loaded yet.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     for stream in sys.stdout, sys.stderr:
         # A Windows pipe cannot encode Greek letters, and that must not end a command.
         if isinstance(stream, io.TextIOWrapper):
