@@ -1,6 +1,6 @@
 """Autotune 50 seeded variations of the two-tank twin, and the other shipped rigs.
 
-python -m benchmarks.autotune [TWINS]
+python -m benchmarks.autotune [TWINS [FIRST_SEED]]
 """
 
 import sys
@@ -19,14 +19,14 @@ RIGS = {
 }
 
 
-def main(count=50):
+def main(count=50, first=0):
     print("| Rig | Worst gain error | True Ms | Time, in slow lags | CPU |\n|---|---|---|---|---|")
     for name, at in RIGS.items():
         began = time.process_time()
         found = attempt(load_target(name), at)
         print(f"| `{name}` | {_cells(found)} | {time.process_time() - began:.1f} s |", flush=True)
     attempts = []
-    for seed in range(count):
+    for seed in range(first, first + count):
         attempts.append(random_attempt(seed))
         print(f"twin {seed}: {_cells(attempts[-1])}", file=sys.stderr)
     print(f"\n| Over {count} twins | Measured | Target |\n|---|---|---|")

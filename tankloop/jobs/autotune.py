@@ -30,6 +30,7 @@ from tuner.autotune.sequential import sequential_autotune_plan
 from tuner.autotune.task import Task
 from tuner.methods import require_used
 from tuner.methods.options import ControllerKind, DecouplerKind, Options, RigFacts
+from tuner.methods.paired import pair
 from tuner.sequential import require_offered
 
 Numbers = float | Sequence[float]
@@ -93,6 +94,8 @@ def autotune(
         decoupler=choice("decoupler", decoupler, DecouplerKind),
         controller=choice("controller", controller, ControllerKind),
     )
+    if setup.plant and method == "sequential":  # a plant file's order is meant, as for `tune`
+        options = replace(options, pairing=pair(setup.plant, options).pairing)
     make = plan_for(task, method, options)
     copies = {"simulated-plant.toml" if setup.plant else "rig.toml": source_text(target)}
     session = Session(setup, out, kind="autotune", copies=copies, progress=progress)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import tankloop
 from config.design import Design
 from config.files import load, load_target, save
 from config.plant import Plant
@@ -126,3 +127,10 @@ def test_in_wall_time_over_modbus_with_no_twin_in_the_profile(tmp_path):
     assert designing.sum() > 10, "the loop should have gone on while the design was computed"
     assert np.nanmax(abs(record["level1"][designing] - 14)) < 1.5
     assert record.summary["safe_confirmed"]
+
+
+def test_sequential_on_a_plant_file_keeps_its_pairing_and_finds_its_gains(cli):
+    assert cli("autotune", "niederlinski-2", "--method", "sequential", "-o", "tuned").status == 0
+    design, model = (tankloop.load(f"tuned/{name}.toml") for name in ("design", "plant"))
+    assert design.origin["ultimate_frequency"] == pytest.approx([7.07, 4.74], rel=0.05)
+    assert model.dc_gain == pytest.approx(tankloop.load("niederlinski-2").dc_gain, rel=0.05)

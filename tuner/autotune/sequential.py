@@ -8,13 +8,15 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from config.design import Design
+from config.errors import UntrustworthyError
 from config.plant import Plant
 from config.trial import Plan
 from tuner.analysis import vet
+from tuner.autotune.doubt import Doubt
 from tuner.autotune.footing import Footing
 from tuner.autotune.journal import Notify
 from tuner.autotune.plan import Procedure, Tuned
-from tuner.autotune.relay_tests import Tuning
+from tuner.autotune.relay_tests import Round, Tuning
 from tuner.autotune.task import Task, as_limits, as_tuple
 from tuner.methods.options import Options, RigFacts
 from tuner.methods.rounding import rounded
@@ -31,6 +33,8 @@ class _Sequential(Procedure):
         self._options = options
 
     def test(self, tuning: Tuning) -> Plan[None]:
+        if self.evidence.repeats:  # a repeat is for the model's gains; the design stands
+            return (yield from super().test(tuning))
         options = self._options
         plan = sequential_plan(
             self._footing(tuning),
@@ -41,13 +45,22 @@ class _Sequential(Procedure):
         self._found = yield from self.journal.follow(plan)
 
     def time_left(self) -> float:
-        """These tests take too long to repeat unasked."""
-        return 0.0
+        return np.inf
+
+    def _round(self, since: float, this: Round) -> Plan[Tuned]:
+        try:
+            return (yield from super()._round(since, this))
+        except Doubt as doubt:
+            if not doubt.top_up:  # the paper's tests take too long to repeat unasked
+                raise UntrustworthyError(str(doubt)) from None
+            # Its relays hardly move the mean levels, so the default tests start a new record.
+            raise (doubt if self.evidence.repeats else Doubt(str(doubt))) from None
 
     def _footing(self, tuning: Tuning) -> Footing:
         task, sketch = self.task, self.sketch
         gains = sketch.gains[: task.size]
-        pairing = linear_sum_assignment(np.log(abs(gains) + 1e-300), maximize=True)[1]
+        strongest = linear_sum_assignment(np.log(abs(gains) + 1e-300), maximize=True)[1]
+        pairing = np.array(self._options.pairing) - 1 if self._options.pairing else strongest
         inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
         return Footing(
             period=task.period,
