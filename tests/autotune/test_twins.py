@@ -20,7 +20,7 @@ def assert_good(found, time_constants=20):
     assert found.time_constants < time_constants
 
 
-@pytest.mark.parametrize("seed", [1, 2, 9])
+@pytest.mark.parametrize("seed", [1, 2, 9, 1036])  # the last has a very wide pipe
 def test_random_twins(seed):
     assert_good(random_attempt(seed))
 

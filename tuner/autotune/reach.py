@@ -28,6 +28,7 @@ _STAY = 12  # moves made near the operating point, after which the sketch is a l
 _BEFORE_DIPS = 4
 _SETBACK = 3  # what one exception takes off a count of moves
 _STUCK = 14  # moves made at the nearest levels that the pumps allow
+_CONTRARY = 5  # moves that push the other way, before such levels are called out of reach
 _LONG_STUCK = 1.6  # times the time before; early moves are too short to tell
 
 
@@ -71,6 +72,7 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
     dice = np.random.default_rng(0)
     undipped = [j for j in np.flatnonzero(task.directions).tolist() if j not in journal.dips]
     approach, fenced = _Approach(task, journal.now, is_return=journal.keeps_band), False
+    contrary: list[Floats] | None = None
     for _ in range(_MOVES):
         noise = journal.noise()
         swing, length = task.swing(noise), _next_length(task, sketch, journal.now, length)
@@ -79,10 +81,14 @@ def reach(task: Task, journal: Journal, sketch: Sketch, length: float) -> Plan[S
         if not undipped and approach.has_arrived(_drift(task, sketch, swing)):
             return sketch
         if approach.is_hopeless(journal.now):
-            break
+            if contrary is not None or not (contrary := _contrary_moves(task, sketch)):
+                break
+            approach.stuck = 0
 
         inputs, duration = course.inputs, length
-        if undipped and approach.near >= _BEFORE_DIPS and approach.near % 2 == 0:
+        if contrary:
+            inputs = contrary.pop()
+        elif undipped and approach.near >= _BEFORE_DIPS and approach.near % 2 == 0:
             pump = undipped.pop(0)
             inputs, duration = _dip(task, sketch, inputs, pump, swing, length)
             journal.dips[pump] = journal.now, duration
@@ -163,6 +169,15 @@ def _dip(
     inputs[actuator] = task.rest[actuator]
     fall = drop * _peaks(task, sketch, swing, longest)[actuator]
     return inputs, max(longest / max(fall, 1.0), task.period)
+
+
+def _contrary_moves(task: Task, sketch: Sketch) -> list[Floats]:
+    """At nearly equal levels a sketch can mistake which pump parts them, and steer into a corner
+    that never corrects it. So pumps that it wants at opposite stops try the other ones."""
+    wanted, (low, high) = sketch.holding(np.array(task.levels)), np.transpose(task.ranges)
+    too_low, too_high = wanted < sketch.ranges[:, 0], wanted > sketch.ranges[:, 1]
+    moves = _CONTRARY if too_low.any() and too_high.any() else 0
+    return [np.select([too_low, too_high], [high, low], wanted)] * moves
 
 
 def _out_of_reach(task: Task, sketch: Sketch, nearest: Floats) -> UntrustworthyError:
