@@ -28,7 +28,9 @@ class Inverted(Decoupler):
         for actuator, source, block in self._cross:
             self._instant[actuator, source] = block.feedthrough
         self._solver = cache(self._solver_for)
+        self._has_one_solution = bool(max(abs(np.linalg.eigvals(abs(self._instant)))) < 1)
         self._held = self._commands
+        self._pinned: dict[int, float] = {}
 
     def start(self, held: Sequence[float]) -> None:
         super().start(held)
@@ -42,15 +44,30 @@ class Inverted(Decoupler):
             known[actuator] += block.peek() - block.feedthrough * self._held[source]
         # Cross terms without a delay feed each other within this sample, so they are solved
         # together. An actuator in manual or at a limit feeds the others that value.
+        commands = self._still_pinned(known) if self._pinned and not self.manual else None
+        self._commands = commands or self._pinned_afresh(known)
+        return self._with_manual(self._commands) if self.manual else self._commands
+
+    def _solve(self, known: list[float], pinned: dict[int, float]) -> list[float]:
+        given = [*known, *pinned.values()] if pinned else known
+        return [sum(map(mul, row, given)) for row in self._solver(tuple(pinned))]
+
+    def _pinned_afresh(self, known: list[float]) -> list[float]:
         pinned = self.manual
-        while True:
-            given = [*known, *pinned.values()] if pinned else known
-            commands = [sum(map(mul, row, given)) for row in self._solver(tuple(pinned))]
-            if len(pinned) == len(known) or not (worst := self._worst_excess(commands, pinned)):
-                break
+        while worst := self._worst_excess(commands := self._solve(known, pinned), pinned):
             pinned = pinned | worst
-        self._commands = commands
-        return self._with_manual(commands) if self.manual else commands
+        self._pinned = pinned if pinned and self._has_one_solution and not self.manual else {}
+        return commands
+
+    def _still_pinned(self, known: list[float]) -> list[float] | None:
+        """The commands, if the same actuators are at the same limits as on the last sample."""
+        commands = self._solve(known, self._pinned)
+        for actuator, low, high in self._ranges:
+            command = commands[actuator]
+            limit = low if command < low else high if command > high else None
+            if limit != self._pinned.get(actuator):
+                return None
+        return commands
 
     def _solver_for(self, pinned: tuple[int, ...]) -> Rows:
         """Each command's weights on the known parts and then on the pinned values."""
