@@ -10,6 +10,11 @@ from config.value import Value
 _WIDEST_SPREAD = 90.0  # per cent
 
 
+def require_seed(seed: int) -> None:
+    if seed < 0:
+        raise InputError(f"--seed takes a whole number from 0, not {seed}.")
+
+
 def varied(profile: Profile, spread: float, seed: int) -> Profile:
     """Each physical size moved on its own by up to `spread` per cent, evenly distributed.
 
@@ -19,8 +24,7 @@ def varied(profile: Profile, spread: float, seed: int) -> Profile:
         raise InputError(
             f"--spread takes a percentage from 0 to {_WIDEST_SPREAD:g}, not {spread:g}."
         )
-    if seed < 0:
-        raise InputError(f"--seed takes a whole number from 0, not {seed}.")
+    require_seed(seed)
     twin, draw = profile.require_twin(), random.Random(seed)
 
     def factor() -> float:

@@ -1,13 +1,12 @@
 """A design as the difference equations that the runtime steps through."""
 
-import math
 from typing import Any
 
 from config.design import Design
-from config.errors import InputError
 from config.files import PathLike, load
 from runtime.blocks import Block
 from runtime.controller import Controller
+from tankloop.jobs.setup import require_period
 
 Branches = list[dict[str, Any]]
 
@@ -17,8 +16,7 @@ def export(design: Design | PathLike, period: float) -> dict[str, Any]:
 
     They are read off a running controller, so they cannot differ from its own.
     """
-    if not 0 < period < math.inf:
-        raise InputError(f"--period takes a number of seconds above 0, not {period:g}.")
+    require_period(period)
     chosen = load(design, Design).in_unit("s")
     controller = Controller(chosen, period)
     return {

@@ -7,6 +7,7 @@ from config.errors import InputError
 from config.plant import Plant
 from config.profile import Profile
 from config.value import TimeUnit
+from config.variation import require_seed
 from rig.base import SimulatedRig
 from rig.linear import LinearRig, profile_of
 from rig.twin import TwinRig
@@ -33,6 +34,11 @@ class Setup:
         return TwinRig(self.profile, self.seed)
 
 
+def require_period(period: float) -> None:
+    if not 0 < period < math.inf:
+        raise InputError(f"--period takes a number of seconds above 0, not {period:g}.")
+
+
 def set_up(
     target: Profile | Plant,
     *,
@@ -44,12 +50,12 @@ def set_up(
     seed: int | None = None,
 ) -> Setup:
     """Check the options of a run against each other. A plant needs a `period`."""
-    if period is not None and not 0 < period < math.inf:
-        raise InputError(f"--period takes a number of seconds above 0, not {period:g}.")
+    if period is not None:
+        require_period(period)
     if speed is not None and not speed > 0:
         raise InputError(f'--speed takes a number above 0 or "max", not {speed:g}.')
-    if seed is not None and seed < 0:
-        raise InputError(f"--seed takes a whole number from 0, not {seed}.")
+    if seed is not None:
+        require_seed(seed)
     if isinstance(target, Plant):
         assert period is not None
         profile, plant, simulated = profile_of(target, period), target, True
