@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from config.files import load_target
+from tankloop.config.files import load_target
 from tests.support.autotuning import attempt, random_attempt
 
 RIGS = {

@@ -13,14 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
-from config.files import load
-from config.profile import Profile
-from config.variation import varied
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
+from tankloop.config.variation import varied
 from tankloop.jobs.fit_twin import fit_twin
 from tankloop.jobs.identify import identify
+from tankloop.tuner.identification import fit
 from tests.support.random_plants import random_plant
 from tests.support.records import pump_test, record_of, save_csv
-from tuner.identification import fit
 
 TARGET = 0.35  # V
 PLANTS = 36

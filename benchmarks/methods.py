@@ -4,16 +4,16 @@ import sys
 
 import numpy as np
 
-from config.errors import UntrustworthyError
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.subject import rig_facts
 from tankloop.jobs.trials import carry_out
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.sequential import sequential_plan
 from tests.support.footing import standing
 from tests.support.methods import RELAY_DECOUPLERS, ULTIMATE_FREQUENCIES, parameters, quietly
 from tests.support.random_rigs import LEVELS, random_two_tank
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.sequential import sequential_plan
 
 FIRST_ORDER = "wood-berry", "vinante-luyben"
 

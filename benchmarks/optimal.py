@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config.files import load
-from config.plant import Plant
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.methods.options import DEFAULT_MS
 from tests.support.improvements import CASES
 from tests.support.random_plants import SHIPPED, random_plant
 from tests.support.static_pi import against_static_pi
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.methods.options import DEFAULT_MS
 
 SECONDS = {2: 10, 3: 60, 4: 60}  # by the number of loops
 

@@ -15,10 +15,10 @@ import control
 import numpy as np
 from scipy.signal import lfilter
 
-from config.design import Design, Loop
-from config.plant import Plant
-from config.transfer import Transfer
-from tuner.analysis import score
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis import score
 
 # Gain, lags, leads and delay.
 PLANT = [

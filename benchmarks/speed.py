@@ -11,13 +11,13 @@ import control
 import numpy as np
 from simple_pid import PID
 
-from config.design import Design, Loop
-from config.experiment import Experiment
-from config.files import load
-from config.profile import Profile
-from rig.trim import linearise
-from runtime.controller import Controller
+from tankloop.config.design import Design, Loop
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
+from tankloop.rig.trim import linearise
+from tankloop.runtime.controller import Controller
 
 PERIOD, KP, KI = 0.1, 3.0, 0.15
 LEVELS = (14.0, 11.0)

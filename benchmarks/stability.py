@@ -4,10 +4,10 @@ import sys
 
 import control
 
+from tankloop.tuner.analysis import stability
+from tankloop.tuner.analysis.variations import with_gain
+from tankloop.tuner.conversion import to_control
 from tests.support.loops import control_margins, gain_limit, random_loop, runtime_verdicts
-from tuner.analysis import stability
-from tuner.analysis.variations import with_gain
-from tuner.conversion import to_control
 
 DISTANCE = 0.05
 

@@ -17,8 +17,8 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 from PySide6.QtWidgets import QApplication
 
-from config.files import load
-from config.profile import Profile
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
 from tankloop.window.frame import Window
 from tankloop.window.messages import Brief, Update

@@ -5,11 +5,11 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from config.errors import InputError
-from config.limits import MAX_SIGNALS
-from config.plant import Elements, OperatingPoint, Origin, require_bounded_delay, stretched
-from config.transfer import ONE, ZERO, Matrix, S, Transfer
-from config.value import (
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_SIGNALS
+from tankloop.config.plant import Elements, OperatingPoint, Origin, require_bounded_delay, stretched
+from tankloop.config.transfer import ONE, ZERO, Matrix, S, Transfer
+from tankloop.config.value import (
     SECONDS_IN,
     Document,
     Element,

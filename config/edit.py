@@ -10,11 +10,11 @@ from tomlkit.container import Container
 from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import Array, InlineTable, Table
 
-from config.errors import InputError
-from config.files import EXAMPLES, PathLike, load, loads, locate
-from config.limits import MAX_TOML_BYTES
-from config.profile import Profile
-from config.text import read_bytes, read_text, write_bytes
+from tankloop.config.errors import InputError
+from tankloop.config.files import EXAMPLES, PathLike, load, loads, locate
+from tankloop.config.limits import MAX_TOML_BYTES
+from tankloop.config.profile import Profile
+from tankloop.config.text import read_bytes, read_text, write_bytes
 
 
 def edited(text: str, wanted: Profile) -> str:

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from config.errors import InputError
-from config.value import (
+from tankloop.config.errors import InputError
+from tankloop.config.value import (
     SECONDS_IN,
     Document,
     NonNegative,

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config.errors import InputError
-from config.limits import MAX_EXPRESSION_LENGTH, MAX_NESTING, MAX_ORDER, MAX_TERMS
-from config.transfer import ONE, S, Transfer, total
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_EXPRESSION_LENGTH, MAX_NESTING, MAX_ORDER, MAX_TERMS
+from tankloop.config.transfer import ONE, S, Transfer, total
 
 _DASHES = "−–—‐‑‒﹣－"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ˢ"

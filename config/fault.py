@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from config.errors import InputError, suggest
-from config.profile import Profile
-from config.value import NonNegative, Number, Positive, Value
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.profile import Profile
+from tankloop.config.value import NonNegative, Number, Positive, Value
 
 Kind = Literal[
     "corrupt", "late", "split", "echo", "drop", "dropout", "lost", "reset", "exception", "short",

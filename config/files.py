@@ -9,14 +9,14 @@ from typing import Any, TypeVar, cast
 import tomlkit
 from tomlkit.items import Array
 
-from config.design import Design
-from config.errors import InputError, suggest
-from config.experiment import Experiment
-from config.limits import MAX_TOML_BYTES
-from config.plant import Plant
-from config.profile import Profile
-from config.text import read_text, write_text
-from config.value import FORMAT, Document
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.experiment import Experiment
+from tankloop.config.limits import MAX_TOML_BYTES
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.text import read_text, write_text
+from tankloop.config.value import FORMAT, Document
 
 PathLike = str | os.PathLike[str]
 D = TypeVar("D", bound=Document)

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, model_validator
 
-from config import registers
-from config.errors import InputError, suggest
-from config.signals import Actuator, Address, DeviceId, Sensor, Signal
-from config.template import Template, parse_template
-from config.value import Name, NonNegative, Positive, Value, Whole, keyword
+from tankloop.config import registers
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.signals import Actuator, Address, DeviceId, Sensor, Signal
+from tankloop.config.template import Template, parse_template
+from tankloop.config.value import Name, NonNegative, Positive, Value, Whole, keyword
 
 Sensors = tuple[Sensor, ...]
 Actuators = tuple[Actuator, ...]

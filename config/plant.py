@@ -6,11 +6,11 @@ from numpy import array
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, model_validator
 
-from config.arrays import Complexes, Floats
-from config.errors import InputError
-from config.limits import MAX_DELAY_SECONDS, MAX_SIGNALS
-from config.transfer import Matrix, Transfer, response
-from config.value import (
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_DELAY_SECONDS, MAX_SIGNALS
+from tankloop.config.transfer import Matrix, Transfer, response
+from tankloop.config.value import (
     SECONDS_IN,
     Document,
     Element,

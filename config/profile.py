@@ -5,13 +5,21 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from config.errors import InputError, suggest
-from config.limits import MAX_DELAY_PERIODS, MAX_SIGNALS
-from config.link import Link, link_of_its_kind
-from config.plant import require_distinct_columns
-from config.signals import Actuator, Sensor
-from config.twin import Twin
-from config.value import SECONDS_IN, Document, NonNegative, Positive, Value, interval_text, tables
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.limits import MAX_DELAY_PERIODS, MAX_SIGNALS
+from tankloop.config.link import Link, link_of_its_kind
+from tankloop.config.plant import require_distinct_columns
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.config.twin import Twin
+from tankloop.config.value import (
+    SECONDS_IN,
+    Document,
+    NonNegative,
+    Positive,
+    Value,
+    interval_text,
+    tables,
+)
 
 
 class Safety(Value):

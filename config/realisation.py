@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.limits import MAX_DELAY_PERIODS
-from config.term import Term, real_factors
-from config.transfer import ZERO, Transfer
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_DELAY_PERIODS
+from tankloop.config.term import Term, real_factors
+from tankloop.config.transfer import ZERO, Transfer
 
 
 class StateSpace(NamedTuple):

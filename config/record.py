@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.files import PathLike
-from config.limits import MAX_RECORD_BYTES
-from config.profile import Profile
-from config.text import read_text
-from config.value import FORMAT
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike
+from tankloop.config.limits import MAX_RECORD_BYTES
+from tankloop.config.profile import Profile
+from tankloop.config.text import read_text
+from tankloop.config.value import FORMAT
 
 SAMPLES = "samples.csv"
 EVENTS = "events.jsonl"

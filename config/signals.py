@@ -7,8 +7,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from config.errors import InputError
-from config.value import Interval, Name, NonNegative, Number, Positive, Value, Whole, interval_text
+from tankloop.config.errors import InputError
+from tankloop.config.value import (
+    Interval,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Value,
+    Whole,
+    interval_text,
+)
 
 Points = tuple[tuple[Number, Number], ...]
 Address = Annotated[Whole, Field(ge=0, le=0xFFFF)]

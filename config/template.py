@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from config.errors import InputError
+from tankloop.config.errors import InputError
 
 MAX_LINE_LENGTH = 1000
 

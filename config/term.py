@@ -14,8 +14,8 @@ from operator import and_, or_
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Complexes, Floats
-from config.errors import InputError
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.errors import InputError
 
 # Coefficients, highest power first. A factor is either s itself or has a constant term of 1.
 Factor = tuple[float, ...]

@@ -5,7 +5,7 @@ import os
 from itertools import islice
 from pathlib import Path
 
-from config.errors import InputError, warn
+from tankloop.config.errors import InputError, warn
 
 _PIECE = 1 << 20
 _MARKS = (

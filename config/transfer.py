@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Complexes, Floats
-from config.errors import InputError
-from config.term import (
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.errors import InputError
+from tankloop.config.term import (
     CANCELLED,
     Factor,
     Term,

@@ -10,8 +10,8 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
 
 Limits = tuple[tuple[float, float], ...]  # (lowest, highest) for each signal
 Ending = Literal["time", "settled", "fence"]

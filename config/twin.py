@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from config.errors import InputError, suggest
-from config.limits import MAX_TANKS
-from config.value import (
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.limits import MAX_TANKS
+from tankloop.config.value import (
     Interval,
     Name,
     NonNegative,

@@ -17,10 +17,10 @@ from pydantic import (
     model_validator,
 )
 
-from config.diagnosis import explain
-from config.errors import InputError, suggest
-from config.expression import parse_transfer
-from config.transfer import Transfer
+from tankloop.config.diagnosis import explain
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.expression import parse_transfer
+from tankloop.config.transfer import Transfer
 
 FORMAT = 1
 TimeUnit = Literal["s", "min", "h"]

@@ -3,9 +3,9 @@
 import random
 from collections.abc import Iterable
 
-from config.errors import InputError
-from config.profile import Profile
-from config.value import Value
+from tankloop.config.errors import InputError
+from tankloop.config.profile import Profile
+from tankloop.config.value import Value
 
 _WIDEST_SPREAD = 90.0  # per cent
 

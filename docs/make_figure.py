@@ -8,10 +8,10 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from config.experiment import Experiment, Step
-from config.files import load
-from config.plant import OperatingPoint
-from config.profile import Profile
+from tankloop.config.experiment import Experiment, Step
+from tankloop.config.files import load
+from tankloop.config.plant import OperatingPoint
+from tankloop.config.profile import Profile
 from tankloop.jobs.report import report
 from tankloop.jobs.run import run
 from tankloop.jobs.tune import tune

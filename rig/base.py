@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
-from config.errors import RigError
+from tankloop.config.errors import RigError
 
 
 class LinkError(RigError):

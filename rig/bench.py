@@ -4,10 +4,10 @@ import math
 import random
 from collections.abc import Iterable, Sequence
 
-from config.fault import SENSOR_KINDS, Fault, Kind, as_fault
-from config.profile import Profile
-from config.signals import Sensor
-from rig.base import SimulatedRig
+from tankloop.config.fault import SENSOR_KINDS, Fault, Kind, as_fault
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Sensor
+from tankloop.rig.base import SimulatedRig
 
 _LEAK_AREA = 0.05
 

@@ -1,6 +1,6 @@
 """The ways in which one exchange fails."""
 
-from rig.base import LinkError
+from tankloop.rig.base import LinkError
 
 # Modbus Application Protocol Specification V1.1b3, section 7.
 _EXCEPTIONS = {

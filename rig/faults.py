@@ -4,10 +4,10 @@ import random
 from collections.abc import Sequence
 from typing import get_args
 
-from config.fault import PUMP_KINDS, SENSOR_KINDS, Fault, Kind
-from config.profile import Profile
-from rig.base import LinkError
-from rig.bench import Bench
+from tankloop.config.fault import PUMP_KINDS, SENSOR_KINDS, Fault, Kind
+from tankloop.config.profile import Profile
+from tankloop.rig.base import LinkError
+from tankloop.rig.bench import Bench
 
 _PER_EXCHANGE: tuple[Kind, ...] = (
     "corrupt", "late", "drop", "reset", "exception", "short", "spike", "nan", "range",

@@ -1,11 +1,11 @@
 """From a profile to the rig that its link describes."""
 
-from config.errors import warn
-from config.link import SerialLink
-from config.profile import Profile
-from rig.lines.client import LineRig
-from rig.modbus.client import ModbusRig
-from rig.wired import HardwareRig
+from tankloop.config.errors import warn
+from tankloop.config.link import SerialLink
+from tankloop.config.profile import Profile
+from tankloop.rig.lines.client import LineRig
+from tankloop.rig.modbus.client import ModbusRig
+from tankloop.rig.wired import HardwareRig
 
 
 def open_rig(profile: Profile) -> HardwareRig:

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from config.errors import InputError
-from config.plant import OperatingPoint, Plant
-from config.profile import Profile
-from config.realisation import hold_integrals, split_delay, state_space
-from config.signals import Actuator, Sensor
+from tankloop.config.errors import InputError
+from tankloop.config.plant import OperatingPoint, Plant
+from tankloop.config.profile import Profile
+from tankloop.config.realisation import hold_integrals, split_delay, state_space
+from tankloop.config.signals import Actuator, Sensor
 
 # A plant has no limits, but a loop that diverges has to end somewhere.
 _DIVERGED = 1e12

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-from config.errors import RigError
-from config.link import Link, ModbusTcpLink
+from tankloop.config.errors import RigError
+from tankloop.config.link import Link, ModbusTcpLink
 
 if sys.platform == "win32":
     import msvcrt

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from config.twin import Twin
+from tankloop.config.twin import Twin
 
 # A step is short enough when it rounds off √head only below this share of a tank's height.
 _ROUNDED_HEAD = 1e-4

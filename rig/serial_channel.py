@@ -9,8 +9,8 @@ from time import monotonic
 
 import serial
 
-from config.link import SerialPort
-from rig.failures import PortError
+from tankloop.config.link import SerialPort
+from tankloop.rig.failures import PortError
 
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)

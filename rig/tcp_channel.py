@@ -9,8 +9,8 @@ from contextlib import suppress
 from time import monotonic
 from typing import Any
 
-from config.link import ModbusTcpLink
-from rig.failures import PortError
+from tankloop.config.link import ModbusTcpLink
+from tankloop.rig.failures import PortError
 
 _CONNECT_TIMEOUT = 0.4
 _SEND_TIMEOUT = 0.05

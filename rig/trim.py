@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.arrays import Floats
-from config.errors import InputError, warn
-from config.plant import OperatingPoint, Plant
-from config.profile import Profile
-from config.realisation import StateSpace, transfer_of
-from config.transfer import Transfer
-from rig.network import Network
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, warn
+from tankloop.config.plant import OperatingPoint, Plant
+from tankloop.config.profile import Profile
+from tankloop.config.realisation import StateSpace, transfer_of
+from tankloop.config.transfer import Transfer
+from tankloop.rig.network import Network
 
 # Below this share of a tank's height, the tangent to √head says little about a real swing.
 _SMALLEST_HEAD = 0.01

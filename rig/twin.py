@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from config.profile import Profile
-from config.twin import Pump
-from rig.network import Network
+from tankloop.config.profile import Profile
+from tankloop.config.twin import Pump
+from tankloop.rig.network import Network
 
 _MOST_STEPS_PER_PERIOD = 200
 _SAME_TIME = 1e-9

@@ -7,10 +7,10 @@ from itertools import count
 from time import monotonic, sleep
 from typing import Self
 
-from config.errors import RigError
-from config.profile import Profile
-from config.signals import Actuator, Signal
-from rig.base import LinkError
+from tankloop.config.errors import RigError
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Signal
+from tankloop.rig.base import LinkError
 
 _LEAST_ATTEMPTS = 3
 _PAUSE = 0.05

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config.realisation import StateSpace, hold_integrals, sections, split_delay
-from config.transfer import Transfer
+from tankloop.config.realisation import StateSpace, hold_integrals, sections, split_delay
+from tankloop.config.transfer import Transfer
 
 
 class Biquad(NamedTuple):

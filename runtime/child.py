@@ -8,7 +8,7 @@ import sys
 def start_child(module: str, *arguments: str) -> subprocess.Popen[bytes]:
     """Run `python -m module` with unbuffered pipes, out of reach of the terminal's Ctrl-C.
 
-    -P keeps a user's own config.py or rig.py from being imported in place of ours.
+    -P keeps a user's own queue.py or serial.py from being imported in place of the library's.
     """
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],

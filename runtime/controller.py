@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from config.design import Design, Loop
-from config.transfer import Transfer
-from runtime.decoupler import Range, decoupler_for
-from runtime.pid import Pid
+from tankloop.config.design import Design, Loop
+from tankloop.config.transfer import Transfer
+from tankloop.runtime.decoupler import Range, decoupler_for
+from tankloop.runtime.pid import Pid
 
 # The tracking time, in integral times. At the set-point weight b, a loop leaves a limit as if its
 # set point had always been within reach. Above a half, a tank that fills from empty overshoots;

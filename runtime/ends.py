@@ -3,10 +3,10 @@
 import math
 import time
 
-from config.profile import Profile
-from rig.base import Rig, SimulatedRig
-from runtime.loop import try_read, try_write
-from runtime.trips import Trip
+from tankloop.config.profile import Profile
+from tankloop.rig.base import Rig, SimulatedRig
+from tankloop.runtime.loop import try_read, try_write
+from tankloop.runtime.trips import Trip
 
 _FIRST_READINGS = 5
 _PAUSE = 0.05  # s between tries

@@ -8,11 +8,11 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from config.errors import RigError
-from config.files import dumps
-from config.profile import Profile
-from rig.base import Rig
-from runtime.child import start_child
+from tankloop.config.errors import RigError
+from tankloop.config.files import dumps
+from tankloop.config.profile import Profile
+from tankloop.rig.base import Rig
+from tankloop.runtime.child import start_child
 
 READY, BEAT, DISMISSED = b"r", b".", b"x"
 _BEAT_INTERVAL = 0.1  # s
@@ -28,7 +28,7 @@ class Guard:
         self.alive = True
         self._beating = True
         self._done = threading.Event()
-        self._process = start_child("runtime.guardian")
+        self._process = start_child("tankloop.runtime.guardian")
         assert self._process.stdin
         assert self._process.stdout
         self._pipe = self._process.stdin

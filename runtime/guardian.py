@@ -12,16 +12,16 @@ import sys
 import threading
 from pathlib import Path
 
-from config.errors import TankloopError
-from config.files import loads
-from config.profile import Profile
-from config.record import EVENTS, last_time, read_summary
-from rig.hardware import open_rig
-from rig.lock import RigLock
-from runtime.ends import make_safe, unconfirmed_warning
-from runtime.guard import BEAT, DISMISSED, READY
-from runtime.interrupts import deferred_signals
-from runtime.recorder import event_line, write_summary
+from tankloop.config.errors import TankloopError
+from tankloop.config.files import loads
+from tankloop.config.profile import Profile
+from tankloop.config.record import EVENTS, last_time, read_summary
+from tankloop.rig.hardware import open_rig
+from tankloop.rig.lock import RigLock
+from tankloop.runtime.ends import make_safe, unconfirmed_warning
+from tankloop.runtime.guard import BEAT, DISMISSED, READY
+from tankloop.runtime.interrupts import deferred_signals
+from tankloop.runtime.recorder import event_line, write_summary
 
 _PATIENCE = 2.0  # s without a heartbeat
 

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from config.record import Event, Row, Timing
-from runtime.clock import Tick
+from tankloop.config.record import Event, Row, Timing
+from tankloop.runtime.clock import Tick
 
 
 class Watcher(Protocol):

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from config.profile import Profile
-from rig.base import LinkError, Rig
-from runtime.clock import Attend, Clock
-from runtime.journal import Journal
-from runtime.safety import Limits, Safety
-from runtime.trips import Trip
+from tankloop.config.profile import Profile
+from tankloop.rig.base import LinkError, Rig
+from tankloop.runtime.clock import Attend, Clock
+from tankloop.runtime.journal import Journal
+from tankloop.runtime.safety import Limits, Safety
+from tankloop.runtime.trips import Trip
 
 
 class Status(NamedTuple):

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
-from config.design import Design
-from config.experiment import Step
+from tankloop.config.design import Design
+from tankloop.config.experiment import Step
 
 
 @dataclass(frozen=True)

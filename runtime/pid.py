@@ -2,9 +2,9 @@
 
 import math
 
-from config.design import Loop
-from config.transfer import ONE, Transfer
-from runtime.blocks import Block
+from tankloop.config.design import Loop
+from tankloop.config.transfer import ONE, Transfer
+from tankloop.runtime.blocks import Block
 
 
 class Pid:

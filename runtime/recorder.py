@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from config.errors import InputError
-from config.plain import json_text, plain
-from config.record import (
+from tankloop.config.errors import InputError
+from tankloop.config.plain import json_text, plain
+from tankloop.config.record import (
     EVENTS,
     SAMPLES,
     SUMMARY,
@@ -21,7 +21,7 @@ from config.record import (
     header_line,
     require_empty,
 )
-from config.text import write_text
+from tankloop.config.text import write_text
 
 _FLUSH_INTERVAL = 0.25  # s
 _CLOSING_PATIENCE = 10.0  # s

@@ -1,6 +1,6 @@
 """A relay with hysteresis, which knows when its cycle has settled (Åström and Hägglund 1984)."""
 
-from config.trial import Relay
+from tankloop.config.trial import Relay
 
 _SAMPLING_SLACK = 2.001  # samples by which periods may differ, since switches fall on ticks
 

@@ -5,12 +5,12 @@ from collections import deque
 from collections.abc import Sequence
 from itertools import repeat
 
-from config.design import Design
-from config.profile import Profile
-from rig.base import Repeated
-from runtime.journal import Journal
-from runtime.screen import CONFIRMING_READINGS, Screen
-from runtime.trips import FrozenRule, LevelRule, NoResponseRule, Trip
+from tankloop.config.design import Design
+from tankloop.config.profile import Profile
+from tankloop.rig.base import Repeated
+from tankloop.runtime.journal import Journal
+from tankloop.runtime.screen import CONFIRMING_READINGS, Screen
+from tankloop.runtime.trips import FrozenRule, LevelRule, NoResponseRule, Trip
 
 _NO_RESPONSE_SECONDS = 60.0
 _LATELY = 20  # ticks

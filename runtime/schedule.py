@@ -3,17 +3,17 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from config.design import Design
-from config.errors import InputError, suggest
-from config.experiment import Experiment, Step
-from config.plain import plain
-from config.profile import Profile
-from config.value import interval_text
-from rig.base import Rig, SimulatedRig
-from runtime.controller import Controller
-from runtime.journal import Journal
-from runtime.loop import Status
-from runtime.orders import Retune
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.experiment import Experiment, Step
+from tankloop.config.plain import plain
+from tankloop.config.profile import Profile
+from tankloop.config.value import interval_text
+from tankloop.rig.base import Rig, SimulatedRig
+from tankloop.runtime.controller import Controller
+from tankloop.runtime.journal import Journal
+from tankloop.runtime.loop import Status
+from tankloop.runtime.orders import Retune
 
 _SAME_TIME = 1e-9
 _NEAR_OPERATING_POINT = 0.15

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.profile import Profile
-from config.record import Event, Record, Row, column_names
-from config.value import SECONDS_IN, TimeUnit
+from tankloop.config.arrays import Floats
+from tankloop.config.profile import Profile
+from tankloop.config.record import Event, Record, Row, column_names
+from tankloop.config.value import SECONDS_IN, TimeUnit
 
 _BATCH = 256
 _SETTLED = 0.05  # of the step

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections.abc import Callable, Sequence
 
-from config.signals import Sensor
+from tankloop.config.signals import Sensor
 
 _MEMORY = 0.05  # the weight of a new reading in the running noise and trend
 _NOISE_MARGIN = 8.0  # mean absolute surprises; about six standard deviations

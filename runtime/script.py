@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from config.profile import Profile
-from runtime.loop import Status
+from tankloop.config.profile import Profile
+from tankloop.runtime.loop import Status
 
 _TIME_ROUNDING = 1e-9
 

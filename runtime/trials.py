@@ -7,13 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from config.design import Design, Loop
-from config.profile import Profile
-from config.transfer import ZERO
-from config.trial import Ending, Record, Trial
-from runtime.controller import Controller
-from runtime.loop import Status
-from runtime.relay import RelayState
+from tankloop.config.design import Design, Loop
+from tankloop.config.profile import Profile
+from tankloop.config.transfer import ZERO
+from tankloop.config.trial import Ending, Record, Trial
+from tankloop.runtime.controller import Controller
+from tankloop.runtime.loop import Status
+from tankloop.runtime.relay import RelayState
 
 _FENCE_READINGS = 2  # in a row, so that noise alone does not end a trial
 # An open loop hands its set point on as its output, which is how a relay gets to the decoupler.

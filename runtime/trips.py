@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from config.errors import RigError
-from config.signals import Actuator, Sensor
+from tankloop.config.errors import RigError
+from tankloop.config.signals import Actuator, Sensor
 
 # Shares of an actuator's range.
 _MOVED = 0.02

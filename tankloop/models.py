@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-import rig.trim
-from config.files import PathLike, load
-from config.plant import Plant
-from config.profile import Profile
-from tuner.conversion import from_control, from_scipy, to_control, to_scipy
+from tankloop.config.files import PathLike, load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.rig import trim
+from tankloop.tuner.conversion import from_control, from_scipy, to_control, to_scipy
 
 __all__ = ["from_control", "from_scipy", "linearise", "to_control", "to_scipy"]
 
 
 def linearise(profile: Profile | PathLike, at: Sequence[float]) -> Plant:
     """The small-signal model of a rig's twin at these levels, with the inputs that hold them."""
-    return rig.trim.linearise(load(profile, Profile), at)
+    return trim.linearise(load(profile, Profile), at)

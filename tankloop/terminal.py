@@ -9,10 +9,10 @@ import time
 from collections import deque
 from typing import Self
 
-from config.record import Event, Row
-from runtime.loop import Policy
-from runtime.recorder import Recorder
+from tankloop.config.record import Event, Row
 from tankloop.jobs.setup import Setup
+from tankloop.runtime.loop import Policy
+from tankloop.runtime.recorder import Recorder
 
 _REDRAW = 0.25  # s
 _LOG_INTERVAL = 10.0  # s between lines, where the output is not a terminal

@@ -1,15 +1,21 @@
 """The part of `config` that is public: values, their files, and the errors."""
 
-from config.design import Design, Loop
-from config.errors import InputError, RigError, TankloopError, TankloopWarning, UntrustworthyError
-from config.experiment import Experiment, Step
-from config.expression import parse_transfer
-from config.files import load_any as load
-from config.files import save
-from config.plant import Plant
-from config.profile import Profile
-from config.record import Record, read_record
-from config.transfer import Transfer
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import (
+    InputError,
+    RigError,
+    TankloopError,
+    TankloopWarning,
+    UntrustworthyError,
+)
+from tankloop.config.experiment import Experiment, Step
+from tankloop.config.expression import parse_transfer
+from tankloop.config.files import load_any as load
+from tankloop.config.files import save
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import Record, read_record
+from tankloop.config.transfer import Transfer
 
 __all__ = [
     "Design", "Experiment", "InputError", "Loop", "Plant", "Profile", "Record", "RigError", "Step",

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from config.errors import InputError
-from config.files import PathLike
-from config.logs.delimited import read_delimited
-from config.logs.folder import read_folder
-from config.logs.log import Column, Log, Spelling
-from config.logs.matlab import read_matlab
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike
+from tankloop.config.logs.delimited import read_delimited
+from tankloop.config.logs.folder import read_folder
+from tankloop.config.logs.log import Column, Log, Spelling
+from tankloop.config.logs.matlab import read_matlab
 
 __all__ = ["Column", "Log", "Spelling", "read_log"]
 

@@ -8,9 +8,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from config.arrays import Floats
-from config.logs.log import CellError
-from config.logs.stamps import is_stamp
+from tankloop.config.arrays import Floats
+from tankloop.config.logs.log import CellError
+from tankloop.config.logs.stamps import is_stamp
 
 _LONGEST = 80  # characters; nothing longer is a value
 _MISSING = re.compile(

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from config.arrays import Floats
-from config.errors import InputError, warn
-from config.logs.cells import is_missing, marks_shown, to_numbers
-from config.logs.header import headings
-from config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
-from config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
-from config.logs.stamps import is_date_alone, is_stamp, to_seconds
-from config.text import read_text
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, warn
+from tankloop.config.logs.cells import is_missing, marks_shown, to_numbers
+from tankloop.config.logs.header import headings
+from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
+from tankloop.config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
+from tankloop.config.logs.stamps import is_date_alone, is_stamp, to_seconds
+from tankloop.config.text import read_text
 
 _LONGEST_LINE = 100_000
 _MOST_LINES_IN_A_CELL = 20

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from config.files import load
-from config.logs.log import Column, Hints, Log
-from config.plant import Plant
-from config.profile import Profile
-from config.record import Record, read_record
+from tankloop.config.files import load
+from tankloop.config.logs.log import Column, Hints, Log
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import Record, read_record
 
 
 def read_folder(folder: Path) -> Log:

@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from config.logs.cells import is_value, label_of, unit_of
-from config.logs.layout import SEPARATORS, SPACES, Cells, Layout, filled, split_line
-from config.logs.stamps import is_date_alone
+from tankloop.config.logs.cells import is_value, label_of, unit_of
+from tankloop.config.logs.layout import SEPARATORS, SPACES, Cells, Layout, filled, split_line
+from tankloop.config.logs.stamps import is_date_alone
 
 _NEAREST = 6  # lines above the data
 _REMARK = re.compile(r"\s*(#+|%+(?=\s*\w{2}|\s+\w|t\b)|//)\s*")

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from config.logs.cells import is_missing, is_value
+from tankloop.config.logs.cells import is_missing, is_value
 
 SPACES = " "
 SEPARATORS = ("\t", ";", "|", ",", SPACES)  # in order of trust: commas may be decimal marks

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from config.arrays import Floats
-from config.errors import InputError, suggest
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, suggest
 
 MAX_LOG_BYTES = 200_000_000
 MAX_COLUMNS = 1000

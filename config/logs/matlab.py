@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log
-from config.text import read_bytes
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log
+from tankloop.config.text import read_bytes
 
 MAX_UNPACKED_BYTES = 1_000_000_000
 _DEEPEST = 8  # structures within structures

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from config.arrays import Floats
-from config.logs.log import CellError
+from tankloop.config.arrays import Floats
+from tankloop.config.logs.log import CellError
 
 HOUR = 3600.0
 DAY = 24 * HOUR

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from config.arrays import Floats
-from config.errors import InputError, warn
-from config.logs.log import CellError, Column, Log
-from config.logs.stamps import DAY
-from config.value import keyword
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, warn
+from tankloop.config.logs.log import CellError, Column, Log
+from tankloop.config.logs.stamps import DAY
+from tankloop.config.value import keyword
 
 SECONDS_IN = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
 

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections import deque
 from time import monotonic
 
-from config.link import SerialLink
-from rig.failures import BadReply, NoReply
-from rig.lines.splitter import LineSplitter
-from rig.patience import LONGEST, Patience
-from rig.serial_channel import BUFFER_SIZE, SerialChannel
+from tankloop.config.link import SerialLink
+from tankloop.rig.failures import BadReply, NoReply
+from tankloop.rig.lines.splitter import LineSplitter
+from tankloop.rig.patience import LONGEST, Patience
+from tankloop.rig.serial_channel import BUFFER_SIZE, SerialChannel
 
 Sample = dict[str, float]
 _MARGIN = 0.03  # s by which one reply may be slower than the last

@@ -15,12 +15,12 @@ from contextlib import suppress
 from enum import Enum, auto
 from time import monotonic
 
-from config.link import SerialLink
-from config.profile import Profile
-from rig.base import LinkError, Repeated
-from rig.failures import BadReply, NoReply, PortError
-from rig.lines.board import SLOWEST_PACE, Board, PolledBoard, Sample, StreamingBoard
-from rig.wired import HardwareRig
+from tankloop.config.link import SerialLink
+from tankloop.config.profile import Profile
+from tankloop.rig.base import LinkError, Repeated
+from tankloop.rig.failures import BadReply, NoReply, PortError
+from tankloop.rig.lines.board import SLOWEST_PACE, Board, PolledBoard, Sample, StreamingBoard
+from tankloop.rig.wired import HardwareRig
 
 _READ_BACK_TOLERANCE = 0.01  # of the actuator's range
 _SPARE_CHARACTERS = 6  # for each number in a line

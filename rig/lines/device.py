@@ -3,12 +3,12 @@
 import math
 import re
 
-from config.link import SerialLink
-from config.profile import Profile
-from config.signals import Signal
-from config.template import parse_template
-from rig.bench import Bench
-from rig.lines.splitter import LineSplitter
+from tankloop.config.link import SerialLink
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Signal
+from tankloop.config.template import parse_template
+from tankloop.rig.bench import Bench
+from tankloop.rig.lines.splitter import LineSplitter
 
 _COUNTS = 255  # a calibration this wide in raw units is taken to be a converter's counts
 

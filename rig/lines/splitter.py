@@ -2,7 +2,7 @@
 
 import re
 
-from config.template import MAX_LINE_LENGTH
+from tankloop.config.template import MAX_LINE_LENGTH
 
 
 class LineSplitter:

@@ -11,17 +11,17 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
-from config.errors import RigError
-from config.link import ModbusLink, ModbusRtuLink
-from config.profile import Profile
-from rig.base import LinkError
-from rig.failures import BadReply, NoReply, PortError, Refused
-from rig.modbus.frames import EXCEPTION_BIT, REPLIES
-from rig.modbus.layout import Block, Layout, Register, merged, watchdog_register
-from rig.modbus.rtu import RtuMaster
-from rig.modbus.tcp import TcpMaster
-from rig.modbus.word_order import SwapWatch
-from rig.wired import HardwareRig, calibrated
+from tankloop.config.errors import RigError
+from tankloop.config.link import ModbusLink, ModbusRtuLink
+from tankloop.config.profile import Profile
+from tankloop.rig.base import LinkError
+from tankloop.rig.failures import BadReply, NoReply, PortError, Refused
+from tankloop.rig.modbus.frames import EXCEPTION_BIT, REPLIES
+from tankloop.rig.modbus.layout import Block, Layout, Register, merged, watchdog_register
+from tankloop.rig.modbus.rtu import RtuMaster
+from tankloop.rig.modbus.tcp import TcpMaster
+from tankloop.rig.modbus.word_order import SwapWatch
+from tankloop.rig.wired import HardwareRig, calibrated
 
 _ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
 

@@ -8,11 +8,11 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersResponse
 
-from config.link import Modbus
-from config.profile import Profile
-from rig.bench import Bench
-from rig.modbus import frames
-from rig.modbus.layout import Block, Layout, Register, watchdog_register
+from tankloop.config.link import Modbus
+from tankloop.config.profile import Profile
+from tankloop.rig.bench import Bench
+from tankloop.rig.modbus import frames
+from tankloop.rig.modbus.layout import Block, Layout, Register, watchdog_register
 
 _TABLES = {function: table for table, function in frames.READ_FUNCTIONS.items()}
 _MOST_READ = 125

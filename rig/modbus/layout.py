@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from config import registers
-from config.link import Modbus
-from config.signals import Sensor, Signal
+from tankloop.config import registers
+from tankloop.config.link import Modbus
+from tankloop.config.signals import Sensor, Signal
 
 Register = tuple[int, str, int]  # device id, table, address
 

@@ -11,11 +11,11 @@ from time import monotonic, sleep
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
-from config.link import ModbusRtuLink
-from rig.failures import BadReply, NoReply
-from rig.modbus.frames import REPLIES, RTU, RTU_OVERHEAD, fits, reply_size, take_rtu_frame
-from rig.patience import Patience
-from rig.serial_channel import SerialChannel
+from tankloop.config.link import ModbusRtuLink
+from tankloop.rig.failures import BadReply, NoReply
+from tankloop.rig.modbus.frames import REPLIES, RTU, RTU_OVERHEAD, fits, reply_size, take_rtu_frame
+from tankloop.rig.patience import Patience
+from tankloop.rig.serial_channel import SerialChannel
 
 _USB_LATENCY = 0.02  # an adapter may hold back part of a frame for this long
 _WRITE_SINGLE = 6

@@ -5,11 +5,11 @@ from time import monotonic
 
 from pymodbus.pdu import ModbusPDU
 
-from config.link import ModbusTcpLink
-from rig.failures import BadReply, NoReply
-from rig.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits, reply_size
-from rig.patience import Patience
-from rig.tcp_channel import TcpChannel
+from tankloop.config.link import ModbusTcpLink
+from tankloop.rig.failures import BadReply, NoReply
+from tankloop.rig.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits, reply_size
+from tankloop.rig.patience import Patience
+from tankloop.rig.tcp_channel import TcpChannel
 
 _FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
 # A device that has restarted knows nothing of the connection, and may never say so.

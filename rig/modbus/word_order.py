@@ -6,8 +6,8 @@ a controller would answer it with full flow, so no range of valid readings can r
 
 import math
 
-from config import registers
-from config.signals import Sensor
+from tankloop.config import registers
+from tankloop.config.signals import Sensor
 
 _MEASURABLE = (1e-9, 1e9)  # raw magnitudes; a measurement is 0 or lies between them
 _STEADY = 0.2  # relative change between two readings

@@ -3,16 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
-from config.errors import RigError
-from config.link import Modbus, ModbusRtuLink, SerialLink
-from config.profile import Profile
-from config.signals import Signal
-from rig.failures import BadReply, NoReply, Refused
-from rig.hardware import connect
-from rig.modbus.client import ModbusRig
-from rig.modbus.layout import Block, block_of
-from rig.probe.finding import Finding, Tell, as_toml
-from rig.probe.timing import COMMON_BAUDS
+from tankloop.config.errors import RigError
+from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Signal
+from tankloop.rig.failures import BadReply, NoReply, Refused
+from tankloop.rig.hardware import connect
+from tankloop.rig.modbus.client import ModbusRig
+from tankloop.rig.modbus.layout import Block, block_of
+from tankloop.rig.probe.finding import Finding, Tell, as_toml
+from tankloop.rig.probe.timing import COMMON_BAUDS
 
 _GATEWAY_FAILURES = (10, 11)
 _USUAL_IDS = (*range(1, 17), 247)

@@ -13,16 +13,16 @@ from statistics import median
 from time import sleep
 from typing import Any, TypeVar
 
-from config import registers
-from config.errors import InputError
-from config.link import Modbus
-from config.profile import Profile
-from config.signals import Actuator, Sensor, Signal
-from rig.failures import BadReply, NoReply, Refused
-from rig.modbus.client import ModbusRig
-from rig.modbus.layout import Block, block_of
-from rig.probe.finding import Finding, as_toml
-from rig.probe.readings import amount
+from tankloop.config import registers
+from tankloop.config.errors import InputError
+from tankloop.config.link import Modbus
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Sensor, Signal
+from tankloop.rig.failures import BadReply, NoReply, Refused
+from tankloop.rig.modbus.client import ModbusRig
+from tankloop.rig.modbus.layout import Block, block_of
+from tankloop.rig.probe.finding import Finding, as_toml
+from tankloop.rig.probe.readings import amount
 
 S = TypeVar("S", bound=Signal)
 Slip = Mapping[str, Any]  # the keys that would mend it, with "address" as a shift

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.signals import Actuator, Sensor
-from config.value import interval_text
-from rig.probe.finding import Finding
-from rig.probe.trend import trend
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.config.value import interval_text
+from tankloop.rig.probe.finding import Finding
+from tankloop.rig.probe.trend import trend
 
 _NOISY = 0.02  # of the sensor's span
 _SAME_OUTPUT = 0.005  # of the actuator's range

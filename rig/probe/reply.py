@@ -4,10 +4,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from config.errors import InputError
-from config.link import SerialLink
-from config.template import parse_template
-from rig.probe.finding import Finding, as_toml, printable
+from tankloop.config.errors import InputError
+from tankloop.config.link import SerialLink
+from tankloop.config.template import parse_template
+from tankloop.rig.probe.finding import Finding, as_toml, printable
 
 # The digit in a label such as "L1:" or "level_2 =" is no reading, but that in "H512" is.
 _LABEL_OR_NUMBER = re.compile(

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from time import perf_counter, sleep
 
-from config.errors import RigError
-from config.link import Link
-from rig.wired import HardwareRig
+from tankloop.config.errors import RigError
+from tankloop.config.link import Link
+from tankloop.rig.wired import HardwareRig
 
 _LONGEST_PAUSE = 0.05
 _FEWEST_ATTEMPTS = 8

@@ -3,28 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from config.errors import RigError
-from config.link import Modbus, ModbusRtuLink, SerialLink, SerialPort
-from config.profile import Profile
-from rig.failures import PortError
-from rig.hardware import open_rig
-from rig.lines.client import LineRig
-from rig.modbus.client import ModbusRig
-from rig.probe import contact
-from rig.probe.finding import Finding, Tell
-from rig.probe.placement import REGISTER_KEYS, misplaced
-from rig.probe.readings import (
+from tankloop.config.errors import RigError
+from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink, SerialPort
+from tankloop.config.profile import Profile
+from tankloop.rig.failures import PortError
+from tankloop.rig.hardware import open_rig
+from tankloop.rig.lines.client import LineRig
+from tankloop.rig.modbus.client import ModbusRig
+from tankloop.rig.probe import contact
+from tankloop.rig.probe.finding import Finding, Tell
+from tankloop.rig.probe.placement import REGISTER_KEYS, misplaced
+from tankloop.rig.probe.readings import (
     ActuatorReading,
     SensorReading,
     actuator_findings,
     sensor_findings,
     summarise,
 )
-from rig.probe.reply import is_garbled, reply_finding
-from rig.probe.sampling import sample
-from rig.probe.timing import Timing, measure_timing, timing_findings
-from rig.probe.trend import FEWEST_READINGS
-from rig.wired import HardwareRig
+from tankloop.rig.probe.reply import is_garbled, reply_finding
+from tankloop.rig.probe.sampling import sample
+from tankloop.rig.probe.timing import Timing, measure_timing, timing_findings
+from tankloop.rig.probe.trend import FEWEST_READINGS
+from tankloop.rig.wired import HardwareRig
 
 _TOLERABLE_FAILURES = 0.1
 

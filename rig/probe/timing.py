@@ -8,13 +8,13 @@ from time import perf_counter
 
 import numpy as np
 
-from config.errors import InputError
-from config.link import SerialLink, SerialPort
-from config.profile import Profile
-from rig.hardware import open_rig
-from rig.probe.finding import Finding
-from rig.probe.sampling import Samples
-from rig.wired import HardwareRig
+from tankloop.config.errors import InputError
+from tankloop.config.link import SerialLink, SerialPort
+from tankloop.config.profile import Profile
+from tankloop.rig.hardware import open_rig
+from tankloop.rig.probe.finding import Finding
+from tankloop.rig.probe.sampling import Samples
+from tankloop.rig.wired import HardwareRig
 
 COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200)
 _HEADROOM = 1.25

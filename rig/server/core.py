@@ -5,16 +5,16 @@ import threading
 from collections.abc import Callable
 from time import monotonic, sleep
 
-from config.errors import InputError
-from config.fault import Fault
-from config.link import Link, ModbusTcpLink, SerialLink
-from config.profile import Profile
-from rig.bench import Bench
-from rig.lines.device import LineDialect
-from rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
-from rig.server.loopback import Loopback
-from rig.server.session import Dialect, Session
-from rig.server.terminal import Terminal
+from tankloop.config.errors import InputError
+from tankloop.config.fault import Fault
+from tankloop.config.link import Link, ModbusTcpLink, SerialLink
+from tankloop.config.profile import Profile
+from tankloop.rig.bench import Bench
+from tankloop.rig.lines.device import LineDialect
+from tankloop.rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.server.loopback import Loopback
+from tankloop.rig.server.session import Dialect, Session
+from tankloop.rig.server.terminal import Terminal
 
 _TICK = 0.01
 _SLOWEST_STREAM = 0.05  # s between lines

@@ -4,8 +4,8 @@ import os
 import socket
 from contextlib import suppress
 
-from config.errors import RigError
-from rig.tcp_channel import reset_on_close
+from tankloop.config.errors import RigError
+from tankloop.rig.tcp_channel import reset_on_close
 
 HOST = "127.0.0.1"
 _MOST_CLIENTS = 64

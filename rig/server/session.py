@@ -4,7 +4,7 @@ from collections import deque
 from time import monotonic
 from typing import Protocol
 
-from rig.bench import Bench
+from tankloop.rig.bench import Bench
 
 _LATE = 0.3
 _SPLIT_PAUSE = 0.01

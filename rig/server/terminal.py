@@ -7,7 +7,7 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
-from config.errors import InputError, RigError
+from tankloop.config.errors import InputError, RigError
 
 
 class PtyPeer:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from config.errors import InputError, warn
-from config.record import spreadsheet_text
+from tankloop.config.errors import InputError, warn
+from tankloop.config.record import spreadsheet_text
 
 _INTERVAL = 0.1  # s of wall time
 

@@ -6,10 +6,10 @@ holding their set points, and the decoupler passes on what really happened, not 
 
 from collections.abc import Sequence
 
-from config.design import Design
-from runtime.decoupler.base import Decoupler, Range
-from runtime.decoupler.forward import Forward, GuardedForward, has_stable_inverse
-from runtime.decoupler.inverted import Inverted
+from tankloop.config.design import Design
+from tankloop.runtime.decoupler.base import Decoupler, Range
+from tankloop.runtime.decoupler.forward import Forward, GuardedForward, has_stable_inverse
+from tankloop.runtime.decoupler.inverted import Inverted
 
 __all__ = ["Decoupler", "Range", "decoupler_for"]
 

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
-from config.design import Design
-from config.transfer import ONE
-from runtime.blocks import Block
+from tankloop.config.design import Design
+from tankloop.config.transfer import ONE
+from tankloop.runtime.blocks import Block
 
 Range = tuple[float, float]
 Rows = list[list[float]]

@@ -7,10 +7,10 @@ from operator import add, mul
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.transfer import Matrix, Transfer, response
-from runtime.decoupler.base import Decoupler, Range, Rows
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.transfer import Matrix, Transfer, response
+from tankloop.runtime.decoupler.base import Decoupler, Range, Rows
 
 _ALMOST_STEADY = 1e-9  # rad/s, where an integrating element is still finite
 

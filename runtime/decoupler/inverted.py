@@ -6,9 +6,9 @@ from operator import mul
 
 import numpy as np
 
-from config.design import Design
-from runtime.blocks import Block
-from runtime.decoupler.base import Decoupler, Range, Rows
+from tankloop.config.design import Design
+from tankloop.runtime.blocks import Block
+from tankloop.runtime.decoupler.base import Decoupler, Range, Rows
 
 
 class Inverted(Decoupler):

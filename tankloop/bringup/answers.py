@@ -4,7 +4,7 @@ import math
 import re
 from typing import NamedTuple
 
-from config.errors import InputError
+from tankloop.config.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")

@@ -7,12 +7,12 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from config.errors import UntrustworthyError
-from config.profile import Profile
-from rig.probe.readings import amount
-from rig.probe.trend import Trend, trend
-from runtime.script import History, Stage, only
-from tuner.dead_zone import DeadZone, fit_dead_zone
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.profile import Profile
+from tankloop.rig.probe.readings import amount
+from tankloop.rig.probe.trend import Trend, trend
+from tankloop.runtime.script import History, Stage, only
+from tankloop.tuner.dead_zone import DeadZone, fit_dead_zone
 
 _STEPS = 24  # from the safe value to the top of the range
 _MOST_WAITS = 20

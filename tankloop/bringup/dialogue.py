@@ -3,22 +3,22 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 
-from config.errors import InputError, RigError, UntrustworthyError
-from config.link import Modbus
-from config.profile import Profile
-from config.signals import Actuator, Sensor
-from config.value import interval_text
-from rig.hardware import connect
-from rig.lock import RigLock
-from rig.probe.readings import amount
-from rig.probe.sampling import sample
-from rig.probe.trend import trend
-from rig.wired import HardwareRig
-from runtime.script import History, Stage, only
 from tankloop.bringup.answers import Fill, Level, number, sensor_answer
 from tankloop.bringup.dead_zone import DeadZoneTest
 from tankloop.bringup.driving import drive, require_command, require_seconds
 from tankloop.bringup.points import Point, calibrated, doubts, with_point
+from tankloop.config.errors import InputError, RigError, UntrustworthyError
+from tankloop.config.link import Modbus
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.config.value import interval_text
+from tankloop.rig.hardware import connect
+from tankloop.rig.lock import RigLock
+from tankloop.rig.probe.readings import amount
+from tankloop.rig.probe.sampling import sample
+from tankloop.rig.probe.trend import trend
+from tankloop.rig.wired import HardwareRig
+from tankloop.runtime.script import History, Stage, only
 
 _READING_TIME = 1.0  # s
 _SENSOR_HELP = """\

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from config.errors import InputError, suggest, warn
-from config.profile import Profile
-from config.value import interval_text
-from runtime.script import History, Script, Stage
+from tankloop.config.errors import InputError, suggest, warn
+from tankloop.config.profile import Profile
+from tankloop.config.value import interval_text
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import set_up
+from tankloop.runtime.script import History, Script, Stage
 
 LONGEST_DRIVE = 600.0  # s
 

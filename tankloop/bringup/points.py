@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config import registers
-from config.errors import InputError
-from config.signals import Sensor
-from config.value import interval_text
-from rig.probe.readings import amount
+from tankloop.config import registers
+from tankloop.config.errors import InputError
+from tankloop.config.signals import Sensor
+from tankloop.config.value import interval_text
+from tankloop.rig.probe.readings import amount
 
 _DISTINCT = 6.0  # standard deviations of the noise between two raw values
 _BENT = 0.05  # of the points' span

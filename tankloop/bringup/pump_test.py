@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from config.profile import Profile
-from config.signals import Sensor
-from rig.probe.finding import Finding
-from rig.probe.readings import amount
-from rig.probe.trend import Trend, trend
-from runtime.script import History, Stage, only
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Sensor
+from tankloop.rig.probe.finding import Finding
+from tankloop.rig.probe.readings import amount
+from tankloop.rig.probe.trend import Trend, trend
+from tankloop.runtime.script import History, Stage, only
 
 _REST = 3.0  # s
 _SAMPLES_IN_A_REST = 8

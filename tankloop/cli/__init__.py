@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import tankloop
-from config.errors import TankloopError, TankloopWarning
+from tankloop.config.errors import TankloopError, TankloopWarning
 
 COMMANDS = (
     "demo",

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from config.errors import InputError
 from tankloop.cli.options import Json, Port
+from tankloop.config.errors import InputError
 
 
 def command(
@@ -24,9 +24,9 @@ def command(
 
     It asks questions; the answers can also be piped in. No pump moves unless an answer says so.
     """
-    from rig.probe.finding import as_toml
     from tankloop.cli.output import print_json
     from tankloop.jobs.calibrate import calibrate
+    from tankloop.rig.probe.finding import as_toml
 
     result = calibrate(rig, sensors=sensor or (), pumps=pump or (), port=port, seconds=seconds)
     if json:

@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from config.errors import InputError, RigError
 from tankloop.cli.options import Json, Port, numbers
+from tankloop.config.errors import InputError, RigError
 
 
 def command(
@@ -26,10 +26,10 @@ def command(
 
     No pump moves without --pump.
     """
-    from rig.probe.placement import REGISTER_KEYS
     from tankloop.cli.checkup import print_checkup
     from tankloop.cli.output import print_json
     from tankloop.jobs.check import check
+    from tankloop.rig.probe.placement import REGISTER_KEYS
 
     result = check(
         rig,

@@ -2,9 +2,9 @@
 
 from textwrap import indent
 
-from rig.probe.timing import Timing
 from tankloop.cli.output import print_table
 from tankloop.jobs.check import Checkup
+from tankloop.rig.probe.timing import Timing
 
 
 def print_checkup(result: Checkup) -> None:

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from config.transfer import ONE
 from tankloop.cli.output import cell, print_table
+from tankloop.config.transfer import ONE
 from tankloop.jobs.design_summary import DesignSummary
 
 _SHOWN_DIGITS = 4

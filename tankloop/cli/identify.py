@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from config.errors import InputError
 from tankloop.cli.options import Force, Json, numbers
+from tankloop.config.errors import InputError
 
 Text = str | None
 

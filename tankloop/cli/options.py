@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from config.errors import InputError
+from tankloop.config.errors import InputError
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from config.plain import json_text
+from tankloop.config.plain import json_text
 
 
 def print_json(result: object) -> None:

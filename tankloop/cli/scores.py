@@ -1,8 +1,8 @@
 """The tables that end a run."""
 
-from runtime.scores import Scores
 from tankloop.cli.output import print_table
 from tankloop.jobs.run import Run
+from tankloop.runtime.scores import Scores
 
 
 def print_steps(scores: Scores, title: str = "Scores") -> None:

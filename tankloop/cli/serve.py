@@ -41,14 +41,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Put a rig's twin behind the rig's own protocol, on loopback or a pty."""
-    from config.edit import edited
-    from config.errors import InputError
-    from config.files import load, source_text
-    from config.profile import Profile
-    from config.text import require_free, write_text
-    from runtime.interrupts import deferred_signals
     from tankloop.cli.serving import obey_typed_faults, watch
+    from tankloop.config.edit import edited
+    from tankloop.config.errors import InputError
+    from tankloop.config.files import load, source_text
+    from tankloop.config.profile import Profile
+    from tankloop.config.text import require_free, write_text
     from tankloop.jobs.serve import own_port, serve
+    from tankloop.runtime.interrupts import deferred_signals
 
     if duration is not None and not duration > 0:
         raise InputError("--duration takes a number of seconds above 0.")

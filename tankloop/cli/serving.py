@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from config.errors import InputError
+from tankloop.config.errors import InputError
 from tankloop.jobs.serve import Served
 
 _REDRAW = 0.25  # s

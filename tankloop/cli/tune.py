@@ -77,12 +77,12 @@ def command(
 
     Times are in the plant's unit, and in seconds for a rig. Without -o the design is only printed.
     """
-    from config.files import load_target, save
-    from config.text import require_free
-    from config.value import as_transfer
     from tankloop.cli.design_text import print_design
     from tankloop.cli.output import print_json
     from tankloop.cli.progress import progress_line
+    from tankloop.config.files import load_target, save
+    from tankloop.config.text import require_free
+    from tankloop.config.value import as_transfer
     from tankloop.jobs.analyze import as_run
     from tankloop.jobs.design_summary import summarise
     from tankloop.jobs.subject import resolve
@@ -133,7 +133,7 @@ def _listed(text: str | None, option: str) -> tuple[Any, ...]:
 
 
 def _interactions(text: str) -> list[tuple[int, int]]:
-    from config.errors import InputError
+    from tankloop.config.errors import InputError
 
     try:
         pairs = (part.split(":") for part in text.split(","))

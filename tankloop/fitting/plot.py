@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from config.errors import InputError
-from config.text import require_free
+from tankloop.config.errors import InputError
+from tankloop.config.text import require_free
 from tankloop.fitting.records import Trace
 from tankloop.palette import BLUE, MUTED, RULE, series_colour
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.files import PathLike
-from config.logs import Log, Spelling, read_log
-from config.logs.log import Key
-from config.value import keyword
-from tuner.identification import Data, Figures, judge
-from tuner.identification.selection import Selection
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike
+from tankloop.config.logs import Log, Spelling, read_log
+from tankloop.config.logs.log import Key
+from tankloop.config.value import keyword
+from tankloop.tuner.identification import Data, Figures, judge
+from tankloop.tuner.identification.selection import Selection
 
 
 @dataclass(frozen=True, eq=False)

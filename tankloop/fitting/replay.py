@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from config.arrays import Floats
-from config.profile import Profile
-from config.twin import Twin
-from rig.network import Network
-from rig.twin import TwinRig
-from tuner.identification.physics import Course
+from tankloop.config.arrays import Floats
+from tankloop.config.profile import Profile
+from tankloop.config.twin import Twin
+from tankloop.rig.network import Network
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.identification.physics import Course
 
 
 class Replay:

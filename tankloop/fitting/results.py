@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from config.errors import InputError, UntrustworthyError
-from config.files import PathLike
-from config.text import require_free, write_text
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.files import PathLike
+from tankloop.config.text import require_free, write_text
 from tankloop.fitting.plot import require_picture, save_plot
 from tankloop.fitting.records import Trace
 

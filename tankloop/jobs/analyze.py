@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from config.design import Design
-from config.errors import InputError
-from config.files import PathLike, load, load_target
-from config.plant import Plant
-from config.profile import Profile
-from config.transfer import Transfer
-from config.value import TimeUnit
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load, load_target
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.transfer import Transfer
+from tankloop.config.value import TimeUnit
 from tankloop.jobs.subject import Levels, Subject, resolve
-from tuner.analysis.assessment import PlantFacts, Robustness, assess, describe
-from tuner.analysis.checks import require_tunable
-from tuner.analysis.frequency import as_weight
-from tuner.analysis.nyquist import Stability
-from tuner.analysis.scores import Scores
-from tuner.analysis.verdict import Rating, rating, verdict
+from tankloop.tuner.analysis.assessment import PlantFacts, Robustness, assess, describe
+from tankloop.tuner.analysis.checks import require_tunable
+from tankloop.tuner.analysis.frequency import as_weight
+from tankloop.tuner.analysis.nyquist import Stability
+from tankloop.tuner.analysis.scores import Scores
+from tankloop.tuner.analysis.verdict import Rating, rating, verdict
 
 
 @dataclass(frozen=True)

@@ -10,28 +10,28 @@ from typing import Any, Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from config.design import Design
-from config.errors import InputError, UntrustworthyError
-from config.files import PathLike, load_target, save, source_text
-from config.plant import Plant
-from config.profile import Profile
-from config.record import Record, require_empty
-from runtime.trials import TrialPolicy
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.files import PathLike, load_target, save, source_text
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import Record, require_empty
 from tankloop.jobs.autotune_plant import period_for, stand_in
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import Setup, set_up
 from tankloop.jobs.tune import choice, design_for
-from tuner.autotune.evidence import Evidence
-from tuner.autotune.plan import Tuned, autotune_plan
-from tuner.autotune.reach import listed
-from tuner.autotune.sequential import sequential_autotune_plan
-from tuner.autotune.task import Task
-from tuner.methods import require_used
-from tuner.methods.options import ControllerKind, DecouplerKind, Options, RigFacts
-from tuner.methods.paired import pair
-from tuner.sequential import require_offered
+from tankloop.runtime.trials import TrialPolicy
+from tankloop.tuner.autotune.evidence import Evidence
+from tankloop.tuner.autotune.plan import Tuned, autotune_plan
+from tankloop.tuner.autotune.reach import listed
+from tankloop.tuner.autotune.sequential import sequential_autotune_plan
+from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.methods import require_used
+from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, Options, RigFacts
+from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.sequential import require_offered
 
 Numbers = float | Sequence[float]
 _Method = Literal["optimal", "sequential"]

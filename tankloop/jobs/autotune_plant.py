@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.plant import Plant
-from config.profile import Profile
-from config.signals import Actuator, Sensor
-from tuner.analysis import plant_frequencies, require_tunable
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.tuner.analysis import plant_frequencies, require_tunable
 
 _SPAN = 40.0  # of a typical output, which makes the tests move it by about 1
 _LEAST_SPAN_IN_WAYS = 4.0  # from rest to the wanted outputs

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from config.errors import InputError
-from config.link import Link, SerialLink
-from config.profile import Profile
-from config.signals import Actuator, Sensor
-from tuner.autotune.task import Task
+from tankloop.config.errors import InputError
+from tankloop.config.link import Link, SerialLink
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.tuner.autotune.task import Task
 
 _BAND_OF_SPAN = 0.1
 _TRIP_MARGIN = 0.02  # of the span

@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from config.edit import editable, update
-from config.errors import InputError
-from config.files import PathLike, load
-from config.profile import Profile
-from config.signals import Actuator, Points, Sensor
-from rig.probe.finding import as_toml
 from tankloop.bringup.dialogue import Dialogue
 from tankloop.bringup.driving import index_of, require_seconds
+from tankloop.config.edit import editable, update
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Actuator, Points, Sensor
 from tankloop.jobs.setup import set_up
+from tankloop.rig.probe.finding import as_toml
 
 
 @dataclass(frozen=True)

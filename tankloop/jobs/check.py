@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 
 from serial.tools.list_ports import comports
 
-from config.errors import InputError
-from config.files import PathLike, load
-from config.profile import Profile
-from rig.lock import RigLock
-from rig.probe.finding import Finding, printable
-from rig.probe.placement import REGISTER_KEYS
-from rig.probe.readings import ActuatorReading, SensorReading
-from rig.probe.survey import survey
-from rig.probe.timing import Timing
 from tankloop.bringup.driving import drive, require_command, require_seconds
 from tankloop.bringup.pump_test import PumpResponse, PumpTest, response_findings
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load
+from tankloop.config.profile import Profile
 from tankloop.jobs.setup import set_up
+from tankloop.rig.lock import RigLock
+from tankloop.rig.probe.finding import Finding, printable
+from tankloop.rig.probe.placement import REGISTER_KEYS
+from tankloop.rig.probe.readings import ActuatorReading, SensorReading
+from tankloop.rig.probe.survey import survey
+from tankloop.rig.probe.timing import Timing
 
 # With one of these wrong, the trips would watch, or the command would reach, the wrong register.
 _REGISTER_TOPICS = REGISTER_KEYS | {"range"}

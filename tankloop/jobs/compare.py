@@ -7,25 +7,31 @@ from pathlib import Path
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, TankloopError, TankloopWarning, UntrustworthyError, warn
-from config.files import PathLike, load
-from config.plant import Plant
-from config.profile import Profile
-from config.transfer import Transfer
-from config.value import TimeUnit, keyword
+from tankloop.config.design import Design
+from tankloop.config.errors import (
+    InputError,
+    TankloopError,
+    TankloopWarning,
+    UntrustworthyError,
+    warn,
+)
+from tankloop.config.files import PathLike, load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.transfer import Transfer
+from tankloop.config.value import TimeUnit, keyword
 from tankloop.jobs.analyze import as_run, subject_for
 from tankloop.jobs.subject import Levels
 from tankloop.jobs.tune import design_for
-from tuner.analysis.assessment import Curves, curves
-from tuner.analysis.checks import obstacle, require_tunable, weaknesses
-from tuner.analysis.frequency import Peaks, Sweep, as_weight
-from tuner.analysis.loop import ClosedLoop
-from tuner.analysis.nyquist import stability
-from tuner.analysis.scores import Scores, Timing, require_timing, score, timing
-from tuner.analysis.wording import short
-from tuner.methods import METHODS
-from tuner.methods.options import Options
+from tankloop.tuner.analysis.assessment import Curves, curves
+from tankloop.tuner.analysis.checks import obstacle, require_tunable, weaknesses
+from tankloop.tuner.analysis.frequency import Peaks, Sweep, as_weight
+from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.nyquist import stability
+from tankloop.tuner.analysis.scores import Scores, Timing, require_timing, score, timing
+from tankloop.tuner.analysis.wording import short
+from tankloop.tuner.methods import METHODS
+from tankloop.tuner.methods.options import Options
 
 _MERITS = {
     "iae": "Follows set points best",

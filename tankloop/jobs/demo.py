@@ -4,10 +4,10 @@ import itertools
 from dataclasses import dataclass
 from pathlib import Path
 
-from config.design import Design
-from config.files import PathLike
-from config.plant import Plant
-from config.record import require_empty
+from tankloop.config.design import Design
+from tankloop.config.files import PathLike
+from tankloop.config.plant import Plant
+from tankloop.config.record import require_empty
 from tankloop.jobs.autotune import autotune
 from tankloop.jobs.report import report
 from tankloop.jobs.run import Run, run

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from config.design import Design, Loop
-from config.plant import OperatingPoint, Plant
-from config.transfer import ONE, Matrix, Transfer
-from tuner.analysis import DEFAULT_WEIGHT, peaks
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import OperatingPoint, Plant
+from tankloop.config.transfer import ONE, Matrix, Transfer
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, peaks
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from config.design import Design
-from config.files import PathLike, load
-from runtime.blocks import Block
-from runtime.controller import Controller
+from tankloop.config.design import Design
+from tankloop.config.files import PathLike, load
 from tankloop.jobs.setup import require_period
+from tankloop.runtime.blocks import Block
+from tankloop.runtime.controller import Controller
 
 Branches = list[dict[str, Any]]
 

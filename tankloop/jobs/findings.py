@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison, Entry
-from tuner.analysis.assessment import PlantFacts, Robustness
-from tuner.analysis.margins import ChannelMargins, Disk, Margins
-from tuner.analysis.scores import Scores, Timing
-from tuner.analysis.verdict import pairs_text
-from tuner.analysis.wording import roots_text, short
+from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
+from tankloop.tuner.analysis.margins import ChannelMargins, Disk, Margins
+from tankloop.tuner.analysis.scores import Scores, Timing
+from tankloop.tuner.analysis.verdict import pairs_text
+from tankloop.tuner.analysis.wording import roots_text, short
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from config.edit import edited
-from config.errors import InputError
-from config.files import PathLike, load, source_text
-from config.logs import Log, read_log
-from config.logs.log import Key
-from config.profile import Profile
+from tankloop.config.edit import edited
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load, source_text
+from tankloop.config.logs import Log, read_log
+from tankloop.config.logs.log import Key
+from tankloop.config.profile import Profile
 from tankloop.fitting.records import Trace, keys, second_record, spelling_of
 from tankloop.fitting.replay import Replay
 from tankloop.fitting.results import Destination
-from tuner.identification import Data, verdict
-from tuner.identification.physics import TwinParameter, fit_physics, predict_physics
-from tuner.identification.selection import Selection
+from tankloop.tuner.identification import Data, verdict
+from tankloop.tuner.identification.physics import TwinParameter, fit_physics, predict_physics
+from tankloop.tuner.identification.selection import Selection
 
 _STAMP = "# The twin was fitted to "
 _OUT_OF_RANGE = 0.05  # of an actuator's range

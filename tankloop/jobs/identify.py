@@ -7,15 +7,15 @@ from typing import cast, get_args
 
 from threadpoolctl import threadpool_limits
 
-from config.errors import InputError
-from config.files import PathLike, dumps
-from config.logs import Log, read_log
-from config.logs.log import Key
-from config.plant import Plant
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, dumps
+from tankloop.config.logs import Log, read_log
+from tankloop.config.logs.log import Key
+from tankloop.config.plant import Plant
 from tankloop.fitting.records import Trace, choice, keys, second_record, spelling_of
 from tankloop.fitting.results import Destination
-from tuner.identification import Data, Parameter, Start, fit, judge, predict, verdict
-from tuner.identification.selection import Selection
+from tankloop.tuner.identification import Data, Parameter, Start, fit, judge, predict, verdict
+from tankloop.tuner.identification.selection import Selection
 
 
 @dataclass(frozen=True)

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from config.design import Design
-from config.errors import InputError, suggest
-from config.experiment import Experiment
-from config.files import EXAMPLES, PathLike, example_names, load_any, source_text
-from config.plant import Plant
-from config.profile import Profile
-from config.text import require_free, write_text
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, suggest
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import EXAMPLES, PathLike, example_names, load_any, source_text
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.text import require_free, write_text
 
 _FILE_NAMES: dict[type, str] = {
     Profile: "rig.toml",

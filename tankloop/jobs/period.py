@@ -5,12 +5,12 @@ import warnings
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, TankloopWarning
-from config.plant import Plant
-from config.profile import Profile
-from tuner.analysis.frequency import crossovers
-from tuner.analysis.loop import ClosedLoop
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.tuner.analysis.frequency import crossovers
+from tankloop.tuner.analysis.loop import ClosedLoop
 
 # Holding a sample delays the loop by half a period. These are radians of the fastest crossover.
 _FAITHFUL = 0.02
@@ -55,7 +55,7 @@ def _fastest_crossover(plant: Plant, design: Design) -> float:
 def _model_of(profile: Profile, design: Design) -> Plant | None:
     if not (profile.twin and design.operating_point):
         return None
-    from rig.trim import linearise
+    from tankloop.rig.trim import linearise
 
     try:
         with warnings.catch_warnings(action="ignore", category=TankloopWarning):

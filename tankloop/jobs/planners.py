@@ -18,9 +18,9 @@ from typing import IO, Any, Generic, cast
 
 from threadpoolctl import threadpool_limits
 
-from config.errors import TankloopError, UntrustworthyError
-from config.trial import Plan, Record, Result, Trial
-from runtime.child import start_child
+from tankloop.config.errors import TankloopError, UntrustworthyError
+from tankloop.config.trial import Plan, Record, Result, Trial
+from tankloop.runtime.child import start_child
 
 Notify = Callable[[str, dict[str, Any]], None]
 Maker = Callable[[Notify], Plan[Result]]  # it must pickle, as a partial of a plain function does

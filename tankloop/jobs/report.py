@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from config.errors import InputError
-from config.files import PathLike
-from config.record import EVENTS, SAMPLES, SUMMARY
-from config.text import write_bytes
-from config.value import keyword
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike
+from tankloop.config.record import EVENTS, SAMPLES, SUMMARY
+from tankloop.config.text import write_bytes
+from tankloop.config.value import keyword
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison
 from tankloop.reporting.folder import read_folder

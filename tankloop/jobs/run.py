@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
-from config.design import Design
-from config.errors import InputError, warn
-from config.experiment import Experiment
-from config.files import PathLike, load, load_target, source_text
-from config.plant import Plant
-from config.profile import Profile
-from config.record import Record, Timing
-from config.variation import varied
-from runtime.controller import Controller
-from runtime.schedule import Schedule, check_step
-from runtime.scores import Scorer, Scores
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, warn
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import PathLike, load, load_target, source_text
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import Record, Timing
+from tankloop.config.variation import varied
 from tankloop.jobs.period import default_period, slow_period_warning
 from tankloop.jobs.session import Ending, Outcome, Session
 from tankloop.jobs.setup import Setup, set_up
+from tankloop.runtime.controller import Controller
+from tankloop.runtime.schedule import Schedule, check_step
+from tankloop.runtime.scores import Scorer, Scores
 
 
 @dataclass(frozen=True)

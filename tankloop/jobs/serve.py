@@ -8,18 +8,18 @@ from concurrent.futures import Future, wait
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from config.errors import InputError
-from config.fault import Fault, as_fault
-from config.files import PathLike, load
-from config.link import Link, ModbusTcpLink
-from config.profile import Profile
-from config.text import require_free
-from rig.bench import Bench
-from rig.server.core import Server
-from rig.server.loopback import Loopback
-from rig.server.terminal import Terminal, may_link
-from rig.server.truth import TruthLog
-from rig.twin import TwinRig
+from tankloop.config.errors import InputError
+from tankloop.config.fault import Fault, as_fault
+from tankloop.config.files import PathLike, load
+from tankloop.config.link import Link, ModbusTcpLink
+from tankloop.config.profile import Profile
+from tankloop.config.text import require_free
+from tankloop.rig.bench import Bench
+from tankloop.rig.server.core import Server
+from tankloop.rig.server.loopback import Loopback
+from tankloop.rig.server.terminal import Terminal, may_link
+from tankloop.rig.server.truth import TruthLog
+from tankloop.rig.twin import TwinRig
 
 MAX_SPEED = 1000.0
 _FIRST_UNPRIVILEGED_PORT = 1024

@@ -10,25 +10,25 @@ from pathlib import Path
 from typing import Any, Literal, Protocol, Self
 
 import tankloop
-from config.design import Design
-from config.errors import InputError, RigError, TankloopError, warn
-from config.experiment import Step
-from config.files import PathLike
-from config.record import Record, Timing, column_names, read_record, require_empty
-from config.value import FORMAT
-from rig.base import Rig
-from runtime.clock import VirtualClock, WallClock
-from runtime.ends import first_readings, make_safe, unconfirmed_warning
-from runtime.guard import Guard, GuardedRig
-from runtime.interrupts import deferred_signals
-from runtime.journal import Journal, Watcher
-from runtime.loop import Policy, run_loop
-from runtime.orders import Operable, Order, Retune, SetSpeed, Stop
-from runtime.recorder import Memory, Recorder, write_summary
-from runtime.safety import Limits, Safety
-from runtime.schedule import check_step, disturb
-from runtime.trips import Trip
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, RigError, TankloopError, warn
+from tankloop.config.experiment import Step
+from tankloop.config.files import PathLike
+from tankloop.config.record import Record, Timing, column_names, read_record, require_empty
+from tankloop.config.value import FORMAT
 from tankloop.jobs.setup import Setup
+from tankloop.rig.base import Rig
+from tankloop.runtime.clock import VirtualClock, WallClock
+from tankloop.runtime.ends import first_readings, make_safe, unconfirmed_warning
+from tankloop.runtime.guard import Guard, GuardedRig
+from tankloop.runtime.interrupts import deferred_signals
+from tankloop.runtime.journal import Journal, Watcher
+from tankloop.runtime.loop import Policy, run_loop
+from tankloop.runtime.orders import Operable, Order, Retune, SetSpeed, Stop
+from tankloop.runtime.recorder import Memory, Recorder, write_summary
+from tankloop.runtime.safety import Limits, Safety
+from tankloop.runtime.schedule import check_step, disturb
+from tankloop.runtime.trips import Trip
 from tankloop.terminal import StatusLine
 
 Ending = Literal["completed", "stopped", "tripped", "interrupted", "failed"]
@@ -165,8 +165,8 @@ class Session:
     def _open_rig(self, stack: ExitStack) -> Rig:
         if self.setup.simulated:
             return self.setup.simulation()
-        from rig.hardware import connect
-        from rig.lock import RigLock
+        from tankloop.rig.hardware import connect
+        from tankloop.rig.lock import RigLock
 
         stack.enter_context(RigLock(self.setup.profile.require_link()))
         rig = connect(self.setup.profile)

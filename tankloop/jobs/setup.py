@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass
 
-from config.errors import InputError
-from config.plant import Plant
-from config.profile import Profile
-from config.value import TimeUnit
-from config.variation import require_seed
-from rig.base import SimulatedRig
-from rig.linear import LinearRig, profile_of
-from rig.twin import TwinRig
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.value import TimeUnit
+from tankloop.config.variation import require_seed
+from tankloop.rig.base import SimulatedRig
+from tankloop.rig.linear import LinearRig, profile_of
+from tankloop.rig.twin import TwinRig
 
 _SHORTEST_HARDWARE_PERIOD = 0.001  # s
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from config.errors import InputError
-from config.files import PathLike, load_target
-from config.plant import Plant
-from config.profile import Profile
-from config.signals import Sensor
-from tuner.methods.options import RigFacts
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load_target
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Sensor
+from tankloop.tuner.methods.options import RigFacts
 
 Levels = Sequence[float] | Sequence[Sequence[float]]
 
@@ -37,7 +37,7 @@ def resolve(target: Profile | Plant | PathLike, at: Levels | None = None) -> Sub
                 "--at is for a rig profile. A plant is already linear, so leave it out."
             )
         return Subject(loaded)
-    from rig.trim import linearise
+    from tankloop.rig.trim import linearise
 
     loaded.require_twin()
     if not points:

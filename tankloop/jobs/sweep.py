@@ -9,20 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, warn
-from config.experiment import Experiment
-from config.files import PathLike, load, source_text
-from config.plain import json_text
-from config.profile import Profile
-from config.record import require_empty, spreadsheet_text
-from config.text import write_text
-from config.value import FORMAT
-from config.variation import varied
-from rig.twin import TwinRig
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, warn
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import PathLike, load, source_text
+from tankloop.config.plain import json_text
+from tankloop.config.profile import Profile
+from tankloop.config.record import require_empty, spreadsheet_text
+from tankloop.config.text import write_text
+from tankloop.config.value import FORMAT
+from tankloop.config.variation import varied
 from tankloop.jobs import workers
 from tankloop.jobs.run import Plan, conduct, plan_run
 from tankloop.jobs.session import Ending, Session
+from tankloop.rig.twin import TwinRig
 
 SCORES = ("iae", "ise", "travel", "overshoot", "final_error")
 _PERCENTILES = {"least": 0, "p5": 5, "median": 50, "p95": 95, "most": 100}

@@ -2,17 +2,17 @@
 
 from typing import cast
 
-from config.plant import Plant
-from config.profile import Profile
-from config.trial import Plan, Result
-from rig.base import Rig
-from rig.linear import LinearRig, profile_of
-from runtime.clock import VirtualClock
-from runtime.journal import Journal
-from runtime.loop import run_loop
-from runtime.safety import Limits, Safety
-from runtime.trials import TrialPolicy
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.trial import Plan, Result
 from tankloop.jobs.planners import InlinePlanner
+from tankloop.rig.base import Rig
+from tankloop.rig.linear import LinearRig, profile_of
+from tankloop.runtime.clock import VirtualClock
+from tankloop.runtime.journal import Journal
+from tankloop.runtime.loop import run_loop
+from tankloop.runtime.safety import Limits, Safety
+from tankloop.runtime.trials import TrialPolicy
 
 
 def rehearse(plan: Plan[Result], plant: Plant, period: float) -> Result:

@@ -7,23 +7,23 @@ from typing import Any, get_args
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError
-from config.files import PathLike, load
-from config.plain import plain
-from config.plant import Plant
-from config.profile import Profile
-from config.transfer import Transfer
-from config.value import as_transfer, keyword
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load
+from tankloop.config.plain import plain
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.transfer import Transfer
+from tankloop.config.value import as_transfer, keyword
 from tankloop.jobs.subject import Levels, resolve
 from tankloop.jobs.trials import rehearse
-from tuner.analysis import require_tunable, vet
-from tuner.analysis.frequency import as_weight
-from tuner.methods import METHODS, method_for, require_used
-from tuner.methods.jitter import warn_if_rough
-from tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options, flag
-from tuner.methods.rounding import rounded
-from tuner.methods.target import as_run
+from tankloop.tuner.analysis import require_tunable, vet
+from tankloop.tuner.analysis.frequency import as_weight
+from tankloop.tuner.methods import METHODS, method_for, require_used
+from tankloop.tuner.methods.jitter import warn_if_rough
+from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options, flag
+from tankloop.tuner.methods.rounding import rounded
+from tankloop.tuner.methods.target import as_run
 
 Numbers = float | Sequence[float]
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import joblib
 
 import tankloop
-from config.errors import InputError, warn
+from tankloop.config.errors import InputError, warn
 
 Result = TypeVar("Result")
 _CONNECTION_PATIENCE = 5  # s

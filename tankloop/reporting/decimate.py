@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 
 
 def decimate(x: Floats, y: Floats, columns: int) -> tuple[Floats, Floats]:

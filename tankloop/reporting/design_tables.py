@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from config.design import Design
-from config.term import Term
-from config.transfer import ONE, Matrix, Transfer
+from tankloop.config.design import Design
+from tankloop.config.term import Term
+from tankloop.config.transfer import ONE, Matrix, Transfer
 from tankloop.reporting.markup import Html, joined, note, table, tag
 from tankloop.reporting.wording import fact, headed, number, sentence
 

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from config.arrays import Floats
 from tankloop import palette
+from tankloop.config.arrays import Floats
 from tankloop.reporting.decimate import decimate
 from tankloop.reporting.markup import legible
 

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
-from config.record import EVENTS, Event
-from config.value import SECONDS_IN
+from tankloop.config.record import EVENTS, Event
+from tankloop.config.value import SECONDS_IN
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, table
 from tankloop.reporting.wording import counted, elapsed, fact, headed, number, quantity

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from config.design import Design
-from config.plant import Plant
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
 from tankloop.jobs.analyze import Analysis
 from tankloop.jobs.compare import Comparison
 from tankloop.jobs.findings import (
@@ -20,7 +20,7 @@ from tankloop.reporting.markup import Html, note, notice, side_by_side, table, t
 from tankloop.reporting.page import Block, Page
 from tankloop.reporting.response_charts import Candidate, response_charts
 from tankloop.reporting.wording import number
-from tuner.analysis.verdict import Rating
+from tankloop.tuner.analysis.verdict import Rating
 
 _LABELS = ("LINEAR MODEL",)
 _TONES = {"robust": "good", "adequate": "caution", "fragile": "alarm", "unstable": "alarm"}

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from config.design import Design
-from config.errors import InputError, warn
-from config.experiment import Experiment
-from config.files import D, load
-from config.plant import Plant
-from config.profile import Profile
-from config.record import SAMPLES, Event, Record, column_names, read_record
-from config.value import TimeUnit
-from runtime.scores import Scores, score_record
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, warn
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import D, load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import SAMPLES, Event, Record, column_names, read_record
+from tankloop.config.value import TimeUnit
+from tankloop.runtime.scores import Scores, score_record
 
 _UNLIMITED = (-1e300, 1e300)
 

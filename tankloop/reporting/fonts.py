@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from config.errors import warn
+from tankloop.config.errors import warn
 
 _OWN = "DejaVu Sans"
 _PLACEHOLDERS = "Last Resort"  # a font that answers every letter with a box

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 from tankloop.reporting.drawing import (
     LIMIT,
     REFERENCE,
@@ -19,7 +19,7 @@ from tankloop.reporting.drawing import (
 )
 from tankloop.reporting.response_charts import STAMP, Candidate
 from tankloop.reporting.wording import headed, number
-from tuner.analysis.assessment import PlantFacts, Robustness
+from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
 
 _DECADES_SHOWN = 3
 _MOST_RELATIVE_GAINS = 9

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.signals import Actuator, Sensor
-from config.value import SECONDS_IN, TimeUnit
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.config.value import SECONDS_IN, TimeUnit
 from tankloop.reporting.drawing import Style, series
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, joined, tag

@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from config.errors import InputError
-from config.files import PathLike
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike
 
 _SIGNED_WITHIN = 1024  # bytes of either end
 _PAGE_SUFFIXES = (".html", ".htm")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.figure import Figure
 
-from config.plant import Plant
+from tankloop.config.plant import Plant
 from tankloop.reporting.drawing import (
     REFERENCE,
     Chart,
@@ -19,8 +19,8 @@ from tankloop.reporting.drawing import (
     trace,
 )
 from tankloop.reporting.wording import headed
-from tuner.analysis.assessment import Curves
-from tuner.analysis.scores import Scores
+from tankloop.tuner.analysis.assessment import Curves
+from tankloop.tuner.analysis.scores import Scores
 
 STAMP = "MODEL"
 

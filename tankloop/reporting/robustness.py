@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, TankloopError, TankloopWarning
-from config.plant import Plant
-from config.value import SECONDS_IN, TimeUnit
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, TankloopError, TankloopWarning
+from tankloop.config.plant import Plant
+from tankloop.config.value import SECONDS_IN, TimeUnit
 from tankloop.jobs.analyze import Analysis, analyze
 from tankloop.jobs.findings import robustness_parts
 from tankloop.reporting.findings_pages import rendered, verdict
@@ -20,7 +20,7 @@ from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block
 from tankloop.reporting.response_charts import Candidate
 from tankloop.reporting.wording import quantity, sentence
-from tuner.methods.options import RigFacts
+from tankloop.tuner.methods.options import RigFacts
 
 _SAMPLING = "period of delay for the sampling"
 

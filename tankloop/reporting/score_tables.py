@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from config.value import SECONDS_IN
-from runtime.scores import StepScore
+from tankloop.config.value import SECONDS_IN
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, side_by_side, table
 from tankloop.reporting.overlay import Overlay
@@ -12,6 +11,7 @@ from tankloop.reporting.wording import (
     integral,
     quantity,
 )
+from tankloop.runtime.scores import StepScore
 
 _MOST_SCORE_ROWS = 400
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from config.record import Event
-from config.signals import Sensor
-from config.value import SECONDS_IN
 from tankloop import palette
+from tankloop.config.record import Event
+from tankloop.config.signals import Sensor
+from tankloop.config.value import SECONDS_IN
 from tankloop.reporting.decimate import column_starts
 from tankloop.reporting.drawing import (
     COLUMNS,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from config.value import SECONDS_IN
+from tankloop.config.value import SECONDS_IN
 from tankloop.reporting.drawing import (
     REFERENCE,
     Chart,

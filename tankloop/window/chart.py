@@ -8,7 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QPainter, QTransform
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 from tankloop.palette import ALARM, MUTED, PAPER, RULE
 from tankloop.window.theme import font, pen
 

@@ -7,8 +7,8 @@ from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout
 
-from config.errors import InputError
-from runtime.orders import Order, Stop
+from tankloop.config.errors import InputError
+from tankloop.runtime.orders import Order, Stop
 from tankloop.window.gains import Gains
 from tankloop.window.header import Banner, Header
 from tankloop.window.log import Log

@@ -7,10 +7,10 @@ from pathlib import Path
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog
 
-from config.design import Design
-from config.errors import InputError
-from config.files import load, save
-from runtime.orders import Order, Retune
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.files import load, save
+from tankloop.runtime.orders import Order, Retune
 from tankloop.window.messages import Action
 from tankloop.window.state import RunState
 from tankloop.window.widgets import (

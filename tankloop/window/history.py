@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 
 _FACTOR = 8
 _TIERS = 7  # the last holds more than a year at 100 Hz

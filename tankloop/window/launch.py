@@ -5,8 +5,8 @@ import sys
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from config.errors import InputError
-from runtime.child import start_child
+from tankloop.config.errors import InputError
+from tankloop.runtime.child import start_child
 
 if TYPE_CHECKING:
     from tankloop.jobs.session import Panel, Session

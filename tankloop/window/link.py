@@ -13,11 +13,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import TypeVar
 
-from config.errors import InputError
-from config.record import Event, Row, column_names
-from rig.twin import TwinRig
-from runtime.orders import Order, Stop
+from tankloop.config.errors import InputError
+from tankloop.config.record import Event, Row, column_names
 from tankloop.jobs.session import Outcome, Session
+from tankloop.rig.twin import TwinRig
+from tankloop.runtime.orders import Order, Stop
 from tankloop.window.messages import (
     Action,
     Brief,

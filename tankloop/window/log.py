@@ -6,7 +6,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QPlainTextEdit
 
-from config.record import Event
+from tankloop.config.record import Event
 from tankloop.palette import INK, MUTED
 from tankloop.window.theme import ALARM_TEXT
 from tankloop.window.widgets import Card

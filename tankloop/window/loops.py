@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QGridLayout, QSlider
 
-from config.experiment import Step
-from config.signals import Actuator, Sensor
-from runtime.orders import Order
+from tankloop.config.experiment import Step
+from tankloop.config.signals import Actuator, Sensor
+from tankloop.runtime.orders import Order
 from tankloop.window.messages import Action
 from tankloop.window.state import RunState
 from tankloop.window.widgets import (

@@ -10,10 +10,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
-from config.design import Design
-from config.plant import Plant
-from config.profile import Profile
-from config.record import Event
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import Event
 
 
 @dataclass(frozen=True)

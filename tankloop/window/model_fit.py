@@ -6,9 +6,9 @@ import numpy as np
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHBoxLayout, QVBoxLayout
 
-from config.arrays import Floats
-from config.record import Event
-from config.signals import Sensor
+from tankloop.config.arrays import Floats
+from tankloop.config.record import Event
+from tankloop.config.signals import Sensor
 from tankloop.palette import INK
 from tankloop.window.chart import Chart, trace
 from tankloop.window.state import RunState

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.record import Event
+from tankloop.config.record import Event
 from tankloop.window.state import RunState
 from tankloop.window.widgets import RIGHT, Card, Line, Table, progress_bar
 from tankloop.window.words import capitalised, count, duration

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from config.signals import Sensor
-from config.twin import Twin
+from tankloop.config.signals import Sensor
+from tankloop.config.twin import Twin
 from tankloop.window.state import RunState
 
 

@@ -4,10 +4,10 @@ import math
 
 from PySide6.QtWidgets import QComboBox
 
-from config.errors import InputError
-from config.experiment import Step
-from config.twin import Twin
-from runtime.orders import Order, SetSpeed
+from tankloop.config.errors import InputError
+from tankloop.config.experiment import Step
+from tankloop.config.twin import Twin
+from tankloop.runtime.orders import Order, SetSpeed
 from tankloop.window.messages import Action
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Ask, Card, Choice, NumberField, label, row

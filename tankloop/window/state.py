@@ -6,8 +6,8 @@ from collections import Counter, deque
 
 import numpy as np
 
-from config.design import Design
-from config.record import Event, column_names
+from tankloop.config.design import Design
+from tankloop.config.record import Event, column_names
 from tankloop.palette import series_colour
 from tankloop.window.history import History
 from tankloop.window.messages import Brief, Ended, Update

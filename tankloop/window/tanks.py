@@ -6,7 +6,7 @@ from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
-from config.twin import Twin
+from tankloop.config.twin import Twin
 from tankloop.palette import ALARM, INK, MUTED, PANEL, RULE, SKY
 from tankloop.window.scene import Vessel, level_in, scale_of, vessels_of
 from tankloop.window.state import RunState

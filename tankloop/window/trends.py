@@ -8,8 +8,8 @@ from typing import TypeVar
 import numpy as np
 from PySide6.QtWidgets import QHBoxLayout
 
-from config.arrays import Floats
-from config.signals import Actuator, Sensor, Signal
+from tankloop.config.arrays import Floats
+from tankloop.config.signals import Actuator, Sensor, Signal
 from tankloop.palette import ALARM, MUTED
 from tankloop.window.chart import Chart, corners, trace
 from tankloop.window.state import RunState

@@ -20,8 +20,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from config.errors import InputError
-from runtime.orders import Order
+from tankloop.config.errors import InputError
+from tankloop.runtime.orders import Order
 from tankloop.window.messages import Action
 from tankloop.window.theme import pen
 

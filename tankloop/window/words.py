@@ -2,8 +2,8 @@
 
 import math
 
-from config.record import Event
-from config.signals import Signal
+from tankloop.config.record import Event
+from tankloop.config.signals import Signal
 
 _WARNINGS = ("fault", "overrun", "refused", "repeat", "warning")
 _ALARMS = ("trip", "failed")

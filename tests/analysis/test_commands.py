@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from rich.text import Text
 
-from config.files import load
-from config.plant import Plant
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.analyze import analyze
-from tuner.methods import METHODS
+from tankloop.tuner.methods import METHODS
 
 WOOD_BERRY = "wood-berry", "wood-berry-printed"
 TANK_LOOPS = "[[loop]]\nkp = {0}\nki = 0.1\n" * 2

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from config.errors import InputError
-from config.files import dumps, load, loads
-from config.plant import Plant
+from tankloop.config.errors import InputError
+from tankloop.config.files import dumps, load, loads
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import ClosedLoop, plant_frequencies
+from tankloop.tuner.conversion import from_control, from_scipy, to_control, to_scipy
 from tests.support.loops import random_loop
 from tests.support.random_plants import random_plant
-from tuner.analysis import ClosedLoop, plant_frequencies
-from tuner.conversion import from_control, from_scipy, to_control, to_scipy
 
 
 def response(system, s):

@@ -7,15 +7,15 @@ import control
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.plant import Plant
-from config.transfer import Transfer
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, ClosedLoop, max_sensitivity, stability
+from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.margins import margins
+from tankloop.tuner.analysis.mu import lower_bound, upper_bound
+from tankloop.tuner.analysis.robustness import input_mu, output_mu
 from tests.support.loops import control_margins, printed, random_loop, single
-from tuner.analysis import DEFAULT_WEIGHT, ClosedLoop, max_sensitivity, stability
-from tuner.analysis.frequency import Sweep
-from tuner.analysis.margins import margins
-from tuner.analysis.mu import lower_bound, upper_bound
-from tuner.analysis.robustness import input_mu, output_mu
 
 
 def margins_of(plant, design):

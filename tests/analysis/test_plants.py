@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from config.errors import InputError
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import InputError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import require_tunable, rhp_zeros
+from tankloop.tuner.analysis.interaction import interaction, ranked_pairings
+from tankloop.tuner.conversion import to_control
 from tests.support.random_plants import random_plant
-from tuner.analysis import require_tunable, rhp_zeros
-from tuner.analysis.interaction import interaction, ranked_pairings
-from tuner.conversion import to_control
 
 
 def test_wood_berrys_relative_gain_and_index():

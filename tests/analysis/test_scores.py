@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import InputError
-from config.plant import Plant
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import peaks, score
+from tankloop.tuner.analysis.frequency import as_weight
 from tests.support.loops import printed, random_loop, rehearse, single
-from tuner.analysis import peaks, score
-from tuner.analysis.frequency import as_weight
 
 # The printed designs of Vu and Lee (2013), recomputed independently with exact delays:
 # steps, end, weight; IAE, load IAE, travel, ρ(WT), σ̄(WT), Ms, noise gain.

@@ -6,13 +6,13 @@ import control
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.files import load
-from config.plant import Plant
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import stability
+from tankloop.tuner.analysis.variations import integrity, stabilising_factor, with_gain
+from tankloop.tuner.conversion import to_control
 from tests.support.loops import gain_limit, random_loop, runtime_verdicts, single
-from tuner.analysis import stability
-from tuner.analysis.variations import integrity, stabilising_factor, with_gain
-from tuner.conversion import to_control
 
 # A plant, its loop, and the factor on the gains at which it turns unstable.
 LIMITS = [

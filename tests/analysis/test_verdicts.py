@@ -5,12 +5,12 @@ import warnings
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import TankloopWarning, UntrustworthyError
-from config.plant import Plant
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import TankloopWarning, UntrustworthyError
+from tankloop.config.plant import Plant
 from tankloop.jobs.analyze import analyze
+from tankloop.tuner.analysis import max_sensitivity, vet
 from tests.support.loops import printed, single
-from tuner.analysis import max_sensitivity, vet
 
 
 def distillation():

@@ -5,16 +5,16 @@ from functools import partial
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import UntrustworthyError
-from rig.twin import TwinRig
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import UntrustworthyError
 from tankloop.jobs.autotune import conduct
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import set_up
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.autotune.plan import autotune_plan
 from tests.support.autotuning import attempt
 from tests.support.random_rigs import LEVELS, two_tank
-from tuner.autotune.plan import autotune_plan
 
 
 def assert_refused(found, *words):

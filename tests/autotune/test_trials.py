@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pytest
 
-from config.errors import UntrustworthyError
-from config.plant import Plant
-from config.trial import Record, Relay, Trial
-from runtime.relay import RelayState
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.config.trial import Record, Relay, Trial
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.planners import ProcessPlanner
 from tankloop.jobs.trials import rehearse
+from tankloop.runtime.relay import RelayState
+from tankloop.tuner.autotune.plan import autotune_plan
 from tests.support.random_rigs import LEVELS, two_tank
-from tuner.autotune.plan import autotune_plan
 
 GAIN, LAG, DELAY = 2.0, 10.0, 3.0
 PLANT = Plant.from_data({"g": [[f"{GAIN} exp(-{DELAY}s) / ({LAG}s + 1)"]]})

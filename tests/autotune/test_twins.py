@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from config.files import load_target
-from rig.twin import TwinRig
+from tankloop.config.files import load_target
+from tankloop.rig.twin import TwinRig
 from tests.support.autotuning import attempt, random_attempt
 from tests.support.random_rigs import two_tank
 

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
-from config.edit import edited
-from config.errors import InputError
-from config.files import load, source_text
-from config.profile import Profile
+from tankloop.config.edit import edited
+from tankloop.config.errors import InputError
+from tankloop.config.files import load, source_text
+from tankloop.config.profile import Profile
 from tankloop.jobs.calibrate import calibrate
 from tankloop.jobs.serve import serve
 from tankloop.jobs.setup import set_up

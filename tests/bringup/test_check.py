@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from config.files import save
-from rig.lock import RigLock
+from tankloop.config.files import save
 from tankloop.jobs.check import check
 from tankloop.jobs.serve import serve
+from tankloop.rig.lock import RigLock
 from tests.support.links import (
     EXAMPLES,
     PATIENT,

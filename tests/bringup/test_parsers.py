@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.errors import InputError
-from config.template import parse_template
-from rig.probe.reply import propose_template
-from rig.probe.trend import trend
 from tankloop.bringup.answers import Fill, Level, sensor_answer
 from tankloop.bringup.points import Point
+from tankloop.config.errors import InputError
+from tankloop.config.template import parse_template
+from tankloop.rig.probe.reply import propose_template
+from tankloop.rig.probe.trend import trend
 
 FINITE = st.floats(-1e9, 1e9)
 

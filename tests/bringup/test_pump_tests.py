@@ -2,15 +2,15 @@
 
 import pytest
 
-from config.errors import UntrustworthyError
-from config.files import load
-from config.profile import Profile
-from rig.twin import TwinRig
-from runtime.script import Script
 from tankloop.bringup.dead_zone import DeadZoneTest
 from tankloop.bringup.pump_test import PumpTest, response_findings
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import set_up
+from tankloop.rig.twin import TwinRig
+from tankloop.runtime.script import Script
 
 TWO_TANK = load("two-tank", Profile)
 

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from config.edit import editable, edited, update
-from config.errors import InputError
-from config.files import load, loads, source_text
-from config.profile import Profile
+from tankloop.config.edit import editable, edited, update
+from tankloop.config.errors import InputError
+from tankloop.config.files import load, loads, source_text
+from tankloop.config.profile import Profile
 
 EXAMPLE = source_text("two-tank")
 INLINE = """\

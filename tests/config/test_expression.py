@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.errors import InputError
-from config.expression import parse_transfer
-from config.realisation import state_space, transfer_of
-from config.transfer import ONE, ZERO, S, Transfer
+from tankloop.config.errors import InputError
+from tankloop.config.expression import parse_transfer
+from tankloop.config.realisation import state_space, transfer_of
+from tankloop.config.transfer import ONE, ZERO, S, Transfer
 
 POINT = 0.3 + 0.7j
 

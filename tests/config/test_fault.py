@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.errors import InputError
-from config.fault import Fault, Kind, as_fault
+from tankloop.config.errors import InputError
+from tankloop.config.fault import Fault, Kind, as_fault
 from tests.support.links import example
 
 

@@ -2,12 +2,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.design import Design
-from config.errors import InputError, TankloopWarning
-from config.experiment import Experiment
-from config.files import dumps, example_names, load, load_any, loads, save, source_text
-from config.plant import Plant
-from config.profile import Profile
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import dumps, example_names, load, load_any, loads, save, source_text
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
 
 PLANT = 'name = "Föhn"\ng = [["2 / (s² + 3s + 1)"]]\n'
 LOOP = "[[loop]]\nkp = 1\n"

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pymodbus.client import ModbusTcpClient
 
-from config import registers
-from config.errors import InputError
-from config.files import dumps, load, loads, source_text
-from config.profile import Profile
+from tankloop.config import registers
+from tankloop.config.errors import InputError
+from tankloop.config.files import dumps, load, loads, source_text
+from tankloop.config.profile import Profile
 from tests.support.links import EXAMPLES, example
 
 

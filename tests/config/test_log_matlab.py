@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from config.errors import InputError
-from config.logs import matlab, read_log
+from tankloop.config.errors import InputError
+from tankloop.config.logs import matlab, read_log
 
 TIME = np.arange(8) / 2
 

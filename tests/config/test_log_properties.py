@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from config.errors import InputError
-from config.logs import read_log
-from config.logs.stamps import to_seconds
-from tuner.identification.selection import Selection
+from tankloop.config.errors import InputError
+from tankloop.config.logs import read_log
+from tankloop.config.logs.stamps import to_seconds
+from tankloop.tuner.identification.selection import Selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::config.errors.TankloopWarning")
 

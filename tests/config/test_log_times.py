@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from config.errors import InputError, TankloopWarning
-from config.logs import Spelling, read_log
-from config.logs.timeline import time_column, timeline
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.logs import Spelling, read_log
+from tankloop.config.logs.timeline import time_column, timeline
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 import pytest
 
-from config.errors import InputError, TankloopWarning
-from config.logs import Spelling, delimited, read_log
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.logs import Spelling, delimited, read_log
 
 TIME = [0.0, 0.5, 1.0, 1.5, 2.0, 2.5]
 PUMP = [3.0, 3.0, 4.25, 4.25, -1.5, 1200.5]

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.errors import InputError
-from config.template import parse_template
+from tankloop.config.errors import InputError
+from tankloop.config.template import parse_template
 
 
 @pytest.mark.parametrize(

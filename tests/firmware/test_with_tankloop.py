@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from config.design import Design
-from config.experiment import Experiment
-from config.files import load, save
-from config.profile import Profile
-from rig.twin import TwinRig
+from tankloop.config.design import Design
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import load, save
+from tankloop.config.profile import Profile
 from tankloop.jobs.check import check
 from tankloop.jobs.run import run
+from tankloop.rig.twin import TwinRig
 
 SUPPLY = 12.0  # V
 MILLIVOLTS_PER_CM = 5000 / 30

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from config.files import load
-from config.plant import Plant
-from config.profile import Profile
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
 from tests.support.records import record_of, save_csv
 
 LAG = Plant(inputs=["pump"], outputs=["level"], g=[["2 exp(-3s) / (20s + 1)"]])

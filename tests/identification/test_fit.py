@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from config.errors import InputError, UntrustworthyError
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.tuner.identification import Data, fit, predict
 from tests.support.records import record_of
-from tuner.identification import Data, fit, predict
 
 LAG = Plant(g=[["2 exp(-3s) / (20s + 1)"]])
 

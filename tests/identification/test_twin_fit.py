@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from config.errors import InputError, UntrustworthyError
-from config.files import load, source_text
-from config.profile import Profile
-from config.variation import varied
-from rig.trim import linearise, trim
-from rig.twin import TwinRig
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.files import load, source_text
+from tankloop.config.profile import Profile
+from tankloop.config.variation import varied
 from tankloop.jobs.fit_twin import fit_twin
+from tankloop.rig.trim import linearise, trim
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.identification import Data
 from tests.support.records import pump_test, random_steps, save_csv
-from tuner.identification import Data
 
 ROOT = np.sqrt(2 * 981)
 TANK = """# My bench

@@ -3,13 +3,13 @@
 import pytest
 from pytest import approx
 
-from config.errors import UntrustworthyError
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import max_sensitivity
 from tests.support.methods import plant, quietly
 from tests.support.random_plants import random_plant
-from tuner.analysis import max_sensitivity
 
 BY_TARGET = ["simplified", "imc-filter", "reference-model"]
 METHODS = [*BY_TARGET, "blt", "sequential"]

@@ -5,7 +5,7 @@ import math
 import pytest
 from pytest import approx
 
-from config.errors import UntrustworthyError
+from tankloop.config.errors import UntrustworthyError
 from tankloop.jobs.tune import tune
 from tests.support.methods import plant, quietly
 

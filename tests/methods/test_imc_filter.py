@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.errors import InputError
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import InputError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import score
+from tankloop.tuner.methods.decouplers import apparent_series
+from tankloop.tuner.methods.fopdt import Fopdt
 from tests.support.methods import parameters, plant
-from tuner.analysis import score
-from tuner.methods.decouplers import apparent_series
-from tuner.methods.fopdt import Fopdt
 
 WOOD_BERRY = load("wood-berry", Plant)
 # The paper prints no reduced models. These are worked back from its table.

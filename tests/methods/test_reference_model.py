@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.errors import InputError, TankloopWarning
-from config.files import load
-from config.plant import Plant
-from config.transfer import response
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import response
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.methods.adjugate import adjugate_decoupler
 from tests.support.methods import parameters, plant, quietly
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.methods.adjugate import adjugate_decoupler
 
 WOOD_BERRY = load("wood-berry", Plant)
 EXAMPLE = {"method": "reference-model", "damping": (0.7, 0.8), "settling": (8, 25), "lambdas": 0.01}

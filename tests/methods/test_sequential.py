@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.errors import InputError, UntrustworthyError
-from config.files import load
-from config.plant import Plant
-from config.transfer import response
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import response
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.sequential.decouplers import decoupler
+from tankloop.tuner.sequential.rules import multiloop_order, pi_loop, pid_loop
 from tests.support.methods import RELAY_DECOUPLERS, ULTIMATE_FREQUENCIES, parameters, plant, quietly
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.methods.fopdt import Fopdt
-from tuner.sequential.decouplers import decoupler
-from tuner.sequential.rules import multiloop_order, pi_loop, pid_loop
 
 
 @cache

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.errors import UntrustworthyError
-from config.files import load
-from config.profile import Profile
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.subject import rig_facts
 from tankloop.jobs.trials import carry_out
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.methods.jitter import jitter
+from tankloop.tuner.sequential import sequential_plan
+from tankloop.tuner.sequential.columns import column_from_rest
 from tests.support.footing import standing
 from tests.support.random_rigs import LEVELS, random_two_tank
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.methods.jitter import jitter
-from tuner.sequential import sequential_plan
-from tuner.sequential.columns import column_from_rest
 
 TANKS = load("two-tank", Profile).changed(period=0.5)
 

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from config.design import Design
-from config.files import load
-from config.plant import Plant
-from config.transfer import response
-from config.value import as_transfer
+from tankloop.config.design import Design
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import response
+from tankloop.config.value import as_transfer
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import score
+from tankloop.tuner.methods.reduction import Exact, reduce_element
 from tests.support.methods import parameters, plant, quietly
-from tuner.analysis import score
-from tuner.methods.reduction import Exact, reduce_element
 
 TABLES = {
     "wood-berry": ((2.91, 4.11), (1, 3), (0.400, -0.119), (9.964, 8.169)),

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from config.design import Design
-from config.files import load
+from tankloop.config.design import Design
+from tankloop.config.files import load
 
 
 def test_it_prints_and_writes_the_design(cli):

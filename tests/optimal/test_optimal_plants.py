@@ -5,16 +5,16 @@ from functools import cache
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import InputError, TankloopWarning, UntrustworthyError
-from config.files import load
-from config.plant import Plant
-from config.value import as_transfer
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import InputError, TankloopWarning, UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.value import as_transfer
 from tankloop.jobs.tune import tune
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
 from tests.support.improvements import CASES
 from tests.support.random_plants import random_plant
 from tests.support.static_pi import against_static_pi, best_static_pi
-from tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
 
 pytestmark = pytest.mark.filterwarnings("error::config.errors.TankloopWarning")
 

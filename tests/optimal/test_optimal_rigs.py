@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 
-from config.errors import UntrustworthyError
-from config.files import load
-from config.plant import Plant
-from config.profile import Profile
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
 from tankloop.jobs.subject import resolve
 from tankloop.jobs.tune import design_for, tune
+from tankloop.tuner.analysis import is_stable, peaks
+from tankloop.tuner.methods.options import Options
 from tests.support.runs import experiment
-from tuner.analysis import is_stable, peaks
-from tuner.methods.options import Options
 
 pytestmark = pytest.mark.filterwarnings("error::config.errors.TankloopWarning")
 

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from config.files import load
-from config.plant import Plant
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.subject import resolve
-from tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
-from tuner.methods.options import Options
-from tuner.optimal.brief import pose
-from tuner.optimal.calm import calm_limits
-from tuner.optimal.goal import UNLIMITED, Errors, Goal
-from tuner.optimal.inversion import inversion
-from tuner.optimal.space import Shape, Space
-from tuner.optimal.starts import start
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.optimal.brief import pose
+from tankloop.tuner.optimal.calm import calm_limits
+from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
+from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.space import Shape, Space
+from tankloop.tuner.optimal.starts import start
 
 GOAL = Goal(
     weights=Errors(0.5, 0.3, 0.1, 0.2),

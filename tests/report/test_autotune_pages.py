@@ -2,9 +2,9 @@ import shutil
 
 import pytest
 
-from config.errors import TankloopError
-from config.files import load
-from config.profile import Profile
+from tankloop.config.errors import TankloopError
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.autotune import autotune
 from tankloop.jobs.report import report
 from tests.support.pages import Page, as_if_killed, edit_summary, summary_of

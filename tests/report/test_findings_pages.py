@@ -1,7 +1,7 @@
 import pytest
 
-from config.design import Design, Loop
-from config.plant import Plant
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import Plant
 from tankloop.jobs.analyze import analyze
 from tankloop.jobs.compare import compare
 from tankloop.jobs.findings import analysis_parts

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import loadmat
 
-from config.errors import TankloopWarning
+from tankloop.config.errors import TankloopWarning
 from tankloop.jobs.analyze import analyze
 from tankloop.jobs.report import report, report_findings
 from tankloop.reporting.matlab import identifiers

@@ -4,11 +4,11 @@ import shutil
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import TankloopWarning
-from config.files import load
-from config.profile import Profile
-from config.record import read_record
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import TankloopWarning
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
+from tankloop.config.record import read_record
 from tankloop.jobs.analyze import analyze
 from tankloop.jobs.report import report
 from tests.support.pages import (

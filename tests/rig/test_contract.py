@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import pytest
 
-from config.plant import Plant
-from rig.faults import FaultyRig
-from rig.hardware import connect
-from rig.linear import LinearRig
-from rig.twin import TwinRig
+from tankloop.config.plant import Plant
 from tankloop.jobs.serve import serve
+from tankloop.rig.faults import FaultyRig
+from tankloop.rig.hardware import connect
+from tankloop.rig.linear import LinearRig
+from tankloop.rig.twin import TwinRig
 from tests.support.links import EXAMPLES, PATIENT, example, still
 
 LEVELS = (12.0, 6.0)

@@ -4,9 +4,9 @@ import math
 
 import pytest
 
-from rig.base import SimulatedRig
-from rig.faults import FaultyRig, random_faults
-from rig.twin import TwinRig
+from tankloop.rig.base import SimulatedRig
+from tankloop.rig.faults import FaultyRig, random_faults
+from tankloop.rig.twin import TwinRig
 from tests.support.links import example, fails, still
 
 

@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.errors import RigError
-from rig.base import LinkError, Repeated
-from rig.failures import BadReply, NoReply
-from rig.hardware import connect, open_rig
-from rig.lines.splitter import LineSplitter
+from tankloop.config.errors import RigError
+from tankloop.rig.base import LinkError, Repeated
+from tankloop.rig.failures import BadReply, NoReply
+from tankloop.rig.hardware import connect, open_rig
+from tankloop.rig.lines.splitter import LineSplitter
 from tests.support.links import PATIENT, eventually, example, fails, pty_device
 
 

@@ -3,14 +3,14 @@ import sys
 
 import pytest
 
-from config.errors import RigError
-from rig.lock import RigLock
+from tankloop.config.errors import RigError
+from tankloop.rig.lock import RigLock
 from tests.support.links import closed_port, example
 
 HOLDER = """
 import sys
-from config.link import ModbusRtuLink
-from rig.lock import RigLock
+from tankloop.config.link import ModbusRtuLink
+from tankloop.rig.lock import RigLock
 with RigLock(ModbusRtuLink(kind="modbus-rtu", port=sys.argv[1])):
     print("held", flush=True)
     input()

@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.signals import Sensor
-from rig.failures import BadReply, Refused
-from rig.hardware import open_rig
-from rig.modbus.frames import REPLIES, take_rtu_frame
+from tankloop.config.signals import Sensor
+from tankloop.rig.failures import BadReply, Refused
+from tankloop.rig.hardware import open_rig
+from tankloop.rig.modbus.frames import REPLIES, take_rtu_frame
 from tests.support.links import (
     PATIENT,
     example,

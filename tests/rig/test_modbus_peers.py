@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rig.bench import Bench
-from rig.hardware import connect
-from rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
-from rig.twin import TwinRig
 from tankloop.jobs.serve import serve
+from tankloop.rig.bench import Bench
+from tankloop.rig.hardware import connect
+from tankloop.rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.twin import TwinRig
 from tests.support.links import PATIENT, example, still, with_crc
 
 

@@ -9,11 +9,11 @@ from contextlib import suppress
 
 import pytest
 
-from config.errors import RigError, TankloopWarning
-from rig.base import LinkError
-from rig.failures import BadReply, NoReply, PortError
-from rig.hardware import connect, open_rig
-from rig.patience import Patience
+from tankloop.config.errors import RigError, TankloopWarning
+from tankloop.rig.base import LinkError
+from tankloop.rig.failures import BadReply, NoReply, PortError
+from tankloop.rig.hardware import connect, open_rig
+from tankloop.rig.patience import Patience
 from tests.support.links import (
     PATIENT,
     closed_port,

@@ -6,11 +6,11 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from config.errors import InputError, RigError
-from rig.base import LinkError
-from rig.failures import Refused
-from rig.hardware import connect, open_rig
+from tankloop.config.errors import InputError, RigError
 from tankloop.jobs.serve import serve
+from tankloop.rig.base import LinkError
+from tankloop.rig.failures import Refused
+from tankloop.rig.hardware import connect, open_rig
 from tests.support.links import PATIENT, eventually, example, fails, still
 
 KINDS = ["rtu", "tcp", "polled", "stream"]

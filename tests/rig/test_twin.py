@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from config.errors import InputError, TankloopWarning
-from config.files import load
-from config.plant import Plant
-from config.profile import Profile
-from rig.linear import LinearRig
-from rig.trim import linearise, trim
-from rig.twin import TwinRig
+from tankloop.config.errors import InputError, TankloopWarning
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.rig.linear import LinearRig
+from tankloop.rig.trim import linearise, trim
+from tankloop.rig.twin import TwinRig
 from tests.support.runs import quiet, started_at
 
 ROOT_2G = math.sqrt(2 * 981)

@@ -5,8 +5,8 @@ import struct
 
 import pytest
 
-from config.signals import Sensor
-from rig.modbus.word_order import SwapWatch
+from tankloop.config.signals import Sensor
+from tankloop.rig.modbus.word_order import SwapWatch
 
 SENSOR = Sensor(name="level", type="float32", valid=(-1, 31))
 

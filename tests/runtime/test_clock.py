@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from runtime import clock
+from tankloop.runtime import clock
 
 
 class FakeTime:

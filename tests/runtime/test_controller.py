@@ -3,14 +3,14 @@ import pytest
 from numpy import exp
 from scipy import signal
 
-from config.design import Design, Loop
-from config.expression import parse_transfer
-from config.plant import OperatingPoint, Plant
-from rig.linear import LinearRig
-from rig.trim import trim
-from runtime.blocks import Block
-from runtime.controller import Controller
+from tankloop.config.design import Design, Loop
+from tankloop.config.expression import parse_transfer
+from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.jobs.run import run
+from tankloop.rig.linear import LinearRig
+from tankloop.rig.trim import trim
+from tankloop.runtime.blocks import Block
+from tankloop.runtime.controller import Controller
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, started_at
 
 PLANT = Plant(

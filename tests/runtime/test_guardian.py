@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from config.record import read_record
+from tankloop.config.record import read_record
 from tests.support.live_run import live_run, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

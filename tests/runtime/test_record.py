@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from config.design import Design, Loop
-from config.errors import TankloopWarning
-from config.files import load
-from config.plant import Plant
-from config.profile import Profile
-from config.record import read_record
-from rig.twin import TwinRig
-from runtime import recorder
-from runtime.scores import score_record
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import TankloopWarning
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import read_record
 from tankloop.jobs.run import run
+from tankloop.rig.twin import TwinRig
+from tankloop.runtime import recorder
+from tankloop.runtime.scores import score_record
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on
 
 PROFILE = load("two-tank", Profile)

@@ -3,14 +3,14 @@ import math
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import RigError
-from config.files import load
-from config.profile import Profile
-from rig.faults import FaultyRig
-from rig.twin import TwinRig
-from runtime.screen import Screen
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import RigError
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
+from tankloop.rig.faults import FaultyRig
+from tankloop.rig.twin import TwinRig
+from tankloop.runtime.screen import Screen
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on
 
 PROFILE = load("two-tank", Profile)

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.errors import UntrustworthyError
-from config.plant import Plant
-from config.record import Record
-from rig.faults import FaultyRig
-from rig.trim import linearise
-from rig.twin import TwinRig
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.config.record import Record
 from tankloop.jobs.autotune import Autotuned, conduct, plan_for
 from tankloop.jobs.autotune_task import task_for
 from tankloop.jobs.session import Session
 from tankloop.jobs.setup import set_up
+from tankloop.rig.faults import FaultyRig
+from tankloop.rig.trim import linearise
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.methods.options import Options
 from tests.support.random_rigs import LEVELS, random_two_tank
-from tuner.analysis import is_stable, max_sensitivity
-from tuner.methods.options import Options
 
 
 @dataclass

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.design import Design, Loop
-from config.files import load
-from config.profile import Profile
-from config.record import read_record
-from config.variation import varied
-from rig.faults import FaultyRig, random_faults
-from rig.twin import TwinRig
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
+from tankloop.config.record import read_record
+from tankloop.config.variation import varied
+from tankloop.rig.faults import FaultyRig, random_faults
+from tankloop.rig.twin import TwinRig
 from tests.support.runs import TANK_PI, experiment, run_on
 
 DURATION = 240

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rig.trim import linearise, trim
-from rig.twin import TwinRig
-from tuner.analysis.interaction import ranked_pairings
-from tuner.autotune.footing import Footing
+from tankloop.rig.trim import linearise, trim
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.analysis.interaction import ranked_pairings
+from tankloop.tuner.autotune.footing import Footing
 
 
 def standing(profile, at, *, holding_error=0.1, swing=0.75, amplitude=1.0):

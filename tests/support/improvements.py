@@ -3,10 +3,10 @@
 import warnings
 from typing import NamedTuple
 
-from config.errors import TankloopWarning
-from config.experiment import Experiment
-from config.files import load
-from config.plant import Plant
+from tankloop.config.errors import TankloopWarning
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
 from tankloop.jobs.run import run
 from tankloop.jobs.tune import tune
 

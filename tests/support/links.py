@@ -10,9 +10,9 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from config.files import load
-from config.profile import Profile
-from rig.base import LinkError
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
+from tankloop.rig.base import LinkError
 
 EXAMPLES = {
     "rtu": "two-tank",

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from config.files import save
-from config.record import read_record
+from tankloop.config.files import save
+from tankloop.config.record import read_record
 from tankloop.jobs.serve import serve
 from tests.support.runs import TANK_PI
 

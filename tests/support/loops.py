@@ -5,17 +5,17 @@ import math
 import control
 import numpy as np
 
-from config.design import Design, Loop
-from config.files import load
-from config.plant import Plant
-from config.transfer import ONE, Transfer
-from rig.linear import LinearRig
-from runtime.controller import Controller
-from tuner.analysis import ClosedLoop, peaks, stability
-from tuner.analysis.frequency import Sweep, crossovers
-from tuner.analysis.margins import margins
-from tuner.analysis.variations import with_gain
-from tuner.conversion import to_control
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ONE, Transfer
+from tankloop.rig.linear import LinearRig
+from tankloop.runtime.controller import Controller
+from tankloop.tuner.analysis import ClosedLoop, peaks, stability
+from tankloop.tuner.analysis.frequency import Sweep, crossovers
+from tankloop.tuner.analysis.margins import margins
+from tankloop.tuner.analysis.variations import with_gain
+from tankloop.tuner.conversion import to_control
 
 _FAR = 1000
 

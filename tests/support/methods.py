@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 
-from config.errors import TankloopWarning
-from config.plant import Plant
-from config.value import as_transfer
+from tankloop.config.errors import TankloopWarning
+from tankloop.config.plant import Plant
+from tankloop.config.value import as_transfer
 from tankloop.jobs.tune import tune
 
 # Shiu and Hwang (1998), section 5.

@@ -4,8 +4,8 @@ import json
 from html.parser import HTMLParser
 from pathlib import Path
 
-from config.files import load, loads, save, source_text
-from config.profile import Profile
+from tankloop.config.files import load, loads, save, source_text
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import carry_out, plan_run
 from tests.support.runs import FILL, TANK_PI, experiment
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from config.plant import Plant
-from config.transfer import ZERO, Transfer
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ZERO, Transfer
 
 SHIPPED = (
     "wood-berry",

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from config.files import load
-from config.profile import Profile
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 
 LEVELS = (14.0, 11.0)
 _PUMP_ROOM = 0.3  # volts left to each pump at the operating point, or the twin is drawn again

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from rig.twin import TwinRig
-from tuner.identification import Data
+from tankloop.rig.twin import TwinRig
+from tankloop.tuner.identification import Data
 
 _FINER = 10
 

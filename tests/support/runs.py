@@ -1,9 +1,9 @@
 """Profiles, designs and experiments for tests of the runtime."""
 
-from config.design import Design, Loop
-from config.experiment import Experiment
-from config.files import load
-from config.profile import Profile
+from tankloop.config.design import Design, Loop
+from tankloop.config.experiment import Experiment
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import conduct, plan_run
 from tankloop.jobs.session import Session
 

@@ -10,8 +10,8 @@ from subprocess import PIPE
 
 import numpy as np
 
-from config.files import save
-from config.record import Record, read_record
+from tankloop.config.files import save
+from tankloop.config.record import Record, read_record
 
 TANKLOOP = [sys.executable, "-m", "tankloop"]
 

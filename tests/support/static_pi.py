@@ -6,10 +6,10 @@ The search here is a plain one of its own, so that it does not share the method'
 import numpy as np
 from scipy.optimize import minimize
 
-from config.design import Design, Loop
-from config.transfer import Transfer
-from tuner.analysis import is_stable, peaks, plant_frequencies, score
-from tuner.optimal.inversion import inversion
+from tankloop.config.design import Design, Loop
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis import is_stable, peaks, plant_frequencies, score
+from tankloop.tuner.optimal.inversion import inversion
 
 _RESET_TIMES = (0.1, 1.0)  # to start from, in multiples of the slowest time scale
 

@@ -40,6 +40,10 @@ def test_a_run_loads_neither_qt_nor_matplotlib(tmp_path):
     assert not modules_after(arguments, tmp_path) & set(HEAVY)
 
 
-def test_a_users_own_config_module_is_named_as_the_cause(tmp_path):
-    (tmp_path / "config.py").write_text("PORT = 3")
-    assert "config.py hides Tankloop's own" in python("import tankloop", tmp_path).stderr
+def test_a_users_own_modules_may_bear_the_names_of_ours(tmp_path):
+    for name in "config", "rig", "runtime", "tuner":
+        (tmp_path / f"{name}.py").write_text("PORT = 3")
+    code = "import tankloop, config, rig, runtime, tuner\n"
+    code += "[getattr(tankloop, name) for name in tankloop.__all__]\n"
+    done = python(f"{code}print(config.PORT, rig.PORT, runtime.PORT, tuner.PORT)", tmp_path)
+    assert done.stdout.split() == ["3"] * 4, done.stderr

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from config.design import Design
-from config.files import save
-from runtime.controller import Controller
+from tankloop.config.design import Design
+from tankloop.config.files import save
+from tankloop.runtime.controller import Controller
 from tests.runtime.test_controller import EVERY_KEY
 
 

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
-from config.errors import RigError
-from config.files import loads
-from config.profile import Profile
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import RigError
+from tankloop.config.files import loads
+from tankloop.config.profile import Profile
 from tankloop.jobs.check import check
 from tankloop.jobs.run import run
 from tests.support.links import eventually

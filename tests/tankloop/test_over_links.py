@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from config.design import Design, Loop
+from tankloop.config.design import Design, Loop
 from tests.support.links import example
 from tests.support.runs import FILL, experiment
 from tests.support.served_run import passing_faults, served_run

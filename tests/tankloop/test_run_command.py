@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from config.files import save, source_text
+from tankloop.config.files import save, source_text
 from tests.support.runs import TANK_PI
 
 

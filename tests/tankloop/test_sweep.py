@@ -5,10 +5,10 @@ import socket
 import pytest
 from distributed import LocalCluster
 
-from config.design import Design, Loop
-from config.files import load, save
-from config.profile import Profile
-from config.variation import varied
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load, save
+from tankloop.config.profile import Profile
+from tankloop.config.variation import varied
 from tankloop.jobs.sweep import sweep
 from tests.support.runs import FILL, TANK_PI, experiment
 

@@ -2,8 +2,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from config.files import load
-from config.profile import Profile
+from tankloop.config.files import load
+from tankloop.config.profile import Profile
 from tankloop.jobs.run import conduct, plan_run
 from tankloop.jobs.serve import serve
 from tankloop.jobs.session import Session

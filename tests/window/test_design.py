@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PySide6.QtWidgets import QApplication, QLineEdit
 
-from config.design import Design, Loop
-from config.files import load, save
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load, save
 from tests.support.runs import TANK_PI, quiet
 
 DECOUPLED = Design(

@@ -9,9 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from config.files import save
-from runtime.child import start_child
+from tankloop.config.files import save
 from tankloop.jobs.run import run
+from tankloop.runtime.child import start_child
 from tankloop.window import launch
 from tests.support.live_run import wait_until
 from tests.support.runs import FILL, TANK_PI, experiment

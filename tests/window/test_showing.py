@@ -8,11 +8,11 @@ from PySide6.QtCore import QPoint, QPointF, Qt
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication, QLabel
 
-from config.design import Design, Loop
-from config.files import load
-from config.plant import Plant
-from config.profile import Profile
-from config.record import column_names
+from tankloop.config.design import Design, Loop
+from tankloop.config.files import load
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.record import column_names
 from tankloop.jobs.autotune import autotune
 from tankloop.window.frame import Window
 from tankloop.window.messages import Brief, Ended, Update

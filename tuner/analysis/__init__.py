@@ -1,11 +1,16 @@
 """What a design does on a plant: stability, robustness and scores, all with exact delays."""
 
-from tuner.analysis.checks import require_tunable, vet
-from tuner.analysis.frequency import DEFAULT_WEIGHT, max_sensitivity, peaks, plant_frequencies
-from tuner.analysis.loop import ClosedLoop
-from tuner.analysis.nyquist import is_stable, stability
-from tuner.analysis.scores import Scores, score
-from tuner.analysis.zeros import rhp_zeros
+from tankloop.tuner.analysis.checks import require_tunable, vet
+from tankloop.tuner.analysis.frequency import (
+    DEFAULT_WEIGHT,
+    max_sensitivity,
+    peaks,
+    plant_frequencies,
+)
+from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.nyquist import is_stable, stability
+from tankloop.tuner.analysis.scores import Scores, score
+from tankloop.tuner.analysis.zeros import rhp_zeros
 
 __all__ = [
     "DEFAULT_WEIGHT",

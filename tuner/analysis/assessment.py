@@ -5,28 +5,28 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.plant import Plant
-from config.transfer import Transfer
-from tuner.analysis.checks import obstacle, weaknesses
-from tuner.analysis.elements import is_singular, lasting_poles
-from tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, crossovers
-from tuner.analysis.interaction import Interaction, interaction
-from tuner.analysis.loop import ClosedLoop
-from tuner.analysis.margins import Margins, margins
-from tuner.analysis.nyquist import Stability, stability
-from tuner.analysis.robustness import Mu, input_mu, output_mu
-from tuner.analysis.scores import Scores, require_timing, score
-from tuner.analysis.stacks import largest_gain
-from tuner.analysis.variations import (
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis.checks import obstacle, weaknesses
+from tankloop.tuner.analysis.elements import is_singular, lasting_poles
+from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, crossovers
+from tankloop.tuner.analysis.interaction import Interaction, interaction
+from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.margins import Margins, margins
+from tankloop.tuner.analysis.nyquist import Stability, stability
+from tankloop.tuner.analysis.robustness import Mu, input_mu, output_mu
+from tankloop.tuner.analysis.scores import Scores, require_timing, score
+from tankloop.tuner.analysis.stacks import largest_gain
+from tankloop.tuner.analysis.variations import (
     Integrity,
     Variation,
     integrity,
     stabilising_factor,
     variations,
 )
-from tuner.analysis.zeros import rhp_zeros
+from tankloop.tuner.analysis.zeros import rhp_zeros
 
 
 @dataclass(frozen=True)

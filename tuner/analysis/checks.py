@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, UntrustworthyError, warn
-from config.plant import Plant
-from tuner.analysis.elements import is_singular, lasting_poles
-from tuner.analysis.frequency import Sweep
-from tuner.analysis.loop import ClosedLoop
-from tuner.analysis.mu import quick_lower_bound, upper_bound
-from tuner.analysis.nyquist import stability
-from tuner.analysis.stacks import largest_gain
-from tuner.analysis.variations import SMALL_CHANGE, changed_plants, worst_actuator_gains
-from tuner.analysis.wording import root_text, short
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, UntrustworthyError, warn
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.elements import is_singular, lasting_poles
+from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.mu import quick_lower_bound, upper_bound
+from tankloop.tuner.analysis.nyquist import stability
+from tankloop.tuner.analysis.stacks import largest_gain
+from tankloop.tuner.analysis.variations import SMALL_CHANGE, changed_plants, worst_actuator_gains
+from tankloop.tuner.analysis.wording import root_text, short
 
 FRAGILE_MS = 2.5
 _FRAGILE_GAIN_ERROR = 0.15

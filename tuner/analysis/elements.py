@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.term import Factor, Term
-from config.transfer import Matrix, Transfer, response
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.term import Factor, Term
+from tankloop.config.transfer import Matrix, Transfer, response
 
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
 SAME_POLE = 1e-4

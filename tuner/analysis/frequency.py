@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.design import Design
-from config.errors import InputError
-from config.plant import Plant
-from config.transfer import Transfer
-from config.value import as_transfer
-from tuner.analysis.elements import corners, flat, poles_of
-from tuner.analysis.loop import Blocks, ClosedLoop
-from tuner.analysis.stacks import largest_gain, spectral_radius
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.config.value import as_transfer
+from tankloop.tuner.analysis.elements import corners, flat, poles_of
+from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
 # 20% uncertainty at steady state, rising to 50% at high frequency (Vu and Lee 2013).
 DEFAULT_WEIGHT = Transfer.rational([1, 0.2], [2, 1])

@@ -12,10 +12,10 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from config.arrays import Complexes, Floats
-from config.plant import Plant
-from tuner.analysis.elements import equilibrated, is_singular, lasting_poles
-from tuner.analysis.frequency import plant_frequencies
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.elements import equilibrated, is_singular, lasting_poles
+from tankloop.tuner.analysis.frequency import plant_frequencies
 
 _ENUMERATED = 6  # above this size there are too many pairings to try them all
 _UNUSABLE = 1e9

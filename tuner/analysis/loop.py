@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Complexes
-from config.design import Design, Loop
-from config.plant import Plant
-from config.transfer import ONE, Transfer
-from tuner.analysis.elements import corners, flat, instant_gain, longest_delay
-from tuner.analysis.stacks import Evaluator, evaluated, inverse, product
+from tankloop.config.arrays import Complexes
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ONE, Transfer
+from tankloop.tuner.analysis.elements import corners, flat, instant_gain, longest_delay
+from tankloop.tuner.analysis.stacks import Evaluator, evaluated, inverse, product
 
 _INTEGRATOR = Transfer.rational([1], [1, 0])
 

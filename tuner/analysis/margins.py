@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from config.arrays import Complexes, Floats
-from tuner.analysis.frequency import Sweep
-from tuner.analysis.loop import Blocks
-from tuner.analysis.mu import upper_bound
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.loop import Blocks
+from tankloop.tuner.analysis.mu import upper_bound
 
 _NEGLIGIBLE = 1e-9  # a loop gain that is rounding error
 _AT_REST = 1e-6  # of the lowest frequency of a sweep

@@ -6,8 +6,8 @@ max ρ(Q M) = μ ≤ min σ̄(D M D⁻¹), over diagonal Q of unit magnitude and
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from tuner.analysis.stacks import largest_gain, spectral_radius
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
 _BALANCING_SWEEPS = 12
 _DESCENT_STEPS = 40

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.design import Design
-from config.plant import Plant
-from config.transfer import Transfer
-from tuner.analysis.elements import (
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis.elements import (
     decays,
     flat,
     grows,
@@ -26,10 +26,10 @@ from tuner.analysis.elements import (
     lasting_poles,
     poles_of,
 )
-from tuner.analysis.frequency import crossovers, log_grid, resonances
-from tuner.analysis.loop import Blocks, ClosedLoop
-from tuner.analysis.stacks import determinant, spectral_radius
-from tuner.analysis.winding import MAX_POINTS, turning
+from tankloop.tuner.analysis.frequency import crossovers, log_grid, resonances
+from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.stacks import determinant, spectral_radius
+from tankloop.tuner.analysis.winding import MAX_POINTS, turning
 
 _SHIFT = 1e-8  # of the path, relative to the loop's lowest frequency
 _PHASE_DRAWS = 512

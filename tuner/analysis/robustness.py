@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.transfer import Transfer
-from tuner.analysis.frequency import Sweep, peak
-from tuner.analysis.loop import Blocks
-from tuner.analysis.mu import lower_bound, upper_bound
-from tuner.analysis.stacks import largest_gain, spectral_radius
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis.frequency import Sweep, peak
+from tankloop.tuner.analysis.loop import Blocks
+from tankloop.tuner.analysis.mu import lower_bound, upper_bound
+from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.errors import InputError
-from config.plant import Plant
-from tuner.analysis.frequency import crossovers
-from tuner.analysis.loop import ClosedLoop
-from tuner.analysis.simulation import Responses, closed_maps, round_down, step_responses
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.frequency import crossovers
+from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.simulation import Responses, closed_maps, round_down, step_responses
 
 _SETTLED = 0.02
 _AT_REST = 0.004  # what may be left of one step when automatic timing takes the next

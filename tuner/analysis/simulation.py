@@ -14,13 +14,13 @@ from itertools import zip_longest
 import numpy as np
 from scipy.fft import irfft, next_fast_len
 
-from config.arrays import Complexes, Floats
-from config.term import Term
-from config.transfer import Transfer
-from tuner.analysis.elements import flat, grows, poles_of, roots
-from tuner.analysis.frequency import crossovers
-from tuner.analysis.loop import Blocks, ClosedLoop
-from tuner.analysis.stacks import product
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.term import Term
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis.elements import flat, grows, poles_of, roots
+from tankloop.tuner.analysis.frequency import crossovers
+from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.stacks import product
 
 _MIN_CELLS = 1000
 _MAX_CELLS = 16_000

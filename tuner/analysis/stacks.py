@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Complexes, Floats
-from config.transfer import Transfer
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.transfer import Transfer
 
 # Gives an element's value at every point of a grid: in s, in z, or as a bound.
 Evaluator = Callable[[Transfer], Complexes]

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.design import Design, Loop
-from config.plant import Plant
-from config.transfer import ZERO, Transfer
-from tuner.analysis.frequency import Sweep, max_sensitivity
-from tuner.analysis.nyquist import is_stable, stability
-from tuner.analysis.scores import Timing, score
-from tuner.analysis.stacks import largest_gain
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ZERO, Transfer
+from tankloop.tuner.analysis.frequency import Sweep, max_sensitivity
+from tankloop.tuner.analysis.nyquist import is_stable, stability
+from tankloop.tuner.analysis.scores import Timing, score
+from tankloop.tuner.analysis.stacks import largest_gain
 
 SMALL_CHANGE, LARGE_CHANGE = 0.1, 0.2
 _HALVINGS = 12

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
-from tuner.analysis.assessment import Assessment, PlantFacts, Robustness
-from tuner.analysis.scores import Scores
-from tuner.analysis.variations import LARGE_CHANGE
-from tuner.analysis.wording import root_text, short
+from tankloop.tuner.analysis.assessment import Assessment, PlantFacts, Robustness
+from tankloop.tuner.analysis.scores import Scores
+from tankloop.tuner.analysis.variations import LARGE_CHANGE
+from tankloop.tuner.analysis.wording import root_text, short
 
 Rating = Literal["robust", "adequate", "fragile", "unstable"]
 

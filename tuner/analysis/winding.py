@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from config.arrays import Complexes
+from tankloop.config.arrays import Complexes
 
 MAX_POINTS = 400_000
 _LARGEST_STEP = 0.5  # of log f between neighbours

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from tuner.analysis.elements import SAME_POLE, decays, grows
+from tankloop.tuner.analysis.elements import SAME_POLE, decays, grows
 
 
 def short(value: float, digits: int = 3) -> str:

@@ -13,12 +13,12 @@ from itertools import islice, pairwise
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from config.arrays import Complexes
-from config.plant import Plant
-from config.transfer import Matrix, Transfer, response
-from tuner.analysis.elements import corners, flat, grows, lasting_poles, longest_delay
-from tuner.analysis.stacks import determinant
-from tuner.analysis.winding import turning
+from tankloop.config.arrays import Complexes
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Matrix, Transfer, response
+from tankloop.tuner.analysis.elements import corners, flat, grows, lasting_poles, longest_delay
+from tankloop.tuner.analysis.stacks import determinant
+from tankloop.tuner.analysis.winding import turning
 
 # Delays can give infinitely many zeros, of which the slowest are those that limit control.
 MAX_ZEROS = 6

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.plant import Plant
-from config.trial import Plan, Trial
-from tuner.autotune.curvature import Curvature
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.journal import Journal
-from tuner.autotune.prediction import Rehearsal, forecast
-from tuner.autotune.task import Task, as_tuple
-from tuner.autotune.trust import misfit
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.trial import Plan, Trial
+from tankloop.tuner.autotune.curvature import Curvature
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.journal import Journal
+from tankloop.tuner.autotune.prediction import Rehearsal, forecast
+from tankloop.tuner.autotune.task import Task, as_tuple
+from tankloop.tuner.autotune.trust import misfit
 
 PHASE = "confirming the design"
 LONGEST_STEP = 1.2  # time scales

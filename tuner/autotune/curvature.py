@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from config.arrays import Floats
-from tuner.identification import Data
+from tankloop.config.arrays import Floats
+from tankloop.tuner.identification import Data
 
 _LAGS = np.array([0.01, 0.04, 0.15, 0.45, 1.2])  # time scales; their sums mimic any tank
 _MEANS = 150

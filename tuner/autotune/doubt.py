@@ -1,6 +1,6 @@
 """A test that cannot be trusted, and what a second try should do differently."""
 
-from config.errors import UntrustworthyError
+from tankloop.config.errors import UntrustworthyError
 
 
 class Doubt(UntrustworthyError):

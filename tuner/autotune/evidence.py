@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from config.arrays import Floats
-from config.trial import Limits
-from tuner.autotune.confirmation import Confirmation
-from tuner.autotune.operating_point import ActuatorFindings
-from tuner.autotune.task import Task
-from tuner.identification import Figures, Parameter
+from tankloop.config.arrays import Floats
+from tankloop.config.trial import Limits
+from tankloop.tuner.autotune.confirmation import Confirmation
+from tankloop.tuner.autotune.operating_point import ActuatorFindings
+from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.identification import Figures, Parameter
 
 _POINTS = 600
 

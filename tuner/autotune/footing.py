@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from config.trial import Limits
+from tankloop.config.trial import Limits
 
 
 @dataclass(frozen=True)

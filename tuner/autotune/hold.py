@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design, Loop
-from config.trial import Trial
-from tuner.autotune.sketch import Sketch
-from tuner.autotune.task import Task, as_tuple
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.trial import Trial
+from tankloop.tuner.autotune.sketch import Sketch
+from tankloop.tuner.autotune.task import Task, as_tuple
 
 _GAINS = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 _MS = 1.4

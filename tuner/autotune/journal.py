@@ -7,11 +7,11 @@ from typing import Any, cast
 import numpy as np
 from scipy.ndimage import median_filter
 
-from config.arrays import Floats
-from config.errors import UntrustworthyError
-from config.trial import Plan, Record, Result, Trial, joined
-from tuner.autotune.task import Task
-from tuner.identification import Data
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Plan, Record, Result, Trial, joined
+from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.identification import Data
 
 Notify = Callable[[str, dict[str, Any]], None]
 

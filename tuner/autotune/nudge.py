@@ -7,12 +7,12 @@ actuator to explain the record.
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import UntrustworthyError
-from config.trial import Plan, Trial
-from tuner.autotune.journal import Journal
-from tuner.autotune.sketch import Sketch, fit_sketch
-from tuner.autotune.task import Task, as_tuple
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Plan, Trial
+from tankloop.tuner.autotune.journal import Journal
+from tankloop.tuner.autotune.sketch import Sketch, fit_sketch
+from tankloop.tuner.autotune.task import Task, as_tuple
 
 PHASE = "finding the signs"
 _LISTENING_PERIODS = 16

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.plant import Plant
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.journal import Journal
-from tuner.autotune.sketch import Sketch
-from tuner.autotune.task import Task
-from tuner.identification import Data, Fit, predict
+from tankloop.config.arrays import Floats
+from tankloop.config.plant import Plant
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.journal import Journal
+from tankloop.tuner.autotune.sketch import Sketch
+from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.identification import Data, Fit, predict
 
 _AROUND_A_DIP = 0.15  # time scales
 _GAIN_ERROR = 0.05

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError, UntrustworthyError
-from config.plant import Plant
-from config.trial import Plan
-from tuner.autotune import relay_tests
-from tuner.autotune.confirmation import LONGEST_STEP, Candidate, confirm, require_confirmed
-from tuner.autotune.curvature import Curvature, curvature_in
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.evidence import Evidence, curves
-from tuner.autotune.hold import hold
-from tuner.autotune.journal import Journal, Notify
-from tuner.autotune.nudge import nudge
-from tuner.autotune.operating_point import examine_actuators, live_ranges, require_live
-from tuner.autotune.reach import reach
-from tuner.autotune.relay_tests import Round
-from tuner.autotune.sketch import Sketch
-from tuner.autotune.task import Task, as_tuple
-from tuner.autotune.trust import require_trust
-from tuner.identification import Fit, fit
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.config.trial import Plan
+from tankloop.tuner.autotune import relay_tests
+from tankloop.tuner.autotune.confirmation import LONGEST_STEP, Candidate, confirm, require_confirmed
+from tankloop.tuner.autotune.curvature import Curvature, curvature_in
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.evidence import Evidence, curves
+from tankloop.tuner.autotune.hold import hold
+from tankloop.tuner.autotune.journal import Journal, Notify
+from tankloop.tuner.autotune.nudge import nudge
+from tankloop.tuner.autotune.operating_point import examine_actuators, live_ranges, require_live
+from tankloop.tuner.autotune.reach import reach
+from tankloop.tuner.autotune.relay_tests import Round
+from tankloop.tuner.autotune.sketch import Sketch
+from tankloop.tuner.autotune.task import Task, as_tuple
+from tankloop.tuner.autotune.trust import require_trust
+from tankloop.tuner.identification import Fit, fit
 
 Designer = Callable[[Plant, tuple[float, ...]], Design]  # from a model and each level's noise
 Tuned = tuple[Plant, Design]

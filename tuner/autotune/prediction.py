@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import irfft, rfft
 
-from config.arrays import Complexes, Floats
-from config.design import Design
-from config.plant import Plant
-from tuner.analysis import ClosedLoop
-from tuner.identification import Data, predict
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import ClosedLoop
+from tankloop.tuner.identification import Data, predict
 
 _CELLS = 2048
 _WRAP = 1e-7

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import UntrustworthyError
-from config.trial import Limits, Plan, Trial
-from tuner.autotune.journal import Journal
-from tuner.autotune.sketch import Sketch, fit_sketch
-from tuner.autotune.steering import Course, steer
-from tuner.autotune.task import Task, as_limits, as_tuple
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Limits, Plan, Trial
+from tankloop.tuner.autotune.journal import Journal
+from tankloop.tuner.autotune.sketch import Sketch, fit_sketch
+from tankloop.tuner.autotune.steering import Course, steer
+from tankloop.tuner.autotune.task import Task, as_limits, as_tuple
 
 PHASE = "reaching the operating point"
 _MOVES = 110  # the time limit: at most 16 time scales

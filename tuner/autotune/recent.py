@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dtrtri
 from scipy.signal import lfilter
 
-from config.arrays import Floats
-from config.trial import Record
-from tuner.autotune.task import Task
+from tankloop.config.arrays import Floats
+from tankloop.config.trial import Record
+from tankloop.tuner.autotune.task import Task
 
 Indices = NDArray[np.intp]
 

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import UntrustworthyError
-from config.trial import Plan, Record, Relay, Trial
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.journal import Journal
-from tuner.autotune.sketch import Sketch, fit_sketch
-from tuner.autotune.task import Task, as_tuple
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Plan, Record, Relay, Trial
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.journal import Journal
+from tankloop.tuner.autotune.sketch import Sketch, fit_sketch
+from tankloop.tuner.autotune.task import Task, as_tuple
 
 _LEGS = ((0, 0.2), (1, 1.4), (-1, 1.6))  # where the centre is, in swings; for how many time scales
 LENGTH = sum(length for _, length in _LEGS)

@@ -7,20 +7,20 @@ their design is judged, is still a fit of the whole record.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from config.design import Design
-from config.errors import UntrustworthyError
-from config.plant import Plant
-from config.trial import Plan
-from tuner.analysis import vet
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.footing import Footing
-from tuner.autotune.journal import Notify
-from tuner.autotune.plan import Procedure, Tuned
-from tuner.autotune.relay_tests import Round, Tuning
-from tuner.autotune.task import Task, as_limits, as_tuple
-from tuner.methods.options import Options, RigFacts
-from tuner.methods.rounding import rounded
-from tuner.sequential import sequential_plan
+from tankloop.config.design import Design
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.config.trial import Plan
+from tankloop.tuner.analysis import vet
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.autotune.journal import Notify
+from tankloop.tuner.autotune.plan import Procedure, Tuned
+from tankloop.tuner.autotune.relay_tests import Round, Tuning
+from tankloop.tuner.autotune.task import Task, as_limits, as_tuple
+from tankloop.tuner.methods.options import Options, RigFacts
+from tankloop.tuner.methods.rounding import rounded
+from tankloop.tuner.sequential import sequential_plan
 
 
 def sequential_autotune_plan(task: Task, options: Options, notify: Notify) -> Plan[Tuned]:

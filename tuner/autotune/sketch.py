@@ -11,10 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.trial import Record
-from tuner.autotune.recent import BINS, Recent, binned
-from tuner.autotune.task import Task
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.trial import Record
+from tankloop.tuner.autotune.recent import BINS, Recent, binned
+from tankloop.tuner.autotune.task import Task
 
 _MEMORY = 8.0  # time scales
 _DOUBTED_ROOM = 0.3  # of the way from a dead zone to the holding input

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from config.arrays import Floats
-from tuner.autotune.sketch import Sketch
-from tuner.autotune.task import Task
+from tankloop.config.arrays import Floats
+from tankloop.tuner.autotune.sketch import Sketch
+from tankloop.tuner.autotune.task import Task
 
 _POINTS = 14
 _HORIZON = 4.0  # time scales

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.trial import Limits
+from tankloop.config.arrays import Floats
+from tankloop.config.trial import Limits
 
 # By default that is 2.5% of a tank, over which square-root flows are linear to about 1%.
 _SWING_OF_BAND = 0.25

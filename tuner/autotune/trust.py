@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from config.arrays import Floats
-from tuner.autotune.doubt import Doubt
-from tuner.autotune.task import Task
-from tuner.identification import Data, Fit
+from tankloop.config.arrays import Floats
+from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.identification import Data, Fit
 
 _MISFIT = 0.12  # of a level's movement
 _INDEPENDENT_MEANS = 150

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.limits import MAX_SIGNALS
-from config.plant import Plant
-from config.realisation import StateSpace
-from config.transfer import ZERO, Matrix, Transfer
-from config.value import TimeUnit
-from tuner.conversion.minimal import from_polynomials, from_state_space
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_SIGNALS
+from tankloop.config.plant import Plant
+from tankloop.config.realisation import StateSpace
+from tankloop.config.transfer import ZERO, Matrix, Transfer
+from tankloop.config.value import TimeUnit
+from tankloop.tuner.conversion.minimal import from_polynomials, from_state_space
 
 
 def from_control(system: Any, *, delays: ArrayLike = 0.0, time_unit: TimeUnit = "s") -> Plant:

@@ -9,11 +9,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import eigvals, matrix_balance
 
-from config.arrays import Complexes, Floats
-from config.errors import InputError
-from config.limits import MAX_ORDER
-from config.realisation import StateSpace
-from config.transfer import ZERO, Transfer
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.errors import InputError
+from tankloop.config.limits import MAX_ORDER
+from tankloop.config.realisation import StateSpace
+from tankloop.config.transfer import ZERO, Transfer
 
 _ROUNDING = 1e-11  # of the size of the model
 _SAME_ROOT = 1e-6

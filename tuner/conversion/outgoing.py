@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from config.arrays import Floats
-from config.design import Design
-from config.errors import InputError
-from config.files import PathLike, load
-from config.plant import Plant
-from config.realisation import state_space
-from config.transfer import ONE, ZERO, Matrix, Transfer
-from config.value import Document
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load
+from tankloop.config.plant import Plant
+from tankloop.config.realisation import state_space
+from tankloop.config.transfer import ONE, ZERO, Matrix, Transfer
+from tankloop.config.value import Document
 
 MAX_PADE_ORDER = 20
 _Matrices = tuple[Floats, Floats, Floats, Floats]

@@ -1,8 +1,8 @@
 """Models from recorded data: transfer functions by output error, and a twin's physics."""
 
-from tuner.identification.data import Data
-from tuner.identification.estimates import Parameter
-from tuner.identification.linear import Fit, Start, fit
-from tuner.identification.prediction import Figures, judge, predict
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.linear import Fit, Start, fit
+from tankloop.tuner.identification.prediction import Figures, judge, predict
 
 __all__ = ["Data", "Figures", "Fit", "Parameter", "Start", "fit", "judge", "predict"]

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.transfer import Transfer
-from tuner.identification.noise import error_factor
-from tuner.identification.projection import LONGEST_LAG, Solution
-from tuner.identification.structure import Path
+from tankloop.config.arrays import Floats
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.identification.noise import error_factor
+from tankloop.tuner.identification.projection import LONGEST_LAG, Solution
+from tankloop.tuner.identification.structure import Path
 
 LOOSE = 0.2  # a standard error above this part of a value leaves it not fixed
 

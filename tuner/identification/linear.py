@@ -6,18 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError, UntrustworthyError
-from config.plant import OperatingPoint, Plant
-from config.transfer import ZERO, Transfer
-from tuner.identification import verdict
-from tuner.identification.data import Data
-from tuner.identification.estimates import Estimates, Parameter
-from tuner.identification.prediction import Figures, judge
-from tuner.identification.projection import Problem, Solution
-from tuner.identification.readings import Blocks, without_spikes
-from tuner.identification.search import Search, advantage
-from tuner.identification.structure import MAX_LAGS
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.plant import OperatingPoint, Plant
+from tankloop.config.transfer import ZERO, Transfer
+from tankloop.tuner.identification import verdict
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.estimates import Estimates, Parameter
+from tankloop.tuner.identification.prediction import Figures, judge
+from tankloop.tuner.identification.projection import Problem, Solution
+from tankloop.tuner.identification.readings import Blocks, without_spikes
+from tankloop.tuner.identification.search import Search, advantage
+from tankloop.tuner.identification.structure import MAX_LAGS
 
 Start = Literal["auto", "free", "rest", "first"]
 

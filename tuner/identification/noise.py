@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from scipy.fft import dct
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 
 _BANDS = 40
 _UNSEEN = 1e-7  # a direction this much weaker than the strongest is not in the data

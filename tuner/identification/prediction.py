@@ -5,11 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from config.arrays import Floats
-from config.plant import Plant
-from tuner.identification.data import Data
-from tuner.identification.readings import noise_level, without_spikes
-from tuner.identification.response import HeldInput, apart, free_motion
+from tankloop.config.arrays import Floats
+from tankloop.config.plant import Plant
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.readings import noise_level, without_spikes
+from tankloop.tuner.identification.response import HeldInput, apart, free_motion
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ from itertools import chain
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.arrays import Floats
-from tuner.identification import noise
-from tuner.identification.data import Data
-from tuner.identification.readings import Blocks
-from tuner.identification.response import HeldInput, free_motion
-from tuner.identification.structure import Row
+from tankloop.config.arrays import Floats
+from tankloop.tuner.identification import noise
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.readings import Blocks
+from tankloop.tuner.identification.response import HeldInput, free_motion
+from tankloop.tuner.identification.structure import Row
 
 LONGEST_LAG = 10.0  # records
 _SHORTEST_LAG = 0.1  # periods

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 
 _WINDOW = 11  # readings; a spike is at most 5 long
 _SPIKE = 6.0  # standard deviations

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs, ztbtrs
 
-from config.arrays import Floats
+from tankloop.config.arrays import Floats
 
 Lags = tuple[complex, ...]  # time constants; those of an oscillation are a conjugate pair
 Numbers = NDArray[Any]  # real wherever the lags are, which is several times quicker

@@ -7,10 +7,18 @@ from operator import attrgetter
 
 import numpy as np
 
-from tuner.identification.noise import power_along
-from tuner.identification.projection import Problem, Solution
-from tuner.identification.readings import noise_level
-from tuner.identification.structure import MAX_LAGS, Form, Path, Row, bolder, richer, simpler
+from tankloop.tuner.identification.noise import power_along
+from tankloop.tuner.identification.projection import Problem, Solution
+from tankloop.tuner.identification.readings import noise_level
+from tankloop.tuner.identification.structure import (
+    MAX_LAGS,
+    Form,
+    Path,
+    Row,
+    bolder,
+    richer,
+    simpler,
+)
 
 _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
 _NEGLIGIBLE = 1e-3  # a change in the output that is this small a part of its movement

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError, warn
-from config.limits import MAX_SIGNALS
-from config.logs import Column, Log
-from config.logs.log import CellError, Key
-from config.logs.timeline import Timeline, time_column, timeline
-from tuner.identification.data import Data
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, warn
+from tankloop.config.limits import MAX_SIGNALS
+from tankloop.config.logs import Column, Log
+from tankloop.config.logs.log import CellError, Key
+from tankloop.config.logs.timeline import Timeline, time_column, timeline
+from tankloop.tuner.identification.data import Data
 
 _LONG_GAP = 10  # periods
 _LEAD_IN = 0.1  # of the span

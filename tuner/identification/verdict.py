@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from tuner.identification.estimates import Parameter
-from tuner.identification.physics import TwinParameter
-from tuner.identification.prediction import Figures
+from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.physics import TwinParameter
+from tankloop.tuner.identification.prediction import Figures
 
 POOR_FIT = 70.0  # per cent
 NO_FIT = 30.0

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from importlib import import_module
 
-from config.design import Design
-from config.errors import InputError
-from config.plant import Plant
-from config.value import keyword
-from tuner.methods.options import Options, flag
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.value import keyword
+from tankloop.tuner.methods.options import Options, flag
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ _SHARED = ("ms", "weight", "pairing", "decoupler")
 DEFAULT = "optimal"
 METHODS = {
     "optimal": Method(
-        "tuner.optimal",
+        "tankloop.tuner.optimal",
         "pairing, decoupler and PID optimised together",
         (
             *_SHARED,
@@ -38,27 +38,27 @@ METHODS = {
         ),
     ),
     "simplified": Method(
-        "tuner.methods.simplified",
+        "tankloop.tuner.methods.simplified",
         "simplified decoupler with IMC PI or PID (Vu and Lee)",
         (*_SHARED, "controller", "lambdas", "loop_delays"),
     ),
     "imc-filter": Method(
-        "tuner.methods.imc_filter",
+        "tankloop.tuner.methods.imc_filter",
         "simplified decoupler with a filtered IMC PID (Linh, Vu and Giang)",
         (*_SHARED, "lambdas", "reduced", "gamma"),
     ),
     "reference-model": Method(
-        "tuner.methods.reference_model",
+        "tankloop.tuner.methods.reference_model",
         "adjugate decoupler with a second-order target (Shastri and Sankeshwari)",
         (*_SHARED, "controller", "lambdas", "damping", "settling", "delays"),
     ),
     "sequential": Method(
-        "tuner.methods.sequential",
+        "tankloop.tuner.methods.sequential",
         "relay tests, with the loops closed one by one (Shiu and Hwang)",
         (*_SHARED, "controller", "cancel"),
     ),
     "blt": Method(
-        "tuner.methods.blt",
+        "tankloop.tuner.methods.blt",
         "detuned Ziegler-Nichols PI loops (Luyben)",
         _SHARED,
     ),

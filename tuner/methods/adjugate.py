@@ -5,9 +5,9 @@ from collections import Counter
 from functools import cache, reduce
 from operator import and_
 
-from config.errors import InputError
-from config.term import Factor, Term
-from config.transfer import ONE, ZERO, Matrix, Transfer
+from tankloop.config.errors import InputError
+from tankloop.config.term import Factor, Term
+from tankloop.config.transfer import ONE, ZERO, Matrix, Transfer
 
 # Each cofactor is a sum of (n - 1)! products, and all of them run at every sample.
 LARGEST = 5

@@ -9,16 +9,16 @@ from functools import partial
 
 import numpy as np
 
-from config.design import Design, Loop
-from config.errors import UntrustworthyError
-from config.plant import Plant
-from tuner.analysis import ClosedLoop, is_stable
-from tuner.analysis.frequency import Sweep
-from tuner.methods.decouplers import Decoupled
-from tuner.methods.options import Options
-from tuner.methods.paired import pair
-from tuner.methods.target import as_run, least_factor, to_target
-from tuner.methods.ultimate import Ultimate, ultimate_point
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import ClosedLoop, is_stable
+from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.methods.decouplers import Decoupled
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.methods.target import as_run, least_factor, to_target
+from tankloop.tuner.methods.ultimate import Ultimate, ultimate_point
 
 _DECIBELS_PER_LOOP = 2.0
 

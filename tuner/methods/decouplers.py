@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from config.arrays import Complexes, Floats
-from config.errors import UntrustworthyError
-from config.transfer import ONE, ZERO, Matrix, Transfer, divide_series, response
-from tuner.methods.inverse import (
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.transfer import ONE, ZERO, Matrix, Transfer, divide_series, response
+from tankloop.tuner.methods.inverse import (
     cofactor_delays,
     inverse_series,
     loop_delays,
     loop_zeros,
     matrix_series,
 )
-from tuner.methods.options import DecouplerKind
-from tuner.methods.paired import Paired
-from tuner.methods.reduction import Exact, reduce_element
+from tankloop.tuner.methods.options import DecouplerKind
+from tankloop.tuner.methods.paired import Paired
+from tankloop.tuner.methods.reduction import Exact, reduce_element
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from scipy.optimize import brentq
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.transfer import Transfer
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.transfer import Transfer
 
 _LEAST_LAG = 0.1  # times the frequency; with none, a ratio of two models could be improper
 

@@ -9,16 +9,16 @@ import math
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.arrays import Floats
-from config.design import Design, Loop
-from config.errors import InputError
-from config.plant import Plant
-from config.transfer import ONE, Transfer
-from tuner.methods.decouplers import Decoupled, apparent_series
-from tuner.methods.fopdt import Fopdt
-from tuner.methods.options import Options
-from tuner.methods.paired import pair
-from tuner.methods.target import tuned
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ONE, Transfer
+from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
+from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.methods.target import tuned
 
 DEFAULT_GAMMA = 0.8
 _NEGLIGIBLE_DELAY = 1e-3  # of λ; below it the filter's coefficients are lost to round-off

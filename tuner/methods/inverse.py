@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from config.arrays import Floats
-from config.transfer import Matrix, response
+from tankloop.config.arrays import Floats
+from tankloop.config.transfer import Matrix, response
 
 
 def matrix_series(g: Matrix, count: int) -> Floats:

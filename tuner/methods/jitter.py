@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.errors import warn
-from config.plant import Plant
-from tuner.analysis import ClosedLoop
-from tuner.methods.options import RigFacts
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import warn
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import ClosedLoop
+from tankloop.tuner.methods.options import RigFacts
 
 # Standard deviations, as shares of an actuator's range.
 CALM = 0.01

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Loop
-from config.transfer import Transfer, divide_series
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Loop
+from tankloop.config.transfer import Transfer, divide_series
 
 TERMS = 3
 _ROUND_OFF = 1e-9

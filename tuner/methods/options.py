@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from typing import Any, Literal
 
-from config.design import Design
-from config.errors import InputError
-from config.plant import Plant
-from config.transfer import Transfer
-from config.trial import Plan
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.config.trial import Plan
 
 DEFAULT_MS = 1.6
 DEFAULT_TRAVEL_FACTOR = 3.0

@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design, Loop
-from config.errors import InputError
-from config.plain import plain
-from config.plant import Plant
-from config.transfer import Matrix, response
-from tuner.analysis import rhp_zeros
-from tuner.analysis.interaction import niederlinski, ranked_pairings, rga
-from tuner.methods.inverse import loop_delays
-from tuner.methods.options import DecouplerKind, Options
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import InputError
+from tankloop.config.plain import plain
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Matrix, response
+from tankloop.tuner.analysis import rhp_zeros
+from tankloop.tuner.analysis.interaction import niederlinski, ranked_pairings, rga
+from tankloop.tuner.methods.inverse import loop_delays
+from tankloop.tuner.methods.options import DecouplerKind, Options
 
 _NO_RELATIVE_GAIN = 1e-9
 

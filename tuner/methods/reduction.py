@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from config.arrays import Complexes, Floats
-from config.transfer import Transfer
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.transfer import Transfer
 
 # Errors are root mean squares over the band, as shares of the element's peak gain there.
 _EXACT = 1e-5

@@ -9,17 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.plant import Plant
-from config.transfer import ZERO, Matrix, Transfer
-from tuner.analysis import DEFAULT_WEIGHT, peaks
-from tuner.methods.adjugate import adjugate_decoupler
-from tuner.methods.decouplers import Decoupled, apparent_series
-from tuner.methods.maclaurin import TERMS, ideal_gains, usable
-from tuner.methods.options import Options
-from tuner.methods.paired import pair
-from tuner.methods.target import noted, tuned
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ZERO, Matrix, Transfer
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, peaks
+from tankloop.tuner.methods.adjugate import adjugate_decoupler
+from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
+from tankloop.tuner.methods.maclaurin import TERMS, ideal_gains, usable
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.methods.target import noted, tuned
 
 DEFAULT_DAMPING = 0.8
 _SETTLING_PER_LAMBDA = 50.0

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from config.design import Design, Loop
+from tankloop.config.design import Design, Loop
 
 _DIGITS = 6
 

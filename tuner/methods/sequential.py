@@ -5,20 +5,20 @@ from collections.abc import Callable
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.plant import Plant
-from config.trial import Plan, Result
-from config.value import SECONDS_IN
-from tuner.analysis import is_stable
-from tuner.analysis.variations import integrity
-from tuner.autotune.footing import Footing
-from tuner.methods.options import Options
-from tuner.methods.paired import Paired, pair
-from tuner.methods.target import as_run, noted, to_target
-from tuner.methods.ultimate import ultimate_point
-from tuner.sequential import Sequenced, sequential_plan
-from tuner.sequential.rules import scaled
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.trial import Plan, Result
+from tankloop.config.value import SECONDS_IN
+from tankloop.tuner.analysis import is_stable
+from tankloop.tuner.analysis.variations import integrity
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.paired import Paired, pair
+from tankloop.tuner.methods.target import as_run, noted, to_target
+from tankloop.tuner.methods.ultimate import ultimate_point
+from tankloop.tuner.sequential import Sequenced, sequential_plan
+from tankloop.tuner.sequential.rules import scaled
 
 _SAMPLES_PER_CYCLE = 200
 _MOST_SAMPLES = 20_000  # in the plant's slowest time constant

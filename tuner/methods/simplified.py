@@ -6,15 +6,15 @@ multivariable processes with multiple time delays", J. Chem. Eng. Japan 46(4), 2
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.plant import Plant
-from config.transfer import Transfer
-from tuner.methods.decouplers import Decoupled, apparent_series
-from tuner.methods.maclaurin import TERMS, ideal_gains, usable
-from tuner.methods.options import Options
-from tuner.methods.paired import pair
-from tuner.methods.target import tuned
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
+from tankloop.tuner.methods.maclaurin import TERMS, ideal_gains, usable
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.methods.target import tuned
 
 
 def tune(plant: Plant, options: Options) -> Design:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.errors import InputError, UntrustworthyError
-from config.plant import Plant
-from tuner.analysis import is_stable, max_sensitivity, stability
-from tuner.methods.jitter import CALM, jitter
-from tuner.methods.options import DEFAULT_MS, Options, RigFacts, flag
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import is_stable, max_sensitivity, stability
+from tankloop.tuner.methods.jitter import CALM, jitter
+from tankloop.tuner.methods.options import DEFAULT_MS, Options, RigFacts, flag
 
 # From one number for each loop, where larger is slower.
 Rule = Callable[[Floats], Design]

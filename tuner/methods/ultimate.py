@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
-from config.arrays import Complexes
-from config.plant import Plant
-from tuner.analysis import plant_frequencies
+from tankloop.config.arrays import Complexes
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import plant_frequencies
 
 
 class Ultimate(NamedTuple):

@@ -1,5 +1,5 @@
 """The `optimal` method: pairing, decoupler, PID and set-point weights are optimised together."""
 
-from tuner.optimal.method import tune
+from tankloop.tuner.optimal.method import tune
 
 __all__ = ["tune"]

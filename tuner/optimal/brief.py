@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError
-from config.plant import Plant
-from tuner.methods.options import Options
-from tuner.optimal import scales
-from tuner.optimal.descent import Candidate
-from tuner.optimal.goal import Goal
-from tuner.optimal.inversion import inversion
-from tuner.optimal.problem import Problem
-from tuner.optimal.space import SHORTEST_LAG, Shape
-from tuner.optimal.starts import likely_pairings
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.optimal import scales
+from tankloop.tuner.optimal.descent import Candidate
+from tankloop.tuner.optimal.goal import Goal
+from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.space import SHORTEST_LAG, Shape
+from tankloop.tuner.optimal.starts import likely_pairings
 
 _RIG_BOOST = 1.5
 _MOST_PAIRINGS = 2

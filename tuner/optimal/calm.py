@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from config.plant import Plant
-from tuner.methods.options import RigFacts
-from tuner.optimal.goal import Calm
+from tankloop.config.plant import Plant
+from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.optimal.goal import Calm
 
 _JITTER_OF_RANGE = 0.005
 _JITTER_OF_HEADROOM = 0.1  # so that noise alone never drives an actuator to its stop

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from tuner.analysis.stacks import inverse, product
-from tuner.optimal.controller import Points, Responses
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.tuner.analysis.stacks import inverse, product
+from tankloop.tuner.optimal.controller import Points, Responses
 
 Rows = tuple[Floats, Floats]  # values, and for each a row of derivatives by the parameters
 

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from config.arrays import Complexes, Floats
-from config.design import Design, Loop
-from config.transfer import ONE, Transfer
-from config.value import TimeUnit
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.transfer import ONE, Transfer
+from tankloop.config.value import TimeUnit
 
 Points = slice | NDArray[np.intp]
 

@@ -3,16 +3,16 @@
 import math
 from dataclasses import replace
 
-from config.errors import InputError
-from config.plant import Plant
-from tuner.methods.options import DEFAULT_MS, Options
-from tuner.optimal.brief import Brief, least_noise_gain, pose, shape_for
-from tuner.optimal.calm import calm_limits
-from tuner.optimal.descent import Candidate, descend
-from tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
-from tuner.optimal.problem import Problem
-from tuner.optimal.race import effort
-from tuner.optimal.starts import released, start
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.tuner.methods.options import DEFAULT_MS, Options
+from tankloop.tuner.optimal.brief import Brief, least_noise_gain, pose, shape_for
+from tankloop.tuner.optimal.calm import calm_limits
+from tankloop.tuner.optimal.descent import Candidate, descend
+from tankloop.tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.race import effort
+from tankloop.tuner.optimal.starts import released, start
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
 _RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)

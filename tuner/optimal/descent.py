@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
-from config.arrays import Floats
-from tuner.optimal.controller import Controller
-from tuner.optimal.problem import Evaluation, Problem
-from tuner.optimal.space import Shape, Space
+from tankloop.config.arrays import Floats
+from tankloop.tuner.optimal.controller import Controller
+from tankloop.tuner.optimal.problem import Evaluation, Problem
+from tankloop.tuner.optimal.space import Shape, Space
 
 _PENALTY = 5.0  # on the largest excess, when points are ranked
 _UNSTABLE = 10.0  # added to the cost, so that the line search backs away

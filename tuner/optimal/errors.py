@@ -8,11 +8,22 @@ import math
 
 import numpy as np
 
-from config.arrays import Floats
-from tuner.analysis.stacks import product
-from tuner.optimal.closed_loop import ClosedLoop, Rows
-from tuner.optimal.controller import BOOST, GAIN, KP, PUSH, TD, TF, B, C, Controller, Responses
-from tuner.optimal.inversion import Inversion
+from tankloop.config.arrays import Floats
+from tankloop.tuner.analysis.stacks import product
+from tankloop.tuner.optimal.closed_loop import ClosedLoop, Rows
+from tankloop.tuner.optimal.controller import (
+    BOOST,
+    GAIN,
+    KP,
+    PUSH,
+    TD,
+    TF,
+    B,
+    C,
+    Controller,
+    Responses,
+)
+from tankloop.tuner.optimal.inversion import Inversion
 
 _ROUNDED_CORNER = 0.01  # of |x| at x = 0, relative to the root mean square of all x
 _STRAY_FLOOR = 0.1  # of the set-point IAE, added so that a perfect response has a finite logarithm

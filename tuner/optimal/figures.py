@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.design import Design
-from config.plant import Plant
-from config.transfer import Transfer
-from tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
-from tuner.optimal.goal import Goal
+from tankloop.config.design import Design
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
+from tankloop.tuner.optimal.goal import Goal
 
 
 @dataclass(frozen=True)

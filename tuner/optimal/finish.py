@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from tuner.optimal.brief import Brief
-from tuner.optimal.controller import Controller
-from tuner.optimal.descent import Candidate, assess, descend
-from tuner.optimal.figures import Figures, exact_figures
-from tuner.optimal.goal import Errors, Goal
-from tuner.optimal.problem import Problem
-from tuner.optimal.race import effort
-from tuner.optimal.simplify import simplified
-from tuner.optimal.starts import within_limits
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.tuner.optimal.brief import Brief
+from tankloop.tuner.optimal.controller import Controller
+from tankloop.tuner.optimal.descent import Candidate, assess, descend
+from tankloop.tuner.optimal.figures import Figures, exact_figures
+from tankloop.tuner.optimal.goal import Errors, Goal
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.race import effort
+from tankloop.tuner.optimal.simplify import simplified
+from tankloop.tuner.optimal.starts import within_limits
 
 _TOLERANCE = 2e-4
 _DENSITY = 12

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from config.arrays import Floats
-from config.transfer import Transfer
+from tankloop.config.arrays import Floats
+from tankloop.config.transfer import Transfer
 
 MARGIN = 0.002
 _ERROR_MARGIN = 0.015  # a sampled loop, or a test of finite length, scores a little differently

@@ -6,20 +6,20 @@ from itertools import permutations
 
 import numpy as np
 
-from config.design import Design
-from config.errors import InputError
-from config.plant import Plant
-from config.transfer import ONE, Transfer, response
-from tuner.analysis import DEFAULT_WEIGHT, stability
-from tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
-from tuner.optimal.brief import Brief, pose, shape_for
-from tuner.optimal.controller import GAIN, LAG, ROWS, Controller
-from tuner.optimal.descent import assess
-from tuner.optimal.figures import Figures, measured
-from tuner.optimal.goal import UNLIMITED, Errors, Goal
-from tuner.optimal.problem import Problem
-from tuner.optimal.space import shortest_lags
-from tuner.optimal.starts import fit_element
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ONE, Transfer, response
+from tankloop.tuner.analysis import DEFAULT_WEIGHT, stability
+from tankloop.tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
+from tankloop.tuner.optimal.brief import Brief, pose, shape_for
+from tankloop.tuner.optimal.controller import GAIN, LAG, ROWS, Controller
+from tankloop.tuner.optimal.descent import assess
+from tankloop.tuner.optimal.figures import Figures, measured
+from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.space import shortest_lags
+from tankloop.tuner.optimal.starts import fit_element
 
 # The small weight on load error only settles ties.
 _WEIGHTS = Errors(setpoint=1.0, load=0.01, travel=0.0, stray=0.0)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from config.arrays import Complexes, Floats
+from tankloop.config.arrays import Complexes, Floats
 
 _REACH = 5.0
 _USED_PART = 0.7  # of a sum's period; the rest holds the smoothed start of the next period

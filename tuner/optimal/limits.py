@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from config.arrays import Complexes, Floats
-from tuner.analysis.stacks import determinant, inverse, product
-from tuner.optimal.closed_loop import ClosedLoop, Rows
-from tuner.optimal.controller import BOOST, GAIN, Controller
-from tuner.optimal.goal import Goal
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.tuner.analysis.stacks import determinant, inverse, product
+from tankloop.tuner.optimal.closed_loop import ClosedLoop, Rows
+from tankloop.tuner.optimal.controller import BOOST, GAIN, Controller
+from tankloop.tuner.optimal.goal import Goal
 
 _BAND = 4  # neighbouring frequencies that share a constraint
 _ROLLED_OFF = 0.45  # σ̄(T) below a half keeps the loop gain below one

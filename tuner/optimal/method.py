@@ -5,18 +5,18 @@ import math
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from config.design import Design
-from config.errors import UntrustworthyError, warn
-from config.plant import Plant
-from tuner.analysis import require_tunable
-from tuner.methods.options import Options
-from tuner.optimal.brief import Brief
-from tuner.optimal.default import default_brief
-from tuner.optimal.figures import exact_figures
-from tuner.optimal.finish import finished
-from tuner.optimal.goal import Goal
-from tuner.optimal.improve import improving_brief, is_shape_given, reference_figures
-from tuner.optimal.race import entrants, race
+from tankloop.config.design import Design
+from tankloop.config.errors import UntrustworthyError, warn
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis import require_tunable
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.optimal.brief import Brief
+from tankloop.tuner.optimal.default import default_brief
+from tankloop.tuner.optimal.figures import exact_figures
+from tankloop.tuner.optimal.finish import finished
+from tankloop.tuner.optimal.goal import Goal
+from tankloop.tuner.optimal.improve import improving_brief, is_shape_given, reference_figures
+from tankloop.tuner.optimal.race import entrants, race
 
 _FINALISTS = 3
 _LOST_IN_FINISHING = 0.1

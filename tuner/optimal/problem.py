@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.plant import Plant
-from tuner.optimal.closed_loop import ClosedLoop
-from tuner.optimal.controller import Controller, Responses
-from tuner.optimal.errors import error_rows
-from tuner.optimal.goal import Errors, Goal
-from tuner.optimal.inversion import Inversion
-from tuner.optimal.limits import Limits
-from tuner.optimal.scales import Scales
+from tankloop.config.arrays import Floats
+from tankloop.config.plant import Plant
+from tankloop.tuner.optimal.closed_loop import ClosedLoop
+from tankloop.tuner.optimal.controller import Controller, Responses
+from tankloop.tuner.optimal.errors import error_rows
+from tankloop.tuner.optimal.goal import Errors, Goal
+from tankloop.tuner.optimal.inversion import Inversion
+from tankloop.tuner.optimal.limits import Limits
+from tankloop.tuner.optimal.scales import Scales
 
 
 @dataclass(frozen=True)

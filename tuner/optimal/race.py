@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from tuner.methods.options import DecouplerKind
-from tuner.optimal.descent import Candidate, descend
-from tuner.optimal.problem import Problem
-from tuner.optimal.space import Shape
-from tuner.optimal.starts import released, start
+from tankloop.tuner.methods.options import DecouplerKind
+from tankloop.tuner.optimal.descent import Candidate, descend
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.space import Shape
+from tankloop.tuner.optimal.starts import released, start
 
 # How many go on, and the evaluations that each may use for a 2 × 2 plant.
 _ROUNDS = ((None, 50), (3, 110), (1, 300))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from config.arrays import Floats
-from config.plant import Plant
-from config.transfer import Transfer
+from tankloop.config.arrays import Floats
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
 
 _PER_DECADE = 16
 _RADIANS_PER_STEP = 0.5  # that the longest delay may turn between neighbouring frequencies

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from config.arrays import Floats
-from tuner.optimal.controller import (
+from tankloop.config.arrays import Floats
+from tankloop.tuner.optimal.controller import (
     BOOST,
     DELAY,
     GAIN,
@@ -24,7 +24,7 @@ from tuner.optimal.controller import (
     C,
     Controller,
 )
-from tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.problem import Problem
 
 SHORTEST_LAG = 0.15  # over the loop's bandwidth; anything shorter only asks for a short period
 # Over the bandwidth too. A slow filter that a large gain undoes is as good on paper, but it hides a

@@ -6,10 +6,10 @@ from itertools import permutations
 
 import numpy as np
 
-from config.arrays import Complexes, Floats
-from config.plant import Plant
-from tuner.analysis.interaction import ranked_pairings
-from tuner.optimal.controller import (
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.interaction import ranked_pairings
+from tankloop.tuner.optimal.controller import (
     BOOST,
     GAIN,
     KI,
@@ -25,9 +25,9 @@ from tuner.optimal.controller import (
     Controller,
     Responses,
 )
-from tuner.optimal.descent import Candidate, assess
-from tuner.optimal.problem import Problem
-from tuner.optimal.space import Shape, gain_scales, shortest_lags
+from tankloop.tuner.optimal.descent import Candidate, assess
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.space import Shape, gain_scales, shortest_lags
 
 _CAUTIOUS_MS = 1.4
 _DETUNINGS = 30

@@ -4,6 +4,6 @@ Shing-Jia Shiu and Shyh-Hong Hwang, "Sequential design method for multivariable 
 multiloop PID controllers", Ind. Eng. Chem. Res. 37(1), 1998. Equation numbers are theirs.
 """
 
-from tuner.sequential.plan import Sequenced, require_offered, sequential_plan
+from tankloop.tuner.sequential.plan import Sequenced, require_offered, sequential_plan
 
 __all__ = ["Sequenced", "require_offered", "sequential_plan"]

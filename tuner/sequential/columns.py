@@ -7,13 +7,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import UntrustworthyError
-from config.trial import Plan, Relay, Trial
-from tuner.autotune.footing import Footing
-from tuner.methods.fopdt import Fopdt
-from tuner.sequential.cycling import PERIODS_PER_STRETCH, biased, relay_trial, sized, until_steady
-from tuner.sequential.estimator import Cycle, model_at, with_whole_turns
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Plan, Relay, Trial
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.sequential.cycling import (
+    PERIODS_PER_STRETCH,
+    biased,
+    relay_trial,
+    sized,
+    until_steady,
+)
+from tankloop.tuner.sequential.estimator import Cycle, model_at, with_whole_turns
 
 _AGREEMENT, _LAST_AGREEMENT = 0.002, 0.1
 # These are shares of what a relay does to its own level, with each level counted in swings.

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import detrend
 
-from config.errors import UntrustworthyError
-from config.trial import Plan, Record, Relay, Trial, joined
-from tuner.autotune.footing import Footing
-from tuner.sequential.estimator import Cycle, whole_periods
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.trial import Plan, Record, Relay, Trial, joined
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.sequential.estimator import Cycle, whole_periods
 
 # From the cycle before and the latest, how far apart they are: 1 or less is agreement.
 Gap = Callable[[Cycle, Cycle], float]

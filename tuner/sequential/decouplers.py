@@ -4,11 +4,11 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from config.plant import Plant
-from config.transfer import ONE, ZERO, Matrix, Transfer
-from tuner.methods.decouplers import simplified
-from tuner.methods.fopdt import Fopdt
-from tuner.methods.paired import Paired
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import ONE, ZERO, Matrix, Transfer
+from tankloop.tuner.methods.decouplers import simplified
+from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.methods.paired import Paired
 
 _PREDICTOR_LAG = 0.2
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import lfilter
 
-from config.arrays import Complexes, Floats
-from config.trial import Record
-from tuner.methods.fopdt import Fopdt
+from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.trial import Record
+from tankloop.tuner.methods.fopdt import Fopdt
 
 _LEAST_PERIODS = 3
 _WANDER = 1.5  # rad: how far the phase may stray within one part

@@ -5,13 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.design import Design
-from config.transfer import response
-from config.trial import Plan, Relay, Trial
-from tuner.autotune.footing import Footing
-from tuner.sequential.columns import Column
-from tuner.sequential.cycling import PERIODS_PER_STRETCH, biased, relay_trial, sized, until_steady
-from tuner.sequential.estimator import Cycle
+from tankloop.config.design import Design
+from tankloop.config.transfer import response
+from tankloop.config.trial import Plan, Relay, Trial
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.sequential.columns import Column
+from tankloop.tuner.sequential.cycling import (
+    PERIODS_PER_STRETCH,
+    biased,
+    relay_trial,
+    sized,
+    until_steady,
+)
+from tankloop.tuner.sequential.estimator import Cycle
 
 _AGREEMENT, _AGREEMENT_ON_A_RIG, _LAST_AGREEMENT = 0.002, 0.04, 0.15
 

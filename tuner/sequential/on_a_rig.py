@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design
-from config.errors import UntrustworthyError
-from config.transfer import response
-from tuner.autotune.footing import Footing
-from tuner.methods.jitter import ROUGH
-from tuner.methods.paired import Paired
-from tuner.sequential.columns import Column
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design
+from tankloop.config.errors import UntrustworthyError
+from tankloop.config.transfer import response
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.methods.jitter import ROUGH
+from tankloop.tuner.methods.paired import Paired
+from tankloop.tuner.sequential.columns import Column
 
 _DOUBTFUL_DETERMINANT = 0.5  # its relative error
 

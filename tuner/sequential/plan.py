@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.design import Design, Loop
-from config.errors import InputError, UntrustworthyError
-from config.plant import OperatingPoint, Plant
-from config.transfer import ZERO, Matrix, response
-from config.trial import Plan
-from tuner.autotune.footing import Footing
-from tuner.methods.fopdt import Fopdt
-from tuner.methods.options import ControllerKind, DecouplerKind
-from tuner.methods.paired import Paired
-from tuner.sequential import decouplers, on_a_rig
-from tuner.sequential.columns import Column, column_between_centres, column_from_rest
-from tuner.sequential.estimator import model_at
-from tuner.sequential.loops import Point, loop_test
-from tuner.sequential.rules import (
+from tankloop.config.arrays import Floats
+from tankloop.config.design import Design, Loop
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.plant import OperatingPoint, Plant
+from tankloop.config.transfer import ZERO, Matrix, response
+from tankloop.config.trial import Plan
+from tankloop.tuner.autotune.footing import Footing
+from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.methods.options import ControllerKind, DecouplerKind
+from tankloop.tuner.methods.paired import Paired
+from tankloop.tuner.sequential import decouplers, on_a_rig
+from tankloop.tuner.sequential.columns import Column, column_between_centres, column_from_rest
+from tankloop.tuner.sequential.estimator import model_at
+from tankloop.tuner.sequential.loops import Point, loop_test
+from tankloop.tuner.sequential.rules import (
     multiloop_order,
     pi_loop,
     pid_loop,

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from config.design import Loop
-from config.transfer import Transfer
-from tuner.methods.fopdt import Fopdt
+from tankloop.config.design import Loop
+from tankloop.config.transfer import Transfer
+from tankloop.tuner.methods.fopdt import Fopdt
 
 _BRANCH = 0.25  # of delay over lag: IMC below it, least weighted square error above
 _SHORTEST_DELAY, _LONGEST_DELAY = 0.01, 10.0  # over lag, for which the rules were fitted

@@ -1,7 +1,7 @@
 """A twin's physical parameters from a record. The caller supplies the twin's simulation."""
 
-from tuner.identification.physics.course import Course, Simulator
-from tuner.identification.physics.fitting import (
+from tankloop.tuner.identification.physics.course import Course, Simulator
+from tankloop.tuner.identification.physics.fitting import (
     FittedTwin,
     TwinParameter,
     fit_physics,

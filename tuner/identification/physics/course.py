@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from config.arrays import Floats
-from config.twin import Twin
-from tuner.identification.data import Data
+from tankloop.config.arrays import Floats
+from tankloop.config.twin import Twin
+from tankloop.tuner.identification.data import Data
 
 _COARSER = 10  # times the twin's own step
 _MOST_STEPS = 3000

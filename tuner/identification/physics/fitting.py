@@ -5,18 +5,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from config.arrays import Floats
-from config.errors import InputError, UntrustworthyError
-from config.profile import Profile
-from config.twin import Twin
-from tuner.identification.data import Data
-from tuner.identification.estimates import LOOSE
-from tuner.identification.physics.course import Course, Simulator
-from tuner.identification.physics.knobs import Knob, physical_knobs, scale_knob, state_knobs, turned
-from tuner.identification.physics.matching import Match
-from tuner.identification.physics.pruning import pruned
-from tuner.identification.physics.search import search
-from tuner.identification.prediction import judge
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.profile import Profile
+from tankloop.config.twin import Twin
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.estimates import LOOSE
+from tankloop.tuner.identification.physics.course import Course, Simulator
+from tankloop.tuner.identification.physics.knobs import (
+    Knob,
+    physical_knobs,
+    scale_knob,
+    state_knobs,
+    turned,
+)
+from tankloop.tuner.identification.physics.matching import Match
+from tankloop.tuner.identification.physics.pruning import pruned
+from tankloop.tuner.identification.physics.search import search
+from tankloop.tuner.identification.prediction import judge
 
 _OPENING = 0.05  # of a second record, which may decide its initial levels
 _EMPTY = 0.02  # of a tank's height

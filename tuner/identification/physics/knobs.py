@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from config.errors import InputError
-from config.profile import Profile
-from config.twin import Twin
-from tuner.identification.data import Data
-from tuner.identification.readings import without_spikes
+from tankloop.config.errors import InputError
+from tankloop.config.profile import Profile
+from tankloop.config.twin import Twin
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.readings import without_spikes
 
 _ROUGH = math.log(3)  # openings and pumps are guessed
 _MEASURED = math.log(1.3)  # tanks are measured with a ruler

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from config.arrays import Floats
-from config.twin import Twin
-from tuner.identification.data import Data
-from tuner.identification.physics.course import Course, Simulator
-from tuner.identification.physics.knobs import Knob, turned
-from tuner.identification.readings import Blocks, without_spikes
+from tankloop.config.arrays import Floats
+from tankloop.config.twin import Twin
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.physics.course import Course, Simulator
+from tankloop.tuner.identification.physics.knobs import Knob, turned
+from tankloop.tuner.identification.readings import Blocks, without_spikes
 
 Mask = NDArray[np.bool_]
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from config.arrays import Floats
-from tuner.identification import noise
-from tuner.identification.physics.matching import Mask, Match
+from tankloop.config.arrays import Floats
+from tankloop.tuner.identification import noise
+from tankloop.tuner.identification.physics.matching import Mask, Match
 
 Evidence = list[tuple[Floats, Floats]]  # for each output, its Jacobian and its noise's spectrum
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from config.arrays import Floats
-from tuner.identification.physics.matching import Mask, Match
+from tankloop.config.arrays import Floats
+from tankloop.tuner.identification.physics.matching import Mask, Match
 
 _CLOSE = 0.03  # of the movement: a misfit that leaves no reason to look further
 _SAMPLES = 150
