@@ -15,9 +15,10 @@ from pathlib import Path
 import numpy as np
 from pymodbus.client import ModbusTcpClient
 
-from tankloop.jobs.run import conduct, plan_run
-from tankloop.jobs.session import Session
+from tankloop.jobs.run import prepare_run
 from tankloop.jobs.tune import tune
+from tankloop.runtime.run import conduct
+from tankloop.runtime.session.session import Session
 from tests.support.runs import FILL, experiment
 from tests.support.served_run import serving
 
@@ -56,7 +57,7 @@ def bare_loop(port, seconds):
 
 
 def tankloop_run(port, design, folder):
-    plan = plan_run("two-tank-tcp", design, experiment(DURATION, FILL), period=PERIOD, port=port)
+    plan = prepare_run("two-tank-tcp", design, experiment(DURATION, FILL), period=PERIOD, port=port)
     session = Session(plan.setup, folder, copies=plan.copies, design=plan.design, progress=True)
     watch = Stopwatch(session.journal)
     session.journal.watchers.append(watch)

@@ -7,13 +7,13 @@ import numpy as np
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
-from tankloop.jobs.subject import rig_facts
-from tankloop.jobs.trials import carry_out
+from tankloop.runtime.simulated_trials import carry_out
 from tankloop.tuner.analysis import is_stable, max_sensitivity
-from tankloop.tuner.sequential import sequential_plan
-from tests.support.footing import standing
+from tankloop.tuner.linear_models import rig_facts
+from tankloop.tuner.methods.sequential import sequential_plan
 from tests.support.methods import RELAY_DECOUPLERS, ULTIMATE_FREQUENCIES, parameters, quietly
 from tests.support.random_rigs import LEVELS, random_two_tank
+from tests.support.standing_twin import standing
 
 FIRST_ORDER = "wood-berry", "vinante-luyben"
 
@@ -47,15 +47,15 @@ def against_the_paper():
 def on_a_twin(seed):
     """The worst gain error, Ms on the true linear model and the time in slow time constants."""
     profile = random_two_tank(seed)
-    rig, footing, truth = standing(profile, LEVELS)
+    rig, conditions, truth = standing(profile, LEVELS)
     try:
-        found = carry_out(sequential_plan(footing), profile, rig)
+        found = carry_out(sequential_plan(conditions), profile, rig)
     except UntrustworthyError as refusal:
         print(f"seed {seed}: {refusal}", file=sys.stderr)
         return None
     as_run = rig_facts(profile).sampled(truth)
     ms = max_sensitivity(as_run, found.design) if is_stable(as_run, found.design) else np.inf
-    return abs(found.plant.dc_gain / truth.dc_gain - 1).max(), ms, rig.time / footing.time_scale
+    return abs(found.plant.dc_gain / truth.dc_gain - 1).max(), ms, rig.time / conditions.time_scale
 
 
 def main(count: int = 50) -> int:

@@ -14,9 +14,9 @@ from simple_pid import PID
 from tankloop.config.design import Design, Loop
 from tankloop.config.experiment import Experiment
 from tankloop.config.files import load
+from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
-from tankloop.rig.trim import linearise
 from tankloop.runtime.controller import Controller
 
 PERIOD, KP, KI = 0.1, 3.0, 0.15

@@ -21,7 +21,7 @@ from tankloop.config.files import load
 from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
 from tankloop.window.frame import Window
-from tankloop.window.messages import Brief, Update
+from tankloop.window.messages import RunFacts, Update
 from tests.support.runs import FILL, TANK_PI, experiment
 from tests.support.served_run import serving
 
@@ -44,8 +44,8 @@ def resident_megabytes():
 class LongRun:
     def __init__(self):
         self.rows, self.count = an_hour_of_steps(), 0
-        brief = Brief(load("two-tank", Profile), TANK_PI, True, None, 1.0, None)
-        self.window = Window(brief, lambda order: None)
+        facts = RunFacts(load("two-tank", Profile), TANK_PI, True, None, 1.0, None)
+        self.window = Window(facts, lambda order: None)
         self.window.resize(1366, 768)
         self.window.show()
 

@@ -1,4 +1,4 @@
-"""Where a plan meets the loop: the plan asks for a `Trial` and is given its `Record`.
+"""Where a plan meets the loop: the plan asks for a `Trial` and is given its `TrialRecord`.
 
 Times are in seconds. Levels and inputs are absolute, in engineering units. Sensors are counted
 from 0 with the controlled ones first, so that loop i reads sensor i.
@@ -13,7 +13,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 
-Limits = tuple[tuple[float, float], ...]  # (lowest, highest) for each signal
+Bounds = tuple[tuple[float, float], ...]  # (lowest, highest) for each signal
 Ending = Literal["time", "settled", "fence"]
 
 
@@ -51,14 +51,14 @@ class Trial:
     closed: tuple[int, ...] = ()  # the design's loops that are in automatic
     setpoints: tuple[float, ...] = ()  # one for each loop of the design, open or closed
     relay: Relay | None = None
-    fence: Limits = ()  # for the first so many sensors
+    fence: Bounds = ()  # for the first so many sensors
     retreat: tuple[float, ...] | None = None  # `inputs` when left out
     resume: bool = False  # keep the controller of the trial before, with its state
     progress: tuple[float, float] = (0.0, 1.0)  # the share of the phase done at its start and end
 
 
 @dataclass(frozen=True)
-class Record:
+class TrialRecord:
     """Samples with good readings. `inputs[k]` is held from `time[k]` until the next sample."""
 
     time: Floats
@@ -68,18 +68,18 @@ class Record:
     ending: Ending = "time"
     switches: tuple[float, ...] = ()  # when the relay switched; every second one ends a period
 
-    def between(self, start: float, end: float = np.inf) -> "Record":
+    def between(self, start: float, end: float = np.inf) -> "TrialRecord":
         """The samples from `start` up to, but not including, `end`."""
         span = slice(*np.searchsorted(self.time, [start, end]))
         switches = tuple(time for time in self.switches if start <= time < end)
-        return Record(
+        return TrialRecord(
             self.time[span], self.levels[span], self.inputs[span], start, self.ending, switches
         )
 
 
-def joined(records: Sequence[Record]) -> Record:
+def joined(records: Sequence[TrialRecord]) -> TrialRecord:
     """Successive records as one."""
-    return Record(
+    return TrialRecord(
         np.concatenate([record.time for record in records]),
         np.concatenate([record.levels for record in records]),
         np.concatenate([record.inputs for record in records]),
@@ -91,4 +91,4 @@ def joined(records: Sequence[Record]) -> Record:
 
 Result = TypeVar("Result")
 # `record = yield trial`. A plan returns its result, or raises `UntrustworthyError`.
-Plan = Generator[Trial, Record, Result]
+Plan = Generator[Trial, TrialRecord, Result]

@@ -7,8 +7,9 @@ from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError, Rig
 from tankloop.runtime.clock import Attend, Clock
 from tankloop.runtime.journal import Journal
-from tankloop.runtime.safety import Limits, Safety
-from tankloop.runtime.trips import Trip
+from tankloop.runtime.safety.actuator_limits import ActuatorLimits
+from tankloop.runtime.safety.layer import SafetyLayer
+from tankloop.runtime.safety.trips import Trip
 
 
 class Status(NamedTuple):
@@ -44,8 +45,8 @@ def run_loop(
     rig: Rig,
     clock: Clock,
     policy: Policy,
-    safety: Safety,
-    limits: Limits,
+    safety: SafetyLayer,
+    limits: ActuatorLimits,
     journal: Journal,
     attend: Attend,
 ) -> None:

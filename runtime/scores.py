@@ -34,7 +34,7 @@ class StepScore:
 
 
 @dataclass(frozen=True)
-class Scores:
+class RunScores:
     """Times and integrals are in `time_unit`."""
 
     time_unit: TimeUnit
@@ -164,13 +164,13 @@ class Scorer:
         stretch.iae += iae
         stretch.add(time[1:], level[1:], setpoint[1:])
 
-    def scores(self) -> Scores:
+    def scores(self) -> RunScores:
         self._digest()
         unit = SECONDS_IN[self._time_unit]
         iae, ise = (self._errors / unit).tolist()
         names = [sensor.name for sensor in self._profile.controlled]
         saturated = self._saturated / max(self._count, 1)
-        return Scores(
+        return RunScores(
             time_unit=self._time_unit,
             iae=sum(iae),
             ise=sum(ise),
@@ -189,7 +189,7 @@ class Scorer:
         )
 
 
-def score_record(record: Record, profile: Profile, time_unit: TimeUnit = "s") -> Scores:
+def score_record(record: Record, profile: Profile, time_unit: TimeUnit = "s") -> RunScores:
     """The scores of a recorded run, such as one that was killed before it could write its own."""
     scorer = Scorer(profile, time_unit)
     events = deque(record.events)

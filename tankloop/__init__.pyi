@@ -1,4 +1,3 @@
-from .jobs.analyze import Analysis as Analysis
 from .jobs.analyze import analyze as analyze
 from .jobs.autotune import Autotuned as Autotuned
 from .jobs.autotune import autotune as autotune
@@ -6,7 +5,6 @@ from .jobs.calibrate import Calibration as Calibration
 from .jobs.calibrate import calibrate as calibrate
 from .jobs.check import Checkup as Checkup
 from .jobs.check import check as check
-from .jobs.compare import Comparison as Comparison
 from .jobs.compare import compare as compare
 from .jobs.demo import Demo as Demo
 from .jobs.demo import demo as demo
@@ -20,7 +18,6 @@ from .jobs.init import init as init
 from .jobs.report import Report as Report
 from .jobs.report import report as report
 from .jobs.report import report_findings as report_findings
-from .jobs.run import Run as Run
 from .jobs.run import run as run
 from .jobs.serve import Served as Served
 from .jobs.serve import serve as serve
@@ -32,6 +29,9 @@ from .models import from_scipy as from_scipy
 from .models import linearise as linearise
 from .models import to_control as to_control
 from .models import to_scipy as to_scipy
+from .runtime.run import Run as Run
+from .tuner.comparison import Comparison as Comparison
+from .tuner.design_analysis import Analysis as Analysis
 from .values import Design as Design
 from .values import Experiment as Experiment
 from .values import InputError as InputError

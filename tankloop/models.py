@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from tankloop.config.files import PathLike, load
+from tankloop.config.hydraulics import trim
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.rig import trim
 from tankloop.tuner.conversion import from_control, from_scipy, to_control, to_scipy
 
 __all__ = ["from_control", "from_scipy", "linearise", "to_control", "to_scipy"]

@@ -7,10 +7,10 @@ from tankloop.config.errors import RigError
 from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Signal
-from tankloop.rig.failures import BadReply, NoReply, Refused
-from tankloop.rig.hardware import connect
-from tankloop.rig.modbus.client import ModbusRig
-from tankloop.rig.modbus.layout import Block, block_of
+from tankloop.rig.links.failures import BadReply, NoReply, Refused
+from tankloop.rig.links.hardware import connect
+from tankloop.rig.links.modbus.client import ModbusRig
+from tankloop.rig.links.modbus.layout import RegisterBlock, block_of
 from tankloop.rig.probe.finding import Finding, Tell, as_toml
 from tankloop.rig.probe.timing import COMMON_BAUDS
 
@@ -111,7 +111,7 @@ def _greets(rig: ModbusRig) -> bool:
     return True
 
 
-def _lives(rig: ModbusRig, device: int, block: Block) -> bool:
+def _lives(rig: ModbusRig, device: int, block: RegisterBlock) -> bool:
     try:
         rig.read_registers(device, block.table, block.address, block.count)
     except Refused as refusal:

@@ -18,9 +18,9 @@ from tankloop.config.errors import InputError
 from tankloop.config.link import Modbus
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Sensor, Signal
-from tankloop.rig.failures import BadReply, NoReply, Refused
-from tankloop.rig.modbus.client import ModbusRig
-from tankloop.rig.modbus.layout import Block, block_of
+from tankloop.rig.links.failures import BadReply, NoReply, Refused
+from tankloop.rig.links.modbus.client import ModbusRig
+from tankloop.rig.links.modbus.layout import RegisterBlock, block_of
 from tankloop.rig.probe.finding import Finding, as_toml
 from tankloop.rig.probe.readings import amount
 
@@ -56,7 +56,7 @@ class _Registers:
 
     def __init__(self, rig: ModbusRig, link: Modbus) -> None:
         self._rig, self._link = rig, link
-        self._readings: dict[Block, list[list[int]]] = {}
+        self._readings: dict[RegisterBlock, list[list[int]]] = {}
 
     def fetch(self, signals: Iterable[Signal]) -> None:
         blocks = [block_of(self._link, signal) for signal in signals]
@@ -84,7 +84,7 @@ class _Registers:
             return _Grade.LIVE
         return _Grade.STEADY if raws[0] else _Grade.BLANK
 
-    def _read(self, block: Block) -> bool:
+    def _read(self, block: RegisterBlock) -> bool:
         try:
             words = self._rig.read_registers(block.device, block.table, block.address, block.count)
         except (Refused, NoReply, BadReply):

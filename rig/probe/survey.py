@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from tankloop.config.errors import RigError
 from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink, SerialPort
 from tankloop.config.profile import Profile
-from tankloop.rig.failures import PortError
-from tankloop.rig.hardware import open_rig
-from tankloop.rig.lines.client import LineRig
-from tankloop.rig.modbus.client import ModbusRig
+from tankloop.rig.links.failures import PortError
+from tankloop.rig.links.hardware import open_rig
+from tankloop.rig.links.lines.client import LineRig
+from tankloop.rig.links.modbus.client import ModbusRig
+from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe import contact
 from tankloop.rig.probe.finding import Finding, Tell
 from tankloop.rig.probe.placement import REGISTER_KEYS, misplaced
@@ -22,9 +23,8 @@ from tankloop.rig.probe.readings import (
 )
 from tankloop.rig.probe.reply import is_garbled, reply_finding
 from tankloop.rig.probe.sampling import sample
-from tankloop.rig.probe.timing import Timing, measure_timing, timing_findings
+from tankloop.rig.probe.timing import LinkTiming, measure_timing, timing_findings
 from tankloop.rig.probe.trend import FEWEST_READINGS
-from tankloop.rig.wired import HardwareRig
 
 _TOLERABLE_FAILURES = 0.1
 
@@ -35,7 +35,7 @@ class Survey:
     findings: tuple[Finding, ...]
     sensors: tuple[SensorReading, ...] = ()
     actuators: tuple[ActuatorReading, ...] = ()
-    timing: Timing | None = None
+    timing: LinkTiming | None = None
 
 
 def survey(profile: Profile, seconds: float, scan: bool, tell: Tell) -> Survey:

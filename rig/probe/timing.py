@@ -11,17 +11,17 @@ import numpy as np
 from tankloop.config.errors import InputError
 from tankloop.config.link import SerialLink, SerialPort
 from tankloop.config.profile import Profile
-from tankloop.rig.hardware import open_rig
+from tankloop.rig.links.hardware import open_rig
+from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.finding import Finding
 from tankloop.rig.probe.sampling import Samples
-from tankloop.rig.wired import HardwareRig
 
 COMMON_BAUDS = (9600, 19200, 38400, 57600, 115200)
 _HEADROOM = 1.25
 
 
 @dataclass(frozen=True)
-class Timing:
+class LinkTiming:
     """In seconds. For a board that streams, `round_trip` is the time between its lines."""
 
     period: float
@@ -35,7 +35,7 @@ class Timing:
     failed_reads: int
 
 
-def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timing:
+def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> LinkTiming:
     link = profile.require_link()
     read = float(np.quantile(samples.waits, 0.9))
     if isinstance(link, SerialLink):
@@ -43,7 +43,7 @@ def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timi
     else:
         measured = read + (_read_back_time(rig) or read)
     needed = max(measured, rig.wire_time())
-    return Timing(
+    return LinkTiming(
         period=profile.period,
         round_trip=median(samples.waits),
         slowest_round_trip=max(samples.waits),
@@ -56,7 +56,7 @@ def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Timi
     )
 
 
-def timing_findings(profile: Profile, timing: Timing) -> Iterator[Finding]:
+def timing_findings(profile: Profile, timing: LinkTiming) -> Iterator[Finding]:
     link = profile.require_link()
     try:
         link.check_period(profile.period)
@@ -92,7 +92,7 @@ def _read_back_time(rig: HardwareRig) -> float | None:
     return median(times)
 
 
-def _faster_baud(profile: Profile, timing: Timing) -> str:
+def _faster_baud(profile: Profile, timing: LinkTiming) -> str:
     link = profile.require_link()
     if isinstance(link, SerialPort):
         for baud in (baud for baud in COMMON_BAUDS if baud > link.baud):

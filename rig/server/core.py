@@ -9,12 +9,12 @@ from tankloop.config.errors import InputError
 from tankloop.config.fault import Fault
 from tankloop.config.link import Link, ModbusTcpLink, SerialLink
 from tankloop.config.profile import Profile
-from tankloop.rig.bench import Bench
-from tankloop.rig.lines.device import LineDialect
-from tankloop.rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.links.lines.device import LineDialect
+from tankloop.rig.links.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.server.client import Client, Dialect
 from tankloop.rig.server.loopback import Loopback
-from tankloop.rig.server.session import Dialect, Session
 from tankloop.rig.server.terminal import Terminal
+from tankloop.rig.simulated.bench import Bench
 
 _TICK = 0.01
 _SLOWEST_STREAM = 0.05  # s between lines
@@ -34,7 +34,7 @@ class Server:
         self._endpoint = endpoint
         self._speed = speed
         self._new_dialect = _dialects(profile, self._link, bench)
-        self._sessions: list[Session] = []
+        self._clients: list[Client] = []
         self._line_interval = min(profile.period / 2, _SLOWEST_STREAM)
         self._start = self._streamed = monotonic()
         self._booting = False
@@ -62,18 +62,18 @@ class Server:
             self._admit()
             self._announce_boot()
             self._stream()
-            for session in list(self._sessions):
-                if session.peer.fileno() in ready and not session.listen():
-                    self._dismiss(session)
+            for client in list(self._clients):
+                if client.peer.fileno() in ready and not client.listen():
+                    self._dismiss(client)
                 else:
-                    session.flush()
+                    client.flush()
 
     def close(self) -> None:
-        for session in list(self._sessions):
-            self._dismiss(session)
+        for client in list(self._clients):
+            self._dismiss(client)
 
     def _wait(self) -> list[int]:
-        watched = self._endpoint.doorbells() + [session.peer.fileno() for session in self._sessions]
+        watched = self._endpoint.doorbells() + [client.peer.fileno() for client in self._clients]
         timeout = min(_TICK, self._line_interval)
         if not watched:  # Windows cannot select on nothing
             sleep(timeout)
@@ -88,20 +88,20 @@ class Server:
             self._endpoint.plug()
 
     def _admit(self) -> None:
-        if peer := self._endpoint.accept(len(self._sessions)):
-            self._sessions.append(Session(peer, self._new_dialect(), self._bench))
+        if peer := self._endpoint.accept(len(self._clients)):
+            self._clients.append(Client(peer, self._new_dialect(), self._bench))
             for fault in self._boots_on_opening:
                 self._bench.add(fault.changed(at=self._bench.time))
 
-    def _dismiss(self, session: Session) -> None:
-        self._sessions.remove(session)
-        session.peer.hang_up()
+    def _dismiss(self, client: Client) -> None:
+        self._clients.remove(client)
+        client.peer.hang_up()
 
     def _announce_boot(self) -> None:
         was_booting, self._booting = self._booting, bool(self._bench.active("boot"))
         if was_booting and not self._booting and isinstance(self._endpoint, Terminal):
-            for session in self._sessions:
-                session.peer.send(_BANNER)
+            for client in self._clients:
+                client.peer.send(_BANNER)
 
     def _stream(self) -> None:
         if not self._link.streams:
@@ -110,11 +110,11 @@ class Server:
         interval = 1 / (fast[0].size or _FAST_STREAM) if fast else self._line_interval
         lines = int((monotonic() - self._streamed) / interval)
         self._streamed += lines * interval
-        for session in self._sessions:
-            assert isinstance(session.dialect, LineDialect)
+        for client in self._clients:
+            assert isinstance(client.dialect, LineDialect)
             for _ in range(min(lines, 1 + int(2 * _TICK / interval))):  # no burst after a stall
                 if not self._bench.silent and not self._bench.strikes("drop"):
-                    session.post(session.dialect.sample())
+                    client.post(client.dialect.sample())
 
 
 def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialect]:

@@ -5,7 +5,7 @@ import socket
 from contextlib import suppress
 
 from tankloop.config.errors import RigError
-from tankloop.rig.tcp_channel import reset_on_close
+from tankloop.rig.links.tcp_channel import reset_on_close
 
 HOST = "127.0.0.1"
 _MOST_CLIENTS = 64

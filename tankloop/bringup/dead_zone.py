@@ -11,7 +11,7 @@ from tankloop.config.errors import UntrustworthyError
 from tankloop.config.profile import Profile
 from tankloop.rig.probe.readings import amount
 from tankloop.rig.probe.trend import Trend, trend
-from tankloop.runtime.script import History, Stage, only
+from tankloop.runtime.policies.open_loop import Stage, StageHistory, only
 from tankloop.tuner.dead_zone import DeadZone, fit_dead_zone
 
 _STEPS = 24  # from the safe value to the top of the range
@@ -37,7 +37,7 @@ class DeadZoneTest:
         self._pulses_from = math.inf
         self._refusal = ""
 
-    def stages(self, history: History) -> Iterator[Stage]:
+    def stages(self, history: StageHistory) -> Iterator[Stage]:
         try:
             calm = yield from self._wait_for_calm(history)
             top = yield from self._fill(history, calm)
@@ -45,7 +45,7 @@ class DeadZoneTest:
         except UntrustworthyError as refusal:
             self._refusal = str(refusal)
 
-    def result(self, history: History) -> DeadZone:
+    def result(self, history: StageHistory) -> DeadZone:
         if self._refusal:
             raise UntrustworthyError(self._refusal)
         first = bisect_left(history.times, self._pulses_from)
@@ -59,7 +59,7 @@ class DeadZoneTest:
             )
         return found
 
-    def _wait_for_calm(self, history: History) -> Generator[Stage, None, list[Trend]]:
+    def _wait_for_calm(self, history: StageHistory) -> Generator[Stage, None, list[Trend]]:
         """A level that is still rising from earlier would be taken for this pump's doing."""
         for _ in range(_MOST_WAITS):
             yield Stage("waiting for the levels", self._pulse, self._profile.safe_values)
@@ -69,7 +69,7 @@ class DeadZoneTest:
                 return lines
         raise UntrustworthyError("A level keeps rising, or is close to trip_high. Drain the tanks.")
 
-    def _fill(self, history: History, calm: list[Trend]) -> Generator[Stage, None, float]:
+    def _fill(self, history: StageHistory, calm: list[Trend]) -> Generator[Stage, None, float]:
         steps = np.linspace(self._actuator.safe, self._actuator.range[1], _STEPS + 1)[1:].tolist()
         lowest = np.array([line.at(history.now) for line in calm])
         spans = np.array([sensor.span or 0.0 for sensor in self._profile.sensors])
@@ -94,7 +94,7 @@ class DeadZoneTest:
         self._pulse *= min(max(stretch, 1.0), _LONGEST_STRETCH)
         return float(value)
 
-    def _pulses(self, history: History, top: float) -> Iterator[Stage]:
+    def _pulses(self, history: StageHistory, top: float) -> Iterator[Stage]:
         safe = self._actuator.safe
         self._pulses_from = history.now
         for done, share in enumerate(_PULSES):
@@ -110,7 +110,7 @@ class DeadZoneTest:
         phase = f"{self._actuator.name} at {amount(value, self._actuator.unit)}"
         return Stage(phase, seconds, only(self._profile, self._pump, value))
 
-    def _trends(self, history: History, seconds: float) -> list[Trend]:
+    def _trends(self, history: StageHistory, seconds: float) -> list[Trend]:
         sensors = range(len(self._profile.sensors))
         lines = [trend(*history.between(s, history.now - seconds, math.inf)) for s in sensors]
         if None in lines:

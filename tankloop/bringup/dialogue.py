@@ -12,13 +12,13 @@ from tankloop.config.link import Modbus
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Sensor
 from tankloop.config.value import interval_text
-from tankloop.rig.hardware import connect
-from tankloop.rig.lock import RigLock
+from tankloop.rig.links.hardware import connect
+from tankloop.rig.links.lock import RigLock
+from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.readings import amount
 from tankloop.rig.probe.sampling import sample
 from tankloop.rig.probe.trend import trend
-from tankloop.rig.wired import HardwareRig
-from tankloop.runtime.script import History, Stage, only
+from tankloop.runtime.policies.open_loop import Stage, StageHistory, only
 
 _READING_TIME = 1.0  # s
 _SENSOR_HELP = """\
@@ -151,7 +151,7 @@ class Dialogue:
         self._tell(f"  It delivers from {amount(value, actuator.unit)} ± {found.uncertainty:.1g}.")
         return value
 
-    def _drive(self, stages: Callable[[History], Iterator[Stage]]) -> History:
+    def _drive(self, stages: Callable[[StageHistory], Iterator[Stage]]) -> StageHistory:
         self.release()
         return drive(self.profile, stages, "calibrate", progress=True)
 

@@ -6,19 +6,19 @@ from collections.abc import Callable, Iterator, Sequence
 from tankloop.config.errors import InputError, suggest, warn
 from tankloop.config.profile import Profile
 from tankloop.config.value import interval_text
-from tankloop.jobs.session import Session
-from tankloop.jobs.setup import set_up
-from tankloop.runtime.script import History, Script, Stage
+from tankloop.runtime.policies.open_loop import OpenLoop, Stage, StageHistory
+from tankloop.runtime.session.session import Session
+from tankloop.runtime.session.setup import set_up
 
 LONGEST_DRIVE = 600.0  # s
 
 
 def drive(
-    profile: Profile, stages: Callable[[History], Iterator[Stage]], kind: str, progress: bool
-) -> History:
+    profile: Profile, stages: Callable[[StageHistory], Iterator[Stage]], kind: str, progress: bool
+) -> StageHistory:
     if unguarded := [sensor.name for sensor in profile.controlled if sensor.trip_high is None]:
         warn(f"no trip_high guards {', '.join(unguarded)}. Watch the tanks; Ctrl-C stops the pump.")
-    script = Script(profile, stages)
+    script = OpenLoop(profile, stages)
     with Session(set_up(profile), kind=kind, progress=progress, keep=False) as session:
         outcome = session.run(script)
     outcome.check()

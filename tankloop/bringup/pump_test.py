@@ -9,7 +9,7 @@ from tankloop.config.signals import Sensor
 from tankloop.rig.probe.finding import Finding
 from tankloop.rig.probe.readings import amount
 from tankloop.rig.probe.trend import Trend, trend
-from tankloop.runtime.script import History, Stage, only
+from tankloop.runtime.policies.open_loop import Stage, StageHistory, only
 
 _REST = 3.0  # s
 _SAMPLES_IN_A_REST = 8
@@ -32,7 +32,7 @@ class PumpTest:
         self._rest = max(_REST, _SAMPLES_IN_A_REST * profile.period)
         self._windows: list[tuple[float, float]] = []  # when each pump started and stopped
 
-    def stages(self, history: History) -> Iterator[Stage]:
+    def stages(self, history: StageHistory) -> Iterator[Stage]:
         rest = Stage("resting", self._rest, self._profile.safe_values)
         for pump, value in self._values.items():
             yield rest
@@ -42,7 +42,7 @@ class PumpTest:
             self._windows.append((started, history.now))
             yield rest
 
-    def responses(self, history: History) -> Iterator[PumpResponse]:
+    def responses(self, history: StageHistory) -> Iterator[PumpResponse]:
         for (pump, value), (start, stop) in zip(self._values.items(), self._windows, strict=True):
             changes, strengths = {}, {}
             for index, sensor in enumerate(self._profile.sensors):

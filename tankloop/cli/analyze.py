@@ -8,8 +8,8 @@ import typer
 from tankloop.cli.options import Json, numbers
 
 if TYPE_CHECKING:
-    from tankloop.jobs.analyze import Analysis
-    from tankloop.jobs.compare import Comparison
+    from tankloop.tuner.comparison import Comparison
+    from tankloop.tuner.design_analysis import Analysis
 
 Target = Annotated[str, typer.Argument(metavar="PLANT|RIG", help="A plant, or a rig with a twin.")]
 At = Annotated[

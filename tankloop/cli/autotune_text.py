@@ -5,7 +5,7 @@ from itertools import groupby
 from tankloop.cli.design_text import print_design
 from tankloop.cli.output import print_table
 from tankloop.jobs.autotune import Autotuned
-from tankloop.jobs.design_summary import summarise
+from tankloop.tuner.design_summary import summarise
 
 
 def print_autotuned(tuned: Autotuned) -> None:

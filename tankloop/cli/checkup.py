@@ -4,7 +4,7 @@ from textwrap import indent
 
 from tankloop.cli.output import print_table
 from tankloop.jobs.check import Checkup
-from tankloop.rig.probe.timing import Timing
+from tankloop.rig.probe.timing import LinkTiming
 
 
 def print_checkup(result: Checkup) -> None:
@@ -40,7 +40,7 @@ def _print_signals(result: Checkup) -> None:
     print_table("", ["actuator", "found at", "safe", "unit"], actuators)
 
 
-def _print_timing(timing: Timing) -> None:
+def _print_timing(timing: LinkTiming) -> None:
     def ms(seconds: float) -> str:
         return f"{1000 * seconds:.1f} ms"
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tankloop.cli.output import cell, print_table
 from tankloop.config.transfer import ONE
-from tankloop.jobs.design_summary import DesignSummary
+from tankloop.tuner.design_summary import DesignSummary
 
 _SHOWN_DIGITS = 4
 _SHOWN_APART = ("method", "options", "notes")

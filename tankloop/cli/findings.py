@@ -6,9 +6,9 @@ import textwrap
 from collections.abc import Iterator
 
 from tankloop.cli.output import print_table
-from tankloop.jobs.analyze import Analysis
-from tankloop.jobs.compare import Comparison
-from tankloop.jobs.findings import Part, Table, analysis_parts, comparison_parts
+from tankloop.reporting.findings import Part, Table, analysis_parts, comparison_parts
+from tankloop.tuner.comparison import Comparison
+from tankloop.tuner.design_analysis import Analysis
 
 _PIPE_WIDTH = 200
 _TEXT_WIDTH = 100

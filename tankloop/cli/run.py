@@ -26,9 +26,9 @@ def command(
     """Run a design through an experiment, on a rig or in simulation."""
     from tankloop.cli.output import print_json
     from tankloop.cli.scores import print_run
-    from tankloop.jobs.run import carry_out, plan_run
+    from tankloop.jobs.run import carry_out, prepare_run
 
-    plan = plan_run(
+    plan = prepare_run(
         target,
         design,
         experiment,

@@ -1,11 +1,11 @@
 """The tables that end a run."""
 
 from tankloop.cli.output import print_table
-from tankloop.jobs.run import Run
-from tankloop.runtime.scores import Scores
+from tankloop.runtime.run import Run
+from tankloop.runtime.scores import RunScores
 
 
-def print_steps(scores: Scores, title: str = "Scores") -> None:
+def print_steps(scores: RunScores, title: str = "Scores") -> None:
     unit = scores.time_unit
     print_table(
         title,

@@ -83,10 +83,9 @@ def command(
     from tankloop.config.files import load_target, save
     from tankloop.config.text import require_free
     from tankloop.config.value import as_transfer
-    from tankloop.jobs.analyze import as_run
-    from tankloop.jobs.design_summary import summarise
-    from tankloop.jobs.subject import resolve
     from tankloop.jobs.tune import tune
+    from tankloop.tuner.design_summary import summarise
+    from tankloop.tuner.linear_models import linear_models
 
     if out:
         require_free(out, overwrite=force)
@@ -116,7 +115,7 @@ def command(
             cancel=() if cancel is None else _interactions(cancel),
             progress=progress,
         )
-    plant = as_run(resolve(loaded, levels[:1]))
+    plant = linear_models(loaded, levels[:1]).as_run
     summary = summarise(plant, design, as_transfer(weight) if weight else None)
     if out:
         save(design, out, overwrite=force)

@@ -16,22 +16,24 @@ from tankloop.config.files import PathLike, load_target, save, source_text
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.record import Record, require_empty
-from tankloop.jobs.autotune_plant import period_for, stand_in
-from tankloop.jobs.autotune_task import task_for
-from tankloop.jobs.planners import InlinePlanner, Maker, ProcessPlanner
-from tankloop.jobs.session import Session
-from tankloop.jobs.setup import Setup, set_up
-from tankloop.jobs.tune import choice, design_for
-from tankloop.runtime.trials import TrialPolicy
+from tankloop.jobs.tune import choice
+from tankloop.runtime.planners import InlinePlanner, Maker, ProcessPlanner
+from tankloop.runtime.policies.trials import TrialPolicy
+from tankloop.runtime.session.session import Session
+from tankloop.runtime.session.setup import Setup, set_up
+from tankloop.tuner.autotune.approach import listed
 from tankloop.tuner.autotune.evidence import Evidence
 from tankloop.tuner.autotune.plan import Tuned, autotune_plan
-from tankloop.tuner.autotune.reach import listed
+from tankloop.tuner.autotune.plant_stand_in import period_for, stand_in
+from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.autotune.sequential import sequential_autotune_plan
 from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.design import design_for
 from tankloop.tuner.methods import require_used
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, Options, RigFacts
 from tankloop.tuner.methods.paired import pair
-from tankloop.tuner.sequential import require_offered
+from tankloop.tuner.methods.sequential import require_offered
+from tankloop.window import open_window
 
 Numbers = float | Sequence[float]
 _Method = Literal["optimal", "sequential"]
@@ -98,7 +100,14 @@ def autotune(
         options = replace(options, pairing=pair(setup.plant, options).pairing)
     make = plan_for(task, method, options)
     copies = {"simulated-plant.toml" if setup.plant else "rig.toml": source_text(target)}
-    session = Session(setup, out, kind="autotune", copies=copies, progress=progress)
+    session = Session(
+        setup,
+        out,
+        kind="autotune",
+        copies=copies,
+        progress=progress,
+        open_panel=open_window if gui else None,
+    )
     session.summary["method"] = method
     return conduct(session, make)
 

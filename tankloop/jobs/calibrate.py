@@ -12,8 +12,8 @@ from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike, load
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Points, Sensor
-from tankloop.jobs.setup import set_up
 from tankloop.rig.probe.finding import as_toml
+from tankloop.runtime.session.setup import set_up
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from tankloop.bringup.pump_test import PumpResponse, PumpTest, response_findings
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike, load
 from tankloop.config.profile import Profile
-from tankloop.jobs.setup import set_up
-from tankloop.rig.lock import RigLock
+from tankloop.rig.links.lock import RigLock
 from tankloop.rig.probe.finding import Finding, printable
 from tankloop.rig.probe.placement import REGISTER_KEYS
 from tankloop.rig.probe.readings import ActuatorReading, SensorReading
 from tankloop.rig.probe.survey import survey
-from tankloop.rig.probe.timing import Timing
+from tankloop.rig.probe.timing import LinkTiming
+from tankloop.runtime.session.setup import set_up
 
 # With one of these wrong, the trips would watch, or the command would reach, the wrong register.
 _REGISTER_TOPICS = REGISTER_KEYS | {"range"}
@@ -39,7 +39,7 @@ class Checkup:
     ready: bool = False
     sensors: tuple[SensorReading, ...] = ()
     actuators: tuple[ActuatorReading, ...] = ()
-    timing: Timing | None = None
+    timing: LinkTiming | None = None
     pumps: tuple[PumpResponse, ...] = ()
     findings: tuple[Finding, ...] = ()
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from tankloop.config.design import Design
 from tankloop.config.files import PathLike, load
-from tankloop.jobs.setup import require_period
 from tankloop.runtime.blocks import Block
 from tankloop.runtime.controller import Controller
+from tankloop.runtime.session.setup import require_period
 
 Branches = list[dict[str, Any]]
 

@@ -14,11 +14,11 @@ from tankloop.config.files import PathLike, load, source_text
 from tankloop.config.logs import Log, read_log
 from tankloop.config.logs.log import Key
 from tankloop.config.profile import Profile
-from tankloop.fitting.records import Trace, keys, second_record, spelling_of
-from tankloop.fitting.replay import Replay
-from tankloop.fitting.results import Destination
+from tankloop.reporting.fit_destination import Destination
+from tankloop.rig.simulated.replay import Replay
 from tankloop.tuner.identification import Data, verdict
 from tankloop.tuner.identification.physics import TwinParameter, fit_physics, predict_physics
+from tankloop.tuner.identification.records import Trace, keys, second_record, spelling_of
 from tankloop.tuner.identification.selection import Selection
 
 _STAMP = "# The twin was fitted to "

@@ -12,9 +12,9 @@ from tankloop.config.files import PathLike, dumps
 from tankloop.config.logs import Log, read_log
 from tankloop.config.logs.log import Key
 from tankloop.config.plant import Plant
-from tankloop.fitting.records import Trace, choice, keys, second_record, spelling_of
-from tankloop.fitting.results import Destination
+from tankloop.reporting.fit_destination import Destination
 from tankloop.tuner.identification import Data, Parameter, Start, fit, judge, predict, verdict
+from tankloop.tuner.identification.records import Trace, choice, keys, second_record, spelling_of
 from tankloop.tuner.identification.selection import Selection
 
 

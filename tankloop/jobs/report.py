@@ -11,10 +11,10 @@ from tankloop.config.files import PathLike
 from tankloop.config.record import EVENTS, SAMPLES, SUMMARY
 from tankloop.config.text import write_bytes
 from tankloop.config.value import keyword
-from tankloop.jobs.analyze import Analysis
-from tankloop.jobs.compare import Comparison
 from tankloop.reporting.folder import read_folder
 from tankloop.reporting.ownership import require_ours, require_page
+from tankloop.tuner.comparison import Comparison
+from tankloop.tuner.design_analysis import Analysis
 
 if TYPE_CHECKING:
     from tankloop.reporting.page import Page

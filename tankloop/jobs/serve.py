@@ -14,12 +14,12 @@ from tankloop.config.files import PathLike, load
 from tankloop.config.link import Link, ModbusTcpLink
 from tankloop.config.profile import Profile
 from tankloop.config.text import require_free
-from tankloop.rig.bench import Bench
 from tankloop.rig.server.core import Server
 from tankloop.rig.server.loopback import Loopback
 from tankloop.rig.server.terminal import Terminal, may_link
 from tankloop.rig.server.truth import TruthLog
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.bench import Bench
+from tankloop.rig.simulated.twin import TwinRig
 
 MAX_SPEED = 1000.0
 _FIRST_UNPRIVILEGED_PORT = 1024

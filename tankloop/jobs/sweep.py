@@ -19,10 +19,12 @@ from tankloop.config.record import require_empty, spreadsheet_text
 from tankloop.config.text import write_text
 from tankloop.config.value import FORMAT
 from tankloop.config.variation import varied
-from tankloop.jobs import workers
-from tankloop.jobs.run import Plan, conduct, plan_run
-from tankloop.jobs.session import Ending, Session
-from tankloop.rig.twin import TwinRig
+from tankloop.jobs.run import prepare_run
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime import workers
+from tankloop.runtime.run import PreparedRun, conduct
+from tankloop.runtime.session.outcome import Ending
+from tankloop.runtime.session.session import Session
 
 SCORES = ("iae", "ise", "travel", "overshoot", "final_error")
 _PERCENTILES = {"least": 0, "p5": 5, "median": 50, "p95": 95, "most": 100}
@@ -82,16 +84,16 @@ def sweep(
     if scheduler is not None and jobs is not None:
         raise InputError("--jobs counts local processes, so it has no use with --scheduler.")
     varied(load(rig, Profile), spread, seed)  # refuses here what every worker would refuse
-    plan = plan_run(rig, design, experiment, sim=True, period=period)
+    prepared = prepare_run(rig, design, experiment, sim=True, period=period)
     folder = None if out is None else Path(out).expanduser()
     if folder:
         require_empty(folder)
         for name, source in ("rig", rig), ("design", design), ("experiment", experiment):
             write_text(folder / f"{name}.toml", source_text(source))
-    if plan.warning:
-        warn(plan.warning)
+    if prepared.warning:
+        warn(prepared.warning)
 
-    work, seeds = partial(_rehearse, plan, spread), range(seed, seed + runs)
+    work, seeds = partial(_rehearse, prepared, spread), range(seed, seed + runs)
     done: list[Rehearsal] = []
     trips = 0
     for rehearsal in (
@@ -106,7 +108,7 @@ def sweep(
     done.sort(key=lambda rehearsal: rehearsal.seed)
     result = Sweep(
         spread=spread,
-        period=plan.setup.profile.period,
+        period=prepared.setup.profile.period,
         trips=trips,
         overflows=sum(rehearsal.overflowed for rehearsal in done),
         scores=_percentiles([rehearsal for rehearsal in done if rehearsal.ending == "completed"]),
@@ -119,11 +121,11 @@ def sweep(
     return result
 
 
-def _rehearse(plan: Plan, spread: float, seed: int) -> Rehearsal:
-    setup = replace(plan.setup, profile=varied(plan.setup.profile, spread, seed))
+def _rehearse(prepared: PreparedRun, spread: float, seed: int) -> Rehearsal:
+    setup = replace(prepared.setup, profile=varied(prepared.setup.profile, spread, seed))
     twin = TwinRig(setup.profile)
-    session = Session(setup, design=plan.design, keep=False, rig=twin)
-    run, outcome = conduct(replace(plan, setup=setup), session)
+    session = Session(setup, design=prepared.design, keep=False, rig=twin)
+    run, outcome = conduct(replace(prepared, setup=setup), session)
     if outcome.signal:
         outcome.check()
     steps = run.scores.steps

@@ -5,25 +5,20 @@ from dataclasses import replace
 from operator import index
 from typing import Any, get_args
 
-import numpy as np
-
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike, load
-from tankloop.config.plain import plain
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.transfer import Transfer
 from tankloop.config.value import as_transfer, keyword
-from tankloop.jobs.subject import Levels, resolve
-from tankloop.jobs.trials import rehearse
-from tankloop.tuner.analysis import require_tunable, vet
+from tankloop.runtime.simulated_trials import rehearse
+from tankloop.tuner.analysis import require_tunable
 from tankloop.tuner.analysis.frequency import as_weight
-from tankloop.tuner.methods import METHODS, method_for, require_used
-from tankloop.tuner.methods.jitter import warn_if_rough
+from tankloop.tuner.design import design_for
+from tankloop.tuner.linear_models import Levels, linear_models
+from tankloop.tuner.methods import method_for
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options, flag
-from tankloop.tuner.methods.rounding import rounded
-from tankloop.tuner.methods.target import as_run
 
 Numbers = float | Sequence[float]
 
@@ -57,8 +52,8 @@ def tune(
     A rig needs `at`, its levels. Times are in the plant's unit, and in seconds for a rig.
     An unstable design raises `UntrustworthyError`, and a fragile one comes with a warning.
     """
-    subject = resolve(target, at)
-    plant = subject.plant
+    models = linear_models(target, at)
+    plant = models.plant
     require_tunable(plant)
     options = Options(
         ms=ms,
@@ -78,45 +73,13 @@ def tune(
         settling=_numbers("settling", settling),
         delays=choice("delays", delays, DelayModel),
         cancel=_interactions(cancel),
-        others=subject.others,
-        rig=subject.rig,
+        others=models.others,
+        rig=models.rig,
+        rehearse=rehearse,
     )
     if progress:
         options = replace(options, progress=progress)
     return design_for(plant, method_for(method, options), options)
-
-
-def design_for(plant: Plant, method: str, options: Options) -> Design:
-    """Run one method between the checks that every offered design passes."""
-    require_used(method, options)
-    plants = (plant, *options.others)
-    for each in plants:
-        require_tunable(each)
-    # Whatever overflows on the way, the design is judged by the checks below.
-    with np.errstate(all="ignore"):
-        found = rounded(METHODS[method].tune(plant, replace(options, rehearse=rehearse)))
-    design = found.changed(
-        name=f"{method} for {plant.name}" if plant.name else method,
-        operating_point=plant.operating_point,
-        origin=_origin(method, options, found),
-    )
-    for each in plants:
-        vet(as_run(each, options), design)
-    if options.rig:
-        warn_if_rough(as_run(plant, options), design, options.rig)
-    return design
-
-
-def _origin(method: str, options: Options, design: Design) -> dict[str, Any]:
-    given = options.given
-    if options.improve:
-        given["improve"] = options.improve.name or True
-    if given.pop("others", None):
-        points = (plant.operating_point for plant in options.others)
-        given["also_at"] = [point.outputs for point in points if point]
-    named = {key.replace("lambdas", "lambda"): value for key, value in plain(given).items()}
-    origin = {"method": method} | design.origin
-    return origin | {"options": named} if named else origin
 
 
 def _several(given: Any) -> Iterable[Any]:

@@ -4,23 +4,23 @@ from collections.abc import Iterable
 
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
-from tankloop.jobs.analyze import Analysis
-from tankloop.jobs.compare import Comparison
-from tankloop.jobs.findings import (
+from tankloop.reporting.design_tables import design_blocks, matrix_table
+from tankloop.reporting.drawing import series
+from tankloop.reporting.findings import (
     Part,
     comparison_parts,
     plant_parts,
     robustness_parts,
     score_parts,
 )
-from tankloop.reporting.design_tables import design_blocks, matrix_table
-from tankloop.reporting.drawing import series
 from tankloop.reporting.frequency_charts import interaction_chart, mu_chart, robustness_chart
 from tankloop.reporting.markup import Html, note, notice, side_by_side, table, tag, tiles
 from tankloop.reporting.page import Block, Page
-from tankloop.reporting.response_charts import Candidate, response_charts
+from tankloop.reporting.response_charts import ChartedDesign, response_charts
 from tankloop.reporting.wording import number
 from tankloop.tuner.analysis.verdict import Rating
+from tankloop.tuner.comparison import Comparison
+from tankloop.tuner.design_analysis import Analysis
 
 _LABELS = ("LINEAR MODEL",)
 _TONES = {"robust": "good", "adequate": "caution", "fragile": "alarm", "unstable": "alarm"}
@@ -44,7 +44,7 @@ def analysis_page(analysis: Analysis) -> Page:
     sections: dict[str, list[Block]] = {}
     if (robustness := analysis.robustness) and (scores := analysis.scores):
         label = design.name if design and design.name else "design"
-        only = [Candidate(label, series(0), robustness.curves, scores)]
+        only = [ChartedDesign(label, series(0), robustness.curves, scores)]
         headlines = {
             "Ms": robustness.peaks.ms,
             "μ at the outputs": robustness.output_mu.upper,
@@ -74,7 +74,7 @@ def comparison_page(comparison: Comparison) -> Page:
     model = comparison.model
     scored = [(e.name, e.curves, e.scores) for e in comparison.entries if e.curves and e.scores]
     candidates = [
-        Candidate(name, series(index), curves, scores)
+        ChartedDesign(name, series(index), curves, scores)
         for index, (name, curves, scores) in enumerate(scored)
     ]
     designs: list[Block] = []

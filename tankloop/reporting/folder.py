@@ -17,7 +17,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.record import SAMPLES, Event, Record, column_names, read_record
 from tankloop.config.value import TimeUnit
-from tankloop.runtime.scores import Scores, score_record
+from tankloop.runtime.scores import RunScores, score_record
 
 _UNLIMITED = (-1e300, 1e300)
 
@@ -85,12 +85,12 @@ class Folder:
         return [event for event in self.record.events if event["kind"] in kinds]
 
     @cached_property
-    def scores(self) -> Scores | None:
+    def scores(self) -> RunScores | None:
         """The run's own or, where it left none, the samples'. An autotune follows no set point."""
         if self.is_autotune or len(self.record.time) < 2:
             return None
         try:
-            return TypeAdapter(Scores).validate_python(self.summary.get("scores"))
+            return TypeAdapter(RunScores).validate_python(self.summary.get("scores"))
         except ValidationError:
             return score_record(self.record, self.signals, self.time_unit)
 

@@ -17,7 +17,7 @@ from tankloop.reporting.drawing import (
     series,
     sheet,
 )
-from tankloop.reporting.response_charts import STAMP, Candidate
+from tankloop.reporting.response_charts import STAMP, ChartedDesign
 from tankloop.reporting.wording import headed, number
 from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
 
@@ -25,7 +25,7 @@ _DECADES_SHOWN = 3
 _MOST_RELATIVE_GAINS = 9
 
 
-def robustness_chart(candidates: Sequence[Candidate], unit: str) -> Chart:
+def robustness_chart(candidates: Sequence[ChartedDesign], unit: str) -> Chart:
     legend = [*((each.label, each.style) for each in candidates), ("1/|W|", LIMIT)]
     figure, (panels,) = sheet([2.0], 3, legend, stamp=STAMP, titled=True)
     bands = np.array([np.multiply(each.curves.band, each.per_unit) for each in candidates])

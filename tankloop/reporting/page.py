@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import tankloop
 from tankloop import palette
+from tankloop.config.version import VERSION
 from tankloop.reporting.drawing import Chart
 from tankloop.reporting.images import inline_svg
 from tankloop.reporting.markup import Html, joined, tag
@@ -53,7 +53,7 @@ def render(page: Page) -> str:
             page.opening,
             _sections(page, titles),
         ),
-        tag("footer", f"Made with Tankloop {tankloop.__version__}."),
+        tag("footer", f"Made with Tankloop {VERSION}."),
     )
     whole = tag("html", _head(page), tag("body", body), lang="en")
     return f"<!doctype html>\n{whole}\n"

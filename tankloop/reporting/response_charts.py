@@ -29,7 +29,7 @@ _STEPS_PER_FIGURE = 4
 
 
 @dataclass(frozen=True)
-class Candidate:
+class ChartedDesign:
     """A stable design. `per_unit` turns its frequencies into those of the chart."""
 
     label: str
@@ -39,7 +39,7 @@ class Candidate:
     per_unit: float = 1.0
 
 
-def response_charts(plant: Plant, candidates: Sequence[Candidate]) -> Iterator[Chart]:
+def response_charts(plant: Plant, candidates: Sequence[ChartedDesign]) -> Iterator[Chart]:
     """A column for each step, taken alone."""
     for name, steps in portions("setpoint-steps", range(plant.shape[0]), _STEPS_PER_FIGURE):
         figure = _responses(plant, candidates, steps, is_load=False)
@@ -50,7 +50,7 @@ def response_charts(plant: Plant, candidates: Sequence[Candidate]) -> Iterator[C
 
 
 def _responses(
-    plant: Plant, candidates: Sequence[Candidate], steps: Sequence[int], is_load: bool
+    plant: Plant, candidates: Sequence[ChartedDesign], steps: Sequence[int], is_load: bool
 ) -> Figure:
     outputs, inputs = plant.output_names, plant.input_names
     legend = [*((each.label, each.style) for each in candidates), ("set point", REFERENCE)]
@@ -86,7 +86,7 @@ def _responses(
     return figure
 
 
-def _horizon(candidates: Sequence[Candidate], is_load: bool) -> float:
+def _horizon(candidates: Sequence[ChartedDesign], is_load: bool) -> float:
     """Long enough for most designs to settle, so that one slow design does not squeeze the rest."""
     settling = [
         max(step.settling for step in (each.scores.loads if is_load else each.scores.setpoints))

@@ -9,17 +9,19 @@ import numpy as np
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError, TankloopError, TankloopWarning
 from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
 from tankloop.config.value import SECONDS_IN, TimeUnit
-from tankloop.jobs.analyze import Analysis, analyze
-from tankloop.jobs.findings import robustness_parts
+from tankloop.reporting.findings import robustness_parts
 from tankloop.reporting.findings_pages import rendered, verdict
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.frequency_charts import robustness_chart
 from tankloop.reporting.markup import Html, note
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block
-from tankloop.reporting.response_charts import Candidate
+from tankloop.reporting.response_charts import ChartedDesign
 from tankloop.reporting.wording import quantity, sentence
+from tankloop.tuner.design_analysis import Analysis, analysis_of
+from tankloop.tuner.linear_models import Levels, models_for
 from tankloop.tuner.methods.options import RigFacts
 
 _SAMPLING = "period of delay for the sampling"
@@ -52,10 +54,10 @@ def _on_its_model(folder: Folder, design: Design) -> tuple[str, Analysis]:
     period = folder.signals.period
     if folder.plant and folder.is_autotune:
         basis = f"the model that this autotune found, with one {_SAMPLING}"
-        analysis = analyze(_delayed(folder.plant, period), design)
+        analysis = _analysis(_delayed(folder.plant, period), design)
     elif folder.plant:
         basis = f"the plant that was simulated, with half a {_SAMPLING}"
-        analysis = analyze(_delayed(folder.plant, period / 2), design)
+        analysis = _analysis(_delayed(folder.plant, period / 2), design)
     elif folder.rig and folder.rig.twin:
         levels, whence = _levels(folder, design)
         units = (sensor.unit for sensor in folder.rig.controlled)
@@ -63,13 +65,17 @@ def _on_its_model(folder: Folder, design: Design) -> tuple[str, Analysis]:
         basis = f"the rig's twin, linearised at {at} ({whence}), with one {_SAMPLING}"
         if folder.origin != "SIMULATION":
             basis += ". It holds for the hardware only as far as the twin matches it"
-        analysis = analyze(folder.rig, design, at=levels)
+        analysis = _analysis(folder.rig, design, levels)
     else:
         raise InputError(
             "the folder holds neither a plant nor a rig with a twin. "
             "`tankloop analyze PLANT DESIGN --report FILE` shows it on a model of yours."
         )
     return basis, analysis
+
+
+def _analysis(target: Plant | Profile, design: Design, at: Levels | None = None) -> Analysis:
+    return analysis_of(models_for(target, at, [design]), design)
 
 
 def _delayed(plant: Plant, seconds: float) -> Plant:
@@ -90,7 +96,7 @@ def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) 
     analyses = {f: each.analysis for f, each in appraisals.items() if each.analysis}
     unit: TimeUnit = next((analysis.time_unit for analysis in analyses.values()), "s")
     candidates = [
-        Candidate(
+        ChartedDesign(
             folder.label,
             overlay.style(folder),
             analysis.robustness.curves,

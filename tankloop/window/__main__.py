@@ -5,7 +5,7 @@ import sys
 from typing import IO, NoReturn
 
 from tankloop.palette import PANEL
-from tankloop.window.messages import Brief, Failed, arrivals, post
+from tankloop.window.messages import Failed, RunFacts, arrivals, post
 
 _WITHOUT = "Or run without --gui: the terminal shows the levels too."
 _LIBRARIES = (
@@ -30,10 +30,10 @@ def main() -> None:
         _fail(outbox, f"the window cannot load Qt: {error}.\n{_ON_LINUX}")
     from PySide6.QtWidgets import QApplication
 
-    brief = next(inbox, None)
-    if isinstance(brief, Brief):
+    facts = next(inbox, None)
+    if isinstance(facts, RunFacts):
         on_screen = QApplication.platformName() not in ("offscreen", "minimal")
-        connection = Connection(brief, inbox, outbox, may_stay=on_screen)
+        connection = Connection(facts, inbox, outbox, may_stay=on_screen)
         # Whoever collects the command's output waits for every process that could add to it.
         connection.staying.connect(lambda: _silence(2))
         QApplication.exec()

@@ -55,7 +55,7 @@ class Curve(pg.PlotCurveItem):  # type: ignore[misc]
             painter.drawPath(self.getPath())
 
 
-class Chart(pg.PlotWidget):  # type: ignore[misc]
+class LiveChart(pg.PlotWidget):  # type: ignore[misc]
     def __init__(self, *, shows_time: bool = True, tick_density: float = 0.9) -> None:
         self._time_axis = _TimeAxis("bottom", maxTickLength=0)
         super().__init__(background=PAPER, enableMenu=False, axisItems={"bottom": self._time_axis})

@@ -10,7 +10,7 @@ from typing import IO
 from PySide6.QtCore import QObject, QTimer, Signal
 
 from tankloop.window.frame import Window
-from tankloop.window.messages import Brief, Ended, Ready, Staying, Update, post
+from tankloop.window.messages import Ended, Ready, RunFacts, Staying, Update, post
 
 _FRAME = 0.05  # s between redraws at least
 _MOST_WAITING = 100  # updates; beyond that the pipe fills, and the loop's side keeps the backlog
@@ -22,12 +22,12 @@ class Connection(QObject):
     staying = Signal()
 
     def __init__(
-        self, brief: Brief, inbox: Iterator[object], outbox: IO[bytes], *, may_stay: bool
+        self, facts: RunFacts, inbox: Iterator[object], outbox: IO[bytes], *, may_stay: bool
     ) -> None:
         super().__init__()
-        self._outbox, self._may_stay, self._is_hardware = outbox, may_stay, not brief.simulated
+        self._outbox, self._may_stay, self._is_hardware = outbox, may_stay, not facts.simulated
         self._arrived: queue.Queue[object] = queue.Queue(_MOST_WAITING)
-        self.window = Window(brief, self._send)
+        self.window = Window(facts, self._send)
         self.window.show()
         threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
         self._timer = QTimer(self, singleShot=True)

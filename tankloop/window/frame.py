@@ -11,9 +11,9 @@ from tankloop.config.errors import InputError
 from tankloop.runtime.orders import Order, Stop
 from tankloop.window.gains import Gains
 from tankloop.window.header import Banner, Header
-from tankloop.window.log import Log
+from tankloop.window.log import EventLog
 from tankloop.window.loops import Loops
-from tankloop.window.messages import Action, Brief, Ended, Update
+from tankloop.window.messages import Action, Ended, RunFacts, Update
 from tankloop.window.model_fit import ModelFit
 from tankloop.window.phases import Phases
 from tankloop.window.simulation import Simulation
@@ -36,18 +36,18 @@ class _Part(Protocol):
 class Window(QFrame):
     """Give it updates with `take`, and redraw it with `refresh`. Orders go to `send`."""
 
-    def __init__(self, brief: Brief, send: Callable[[Order | Action], None]) -> None:
+    def __init__(self, facts: RunFacts, send: Callable[[Order | Action], None]) -> None:
         super().__init__()
         self._send = send
-        state = self.state = RunState(brief)
+        state = self.state = RunState(facts)
         self.header, self.banner = Header(state, self._stop), Banner(self.close)
-        self.trends, self.tanks, self.log = Trends(state), Tanks(state), Log()
-        operable = brief.design is not None
+        self.trends, self.tanks, self.log = Trends(state), Tanks(state), EventLog()
+        operable = facts.design is not None
         self.loops = Loops(state, self._ask) if operable else None
         self.gains = Gains(state, self._ask) if operable else None
         self.phases = None if operable else Phases(state)
         self.fit = None if operable else ModelFit(state)
-        self.simulation = Simulation(state, self._ask) if brief.simulated else None
+        self.simulation = Simulation(state, self._ask) if facts.simulated else None
         optional = self.loops, self.gains, self.phases, self.fit, self.simulation
         self._parts: list[_Part] = [self.header, self.trends, self.tanks, self.log]
         self._parts += filter(None, optional)
@@ -73,7 +73,7 @@ class Window(QFrame):
         self.refresh()
 
     def _arrange(self) -> None:
-        picture = Card("Outputs" if self.state.brief.linear else "Tanks")
+        picture = Card("Outputs" if self.state.facts.linear else "Tanks")
         picture.body.addWidget(self.tanks)
         side, main, below = QVBoxLayout(), QVBoxLayout(), QHBoxLayout()
         for card in picture, self.loops or self.phases, self.simulation:
@@ -116,7 +116,7 @@ class Window(QFrame):
         self.state.end(ended)
         self.header.stop.setText("ENDED")
         self.notice.hide()
-        self.banner.announce(ended, self.state.brief)
+        self.banner.announce(ended, self.state.facts)
         self.setWindowTitle(f"{self.banner.title.text()} – {self.windowTitle()}")
         self.refresh()
 

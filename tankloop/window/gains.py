@@ -21,7 +21,7 @@ from tankloop.window.widgets import (
     Line,
     NumberField,
     Swatch,
-    Table,
+    TableView,
     button,
     label,
     row,
@@ -56,7 +56,7 @@ class Gains(Card):
         self._about = Line(role="hint", longest=300)
         super().__init__("Design", self._about)
 
-        table = Table(tallest=130)
+        table = TableView(tallest=130)
         self.fields: list[dict[str, NumberField]] = []
         for column, (key, meaning) in enumerate(_GAINS.items(), 2):
             heading = label(f"{key} ", "hint")
@@ -107,11 +107,11 @@ class Gains(Card):
 
     def _check_period(self) -> None:
         """In a thread, since loading the analysis would leave Stop dead for a second."""
-        from tankloop.jobs.period import slow_period_warning
+        from tankloop.tuner.sampling_period import slow_period_warning
 
-        brief = self._state.brief
-        target = brief.plant or brief.profile
-        if warning := slow_period_warning(target, self._design, brief.profile.period):
+        facts = self._state.facts
+        target = facts.plant or facts.profile
+        if warning := slow_period_warning(target, self._design, facts.profile.period):
             self.warned.emit(f"Warning: {warning}")
 
     def _edit(self) -> list[Order | Action]:

@@ -8,7 +8,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
 from tankloop.palette import SKY, YELLOW
-from tankloop.window.messages import Brief, Ended
+from tankloop.window.messages import Ended, RunFacts
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Line, button, label, progress_bar, row, set_tone
 from tankloop.window.words import capitalised, count, duration, times
@@ -42,10 +42,10 @@ class Header(QFrame):
     def __init__(self, state: RunState, stop: Callable[[], None]) -> None:
         super().__init__()
         self.setObjectName("header")
-        self._state, brief = state, state.brief
-        medium = "simulation" if brief.simulated else "hardware"
+        self._state, facts = state, state.facts
+        medium = "simulation" if facts.simulated else "hardware"
         self.badge = label(medium.upper(), medium)
-        self.title, self._progress = Line(brief.profile.name or "Tankloop", "title"), progress_bar()
+        self.title, self._progress = Line(facts.profile.name or "Tankloop", "title"), progress_bar()
         self._doing = Line(role="hint")
         self.link, self.timing = _Status("LINK", 160), _Status("TIMING", 160)
         self.safety = _Status("SAFETY", 190)
@@ -80,7 +80,7 @@ class Header(QFrame):
         super().paintEvent(event)
         top, bottom = self.height() - _STRIPE, self.height()
         with QPainter(self) as painter:
-            if self._state.brief.simulated:
+            if self._state.facts.simulated:
                 painter.fillRect(0, top, self.width(), _STRIPE, QColor(SKY))
                 return
             painter.setPen(Qt.PenStyle.NoPen)
@@ -91,8 +91,8 @@ class Header(QFrame):
 
 
 def _link(state: RunState) -> Verdict:
-    if state.brief.simulated:
-        return "", "Linear plant" if state.brief.linear else "Twin", "no real pump moves"
+    if state.facts.simulated:
+        return "", "Linear plant" if state.facts.linear else "Twin", "no real pump moves"
     where = state.profile.require_link().where
     faults = sum(n for source, n in state.faults.items() if source.startswith("link"))
     if any(source.startswith("link") for source in state.failing):
@@ -106,10 +106,10 @@ def _timing(state: RunState) -> Verdict:
     period = f"every {state.profile.period:g} s"
     if silence := state.silence:
         # A simulation's clock stands still while a model is fitted.
-        if state.brief.simulated:
+        if state.facts.simulated:
             return "", "Computing", f"paused for {silence:.0f} s"
         return "alarm", "No ticks", f"for {silence:.0f} s"
-    if state.brief.simulated:
+    if state.facts.simulated:
         return "", f"Speed {times(state.speed)}", period
     if not state.lateness:
         return "", "Waiting", period
@@ -152,16 +152,16 @@ class Banner(QFrame):
         self.setLayout(layout)
         self.hide()
 
-    def announce(self, ended: Ended, brief: Brief) -> None:
+    def announce(self, ended: Ended, facts: RunFacts) -> None:
         is_alarm = ended.ending in _TITLES or not ended.safe_confirmed
         set_tone(self, "alarm" if is_alarm else "")
         title = _TITLES.get(ended.ending, ended.ending.upper())
         self.title.setText(title if ended.safe_confirmed else "CHECK THE PUMPS")
-        names = *brief.profile.sensor_names, *brief.profile.actuator_names
+        names = *facts.profile.sensor_names, *facts.profile.actuator_names
         reason = (
             ended.reason if ended.reason.partition(" ")[0] in names else capitalised(ended.reason)
         )
         safe = "The safe values were written." if ended.safe_confirmed else ""
-        folder = f"The record is in {brief.folder}" if brief.folder else ""
+        folder = f"The record is in {facts.folder}" if facts.folder else ""
         self.text.setText(f"{reason}\n{f'{safe} {folder}'.strip()}".strip())
         self.show()

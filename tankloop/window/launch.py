@@ -9,7 +9,8 @@ from tankloop.config.errors import InputError
 from tankloop.runtime.child import start_child
 
 if TYPE_CHECKING:
-    from tankloop.jobs.session import Panel, Session
+    from tankloop.runtime.session.operator import Panel
+    from tankloop.runtime.session.session import Session
     from tankloop.window.link import WindowLink
 
 _DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")

@@ -15,15 +15,16 @@ from typing import TypeVar
 
 from tankloop.config.errors import InputError
 from tankloop.config.record import Event, Row, column_names
-from tankloop.jobs.session import Outcome, Session
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime.orders import Order, Stop
+from tankloop.runtime.session.outcome import Outcome
+from tankloop.runtime.session.session import Session
 from tankloop.window.messages import (
     Action,
-    Brief,
     Ended,
     Failed,
     Ready,
+    RunFacts,
     Staying,
     Update,
     arrivals,
@@ -101,7 +102,7 @@ class WindowLink:
     def _speak(self) -> None:
         assert self._process.stdin
         with suppress(OSError), self._process.stdin as pipe:
-            post(pipe, self._brief())
+            post(pipe, self._facts())
             closing = False
             while not closing:
                 closing = self._closing.wait(_POST_INTERVAL)
@@ -127,9 +128,9 @@ class WindowLink:
         self._process.wait()
         self._released.set()
 
-    def _brief(self) -> Brief:
+    def _facts(self) -> RunFacts:
         session, setup = self._session, self._session.setup
-        return Brief(
+        return RunFacts(
             profile=setup.profile,
             design=session.design,
             simulated=setup.simulated,

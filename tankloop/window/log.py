@@ -23,7 +23,7 @@ class _Text(QPlainTextEdit):
     minimumSizeHint = sizeHint
 
 
-class Log(Card):
+class EventLog(Card):
     def __init__(self) -> None:
         super().__init__("Events")
         self._new: deque[Event] = deque(maxlen=_MOST_LINES)

@@ -19,7 +19,7 @@ from tankloop.window.widgets import (
     Line,
     NumberField,
     Swatch,
-    Table,
+    TableView,
     label,
 )
 from tankloop.window.words import with_unit
@@ -101,7 +101,7 @@ class LoopControls:
             self.slider.setValue(round(_NOTCHES * (output - low) / (high - low)))
 
     def _slider_range(self, actuator: Actuator) -> tuple[float, float]:
-        if not self._state.brief.linear:
+        if not self._state.facts.linear:
             return actuator.range
         # A plant has no limits, so its slider reaches a round number beyond what was used.
         used = max(abs(end - actuator.safe) for end in self._state.extremes(actuator.name))
@@ -138,7 +138,7 @@ class Loops(Card):
     def __init__(self, state: RunState, ask: Ask) -> None:
         super().__init__("Loops", label("Enter applies a value", "hint"))
         self.loops = [LoopControls(state, sensor, ask) for sensor in state.profile.controlled]
-        table = Table(tallest=250)
+        table = TableView(tallest=250)
         table.grid.setColumnStretch(3, 1)
         for index, loop in enumerate(self.loops):
             loop.place(table.grid, 3 * index)

@@ -1,6 +1,6 @@
 """What the loop and its window say to each other, pickled over the pipes between them.
 
-The loop sends a `Brief`, any number of `Update`s and `Ended`. The window answers the brief with
+The loop sends a `RunFacts`, any number of `Update`s and `Ended`. The window answers the facts with
 `Ready` or `Failed`, then sends orders and `Action`s, and says `Staying` if it outlives the run.
 """
 
@@ -17,7 +17,7 @@ from tankloop.config.record import Event
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunFacts:
     profile: Profile
     design: Design | None  # an autotune has none
     simulated: bool

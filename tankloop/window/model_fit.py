@@ -10,7 +10,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.record import Event
 from tankloop.config.signals import Sensor
 from tankloop.palette import INK
-from tankloop.window.chart import Chart, trace
+from tankloop.window.chart import LiveChart, trace
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Card, Choice, Line, Swatch, label, row
 
@@ -24,7 +24,7 @@ class _Comparison(QVBoxLayout):
         super().__init__()
         self._history, self._column, self.sensor = state.history, state.columns[sensor.name], sensor
         colour = QColor(state.colours[sensor.name])
-        self._chart, self.error = Chart(tick_density=0.5), Line("no model yet", "hint")
+        self._chart, self.error = LiveChart(tick_density=0.5), Line("no model yet", "hint")
         self._chart.view.setMouseEnabled(x=False, y=False)
         self._chart.plotItem.hide()  # its axes would mean nothing yet
         pale = QColor.fromHslF(colour.hslHueF(), colour.hslSaturationF() * 0.8, 0.68)

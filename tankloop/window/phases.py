@@ -6,7 +6,7 @@ import numpy as np
 
 from tankloop.config.record import Event
 from tankloop.window.state import RunState
-from tankloop.window.widgets import RIGHT, Card, Line, Table, progress_bar
+from tankloop.window.widgets import RIGHT, Card, Line, TableView, progress_bar
 from tankloop.window.words import capitalised, count, duration
 
 _MOST_PHASES = 7  # on show; the log has the earlier ones
@@ -27,7 +27,7 @@ class Phases(Card):
         self._state = state
         self._phases: list[_Phase] = []
         self.lines = [(Line(), Line(longest=230), Line(role="hint")) for _ in range(_MOST_PHASES)]
-        table = Table(tallest=250)
+        table = TableView(tallest=250)
         for index, line in enumerate(self.lines):
             line[0].setFixedWidth(14)
             line[2].setAlignment(RIGHT)

@@ -89,7 +89,7 @@ def scale_of(vessel: Vessel, state: RunState) -> tuple[float, float]:
     if vessel.scale or not (sensor := vessel.sensor):
         return vessel.scale or (0.0, 1.0)
     # A plant's outputs share one scale, as they do in the plot.
-    linear, profile = state.brief.linear, state.profile
+    linear, profile = state.facts.linear, state.profile
     kin = profile.sensors if linear else (sensor,)
     columns = [each.name for each in kin] + [f"{each.name}_sp" for each in kin if each.control]
     marks = *state.extremes(*columns), *(() if linear else (sensor.trip_low, sensor.trip_high, 0.0))

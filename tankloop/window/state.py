@@ -10,7 +10,7 @@ from tankloop.config.design import Design
 from tankloop.config.record import Event, column_names
 from tankloop.palette import series_colour
 from tankloop.window.history import History
-from tankloop.window.messages import Brief, Ended, Update
+from tankloop.window.messages import Ended, RunFacts, Update
 from tankloop.window.words import number
 
 _RECENT_TICKS = 200
@@ -18,9 +18,9 @@ _SILENCE = 2.0  # s beyond the next tick, before the picture counts as stale
 
 
 class RunState:
-    def __init__(self, brief: Brief) -> None:
-        self.brief, self.profile = brief, brief.profile
-        self.design, self.speed = brief.design, brief.speed
+    def __init__(self, facts: RunFacts) -> None:
+        self.facts, self.profile = facts, facts.profile
+        self.design, self.speed = facts.design, facts.speed
         self.latest = Update()
         self.ended: Ended | None = None
         self.columns = {name: index for index, name in enumerate(column_names(self.profile))}
@@ -34,11 +34,11 @@ class RunState:
         self.loads: dict[str, float] = {}
         self.failing: dict[str, str] = {}  # the problem, by source
         self.faults: Counter[str] = Counter()  # by source
-        self.colours = _colours(brief)
+        self.colours = _colours(facts)
         self._heard_at = time.monotonic()
         sensors, actuators = self.profile.sensors, self.profile.actuators
         self._ranges = {name: s.extent for s in sensors for name in (s.name, f"{s.name}_sp")}
-        self._ranges |= {a.name: None if brief.linear else a.range for a in actuators}
+        self._ranges |= {a.name: None if facts.linear else a.range for a in actuators}
 
     @property
     def is_live(self) -> bool:
@@ -119,9 +119,9 @@ class RunState:
         self.loads |= event.get("load", {})
 
 
-def _colours(brief: Brief) -> dict[str, str]:
+def _colours(facts: RunFacts) -> dict[str, str]:
     """By signal. An actuator has the colour of the loop that drives it at the start."""
-    names = brief.profile.actuator_names
-    actuators = [names[index] for index in brief.design.driven_inputs] if brief.design else names
-    sensors = [s.name for s in sorted(brief.profile.sensors, key=lambda s: not s.control)]
+    names = facts.profile.actuator_names
+    actuators = [names[index] for index in facts.design.driven_inputs] if facts.design else names
+    sensors = [s.name for s in sorted(facts.profile.sensors, key=lambda s: not s.control)]
     return {name: series_colour(i) for kind in (sensors, actuators) for i, name in enumerate(kind)}

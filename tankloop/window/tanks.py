@@ -115,7 +115,7 @@ class Tanks(QWidget):
         state, sensor, box = self._state, vessel.sensor, self.box(vessel)
         assert sensor
         painter.setPen(pen(ALARM, 1.5, dashed=True))
-        for trip in () if state.brief.linear else (sensor.trip_low, sensor.trip_high):
+        for trip in () if state.facts.linear else (sensor.trip_low, sensor.trip_high):
             if trip is not None:
                 y = self.height_of(vessel, trip)
                 painter.drawLine(QPointF(box.left(), y), QPointF(box.right(), y))

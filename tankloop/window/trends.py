@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QHBoxLayout
 from tankloop.config.arrays import Floats
 from tankloop.config.signals import Actuator, Sensor, Signal
 from tankloop.palette import ALARM, MUTED
-from tankloop.window.chart import Chart, corners, trace
+from tankloop.window.chart import LiveChart, corners, trace
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Card, Choice, Line, Swatch, row
 
@@ -27,7 +27,7 @@ class _Trend:
     """Signals that share a scale."""
 
     def __init__(self, state: RunState, title: str, signals: Sequence[Signal], last: bool) -> None:
-        self._state, self.chart = state, Chart(shows_time=last)
+        self._state, self.chart = state, LiveChart(shows_time=last)
         units = ", ".join(dict.fromkeys(signal.unit for signal in signals if signal.unit))
         self.legend = row(Line(f"{title} ({units})" if units else title, "name"), None, spacing=5)
         self._readouts: dict[str, Line] = {}
@@ -36,14 +36,14 @@ class _Trend:
         for signal in signals:
             colour = state.colours[signal.name]
             self._readouts[signal.name] = Line(role="name")
-            self._readouts[signal.name].setFixedWidth(64 if state.brief.linear else 52)
+            self._readouts[signal.name].setFixedWidth(64 if state.facts.linear else 52)
             self._explain(colour, signal.name).addWidget(self._readouts[signal.name])
             if isinstance(signal, Sensor) and signal.control:
                 self.setpoints[f"{signal.name}_sp"] = self.chart.add_curve(colour, dashed=True)
             self.curves[signal.name] = self.chart.add_curve(colour, bold=True)
         if self.setpoints:
             self._explain(MUTED, "set point", dashed=True)
-        if not state.brief.linear:
+        if not state.facts.linear:
             self._add_limits(signals)
 
     def _explain(self, colour: str, text: str, *, dashed: bool = False) -> QHBoxLayout:
@@ -92,7 +92,7 @@ class Trends(Card):
         super().__init__("Trends", self._hint, self.scales, self.spans)
         self.body.setSpacing(2)
 
-        profile, linear = state.profile, state.brief.linear
+        profile, linear = state.profile, state.facts.linear
         groups: list[tuple[str, Sequence[Signal], int]] = [
             ("Outputs" if linear else "Levels" if controlled else "Sensors", group, 2 + controlled)
             for group in _by_unit(profile.sensors)
@@ -141,7 +141,7 @@ class Trends(Card):
         self._full_scale = full
         self.refresh()
 
-    def _move(self, chart: Chart, *_: object) -> None:
+    def _move(self, chart: LiveChart, *_: object) -> None:
         self._span, self._moved_to = None, tuple(chart.view.viewRange()[0])
         self.refresh()
 

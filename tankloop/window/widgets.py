@@ -117,7 +117,7 @@ class Card(QFrame):
         self.body.addLayout(row(label(title.upper(), "caption"), None, *tools, spacing=6))
 
 
-class Table(QScrollArea):
+class TableView(QScrollArea):
     """A grid that asks for the height of its rows, and scrolls where there are too many."""
 
     def __init__(self, tallest: int) -> None:

@@ -11,7 +11,7 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, ClosedLoop, max_sensitivity, stability
-from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.analysis.margins import margins
 from tankloop.tuner.analysis.mu import lower_bound, upper_bound
 from tankloop.tuner.analysis.robustness import input_mu, output_mu
@@ -19,7 +19,7 @@ from tests.support.loops import control_margins, printed, random_loop, single
 
 
 def margins_of(plant, design):
-    return margins(Sweep(ClosedLoop(plant, design)))
+    return margins(FrequencySweep(ClosedLoop(plant, design)))
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -93,7 +93,7 @@ def test_mu_of_a_matrix_of_rank_one():
 
 
 def test_mu_does_not_depend_on_units_but_the_singular_value_does():
-    sweep = Sweep(ClosedLoop(*printed("ogunnaike-ray")))
+    sweep = FrequencySweep(ClosedLoop(*printed("ogunnaike-ray")))
     for mu in output_mu(sweep, DEFAULT_WEIGHT), input_mu(sweep, DEFAULT_WEIGHT):
         assert mu.rho <= mu.lower <= mu.upper < mu.sigma / 2
         assert mu.upper == pytest.approx(mu.lower, rel=0.01)

@@ -8,9 +8,9 @@ import pytest
 import tankloop
 from tankloop.config.design import Design
 from tankloop.config.files import load, load_target, save
+from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.record import read_record
-from tankloop.rig.trim import linearise
 from tankloop.tuner.analysis import is_stable, max_sensitivity
 from tests.support.random_rigs import LEVELS, two_tank
 from tests.support.served_run import TANKLOOP, serving

@@ -8,11 +8,11 @@ import pytest
 from tankloop.config.design import Design, Loop
 from tankloop.config.errors import UntrustworthyError
 from tankloop.jobs.autotune import conduct
-from tankloop.jobs.autotune_task import task_for
-from tankloop.jobs.session import Session
-from tankloop.jobs.setup import set_up
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.session.session import Session
+from tankloop.runtime.session.setup import set_up
 from tankloop.tuner.autotune.plan import autotune_plan
+from tankloop.tuner.autotune.profile_task import task_for
 from tests.support.autotuning import attempt
 from tests.support.random_rigs import LEVELS, two_tank
 

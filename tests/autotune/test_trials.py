@@ -9,12 +9,12 @@ import pytest
 
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.plant import Plant
-from tankloop.config.trial import Record, Relay, Trial
-from tankloop.jobs.autotune_task import task_for
-from tankloop.jobs.planners import ProcessPlanner
-from tankloop.jobs.trials import rehearse
+from tankloop.config.trial import Relay, Trial, TrialRecord
+from tankloop.runtime.planners import ProcessPlanner
 from tankloop.runtime.relay import RelayState
+from tankloop.runtime.simulated_trials import rehearse
 from tankloop.tuner.autotune.plan import autotune_plan
+from tankloop.tuner.autotune.profile_task import task_for
 from tests.support.random_rigs import LEVELS, two_tank
 
 GAIN, LAG, DELAY = 2.0, 10.0, 3.0
@@ -67,7 +67,7 @@ def test_a_refusal_comes_back_from_the_other_process(planner):
         while trial := answer(planner):
             times = now + np.arange(0, trial.duration - 0.1, 0.4)
             inputs = np.tile(trial.inputs, (len(times), 1))
-            planner.send(Record(times, 0 * inputs, inputs, now))
+            planner.send(TrialRecord(times, 0 * inputs, inputs, now))
             now = times[-1] + 0.4
 
 

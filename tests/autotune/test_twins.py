@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tankloop.config.files import load_target
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 from tests.support.autotuning import attempt, random_attempt
 from tests.support.random_rigs import two_tank
 

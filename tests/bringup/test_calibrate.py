@@ -9,7 +9,7 @@ from tankloop.config.files import load, source_text
 from tankloop.config.profile import Profile
 from tankloop.jobs.calibrate import calibrate
 from tankloop.jobs.serve import serve
-from tankloop.jobs.setup import set_up
+from tankloop.runtime.session.setup import set_up
 from tests.support.links import PATIENT, example, still
 
 

@@ -8,7 +8,7 @@ import pytest
 from tankloop.config.files import save
 from tankloop.jobs.check import check
 from tankloop.jobs.serve import serve
-from tankloop.rig.lock import RigLock
+from tankloop.rig.links.lock import RigLock
 from tests.support.links import (
     EXAMPLES,
     PATIENT,

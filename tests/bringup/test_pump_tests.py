@@ -7,10 +7,10 @@ from tankloop.bringup.pump_test import PumpTest, response_findings
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
-from tankloop.jobs.session import Session
-from tankloop.jobs.setup import set_up
-from tankloop.rig.twin import TwinRig
-from tankloop.runtime.script import Script
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.policies.open_loop import OpenLoop
+from tankloop.runtime.session.session import Session
+from tankloop.runtime.session.setup import set_up
 
 TWO_TANK = load("two-tank", Profile)
 
@@ -26,7 +26,7 @@ def varied(profile=TWO_TANK, **tables):
 
 
 def rehearse(profile, test, rig=None):
-    script = Script(profile, test.stages)
+    script = OpenLoop(profile, test.stages)
     with Session(set_up(profile, sim=True), keep=False, rig=rig) as session:
         session.run(script).check()
     return script.history

@@ -11,7 +11,7 @@ from tankloop.config.files import load, save
 from tankloop.config.profile import Profile
 from tankloop.jobs.check import check
 from tankloop.jobs.run import run
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 
 SUPPLY = 12.0  # V
 MILLIVOLTS_PER_CM = 5000 / 30

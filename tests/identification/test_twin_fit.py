@@ -6,11 +6,11 @@ from scipy.integrate import solve_ivp
 
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.files import load, source_text
+from tankloop.config.hydraulics.trim import linearise, trim
 from tankloop.config.profile import Profile
 from tankloop.config.variation import varied
 from tankloop.jobs.fit_twin import fit_twin
-from tankloop.rig.trim import linearise, trim
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 from tankloop.tuner.identification import Data
 from tests.support.records import pump_test, random_steps, save_csv
 

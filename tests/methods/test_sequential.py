@@ -13,8 +13,8 @@ from tankloop.config.transfer import response
 from tankloop.jobs.tune import tune
 from tankloop.tuner.analysis import is_stable, max_sensitivity
 from tankloop.tuner.methods.fopdt import Fopdt
-from tankloop.tuner.sequential.decouplers import decoupler
-from tankloop.tuner.sequential.rules import multiloop_order, pi_loop, pid_loop
+from tankloop.tuner.methods.sequential.decouplers import decoupler
+from tankloop.tuner.methods.sequential.rules import multiloop_order, pi_loop, pid_loop
 from tests.support.methods import RELAY_DECOUPLERS, ULTIMATE_FREQUENCIES, parameters, plant, quietly
 
 

@@ -8,9 +8,10 @@ from tankloop.config.files import load
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
-from tankloop.jobs.subject import resolve
-from tankloop.jobs.tune import design_for, tune
+from tankloop.jobs.tune import tune
 from tankloop.tuner.analysis import is_stable, peaks
+from tankloop.tuner.design import design_for
+from tankloop.tuner.linear_models import linear_models
 from tankloop.tuner.methods.options import Options
 from tests.support.runs import experiment
 
@@ -76,14 +77,14 @@ def test_noise_does_not_drive_a_pump_with_little_headroom_to_its_stop():
 
 def test_a_slow_period_is_counted_as_a_delay():
     rig = cascade(period=4.0, noise=0.001)
-    subject, design = resolve(rig, 12), tune(rig, at=12)
+    subject, design = linear_models(rig, 12), tune(rig, at=12)
     sampled = subject.rig.sampled(subject.plant)
     assert peaks(sampled, design).ms <= 1.6
     assert peaks(sampled, tune(cascade(noise=0.001), at=12)).ms > 2
 
 
 def test_one_design_keeps_its_limit_at_several_levels():
-    low, high = (resolve("cascade", level).plant for level in (1, 20))
+    low, high = (linear_models("cascade", level).plant for level in (1, 20))
     both = tune("cascade", at=[[20], [1]], ms=1.3)
     for plant in low, high:
         assert is_stable(plant, both)

@@ -7,13 +7,13 @@ import pytest
 
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
-from tankloop.jobs.subject import resolve
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
+from tankloop.tuner.linear_models import linear_models
 from tankloop.tuner.methods.options import Options
-from tankloop.tuner.optimal.brief import pose
-from tankloop.tuner.optimal.calm import calm_limits
+from tankloop.tuner.optimal.formulation import pose
 from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
 from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.noise_limits import noise_limits
 from tankloop.tuner.optimal.space import Shape, Space
 from tankloop.tuner.optimal.starts import start
 
@@ -33,9 +33,9 @@ def plant_problem(name):
 
 
 def rig_problem(name):
-    subject = resolve(name, [(14, 11), (20, 18)])
+    subject = linear_models(name, [(14, 11), (20, 18)])
     plants = [subject.plant, *subject.others]
-    goal = replace(GOAL, calm=calm_limits(plants, subject.rig), jitter_price=0.1)
+    goal = replace(GOAL, calm=noise_limits(plants, subject.rig), jitter_price=0.1)
     return pose(plants, Options(rig=subject.rig, others=subject.others), goal, EVERY_PART).problem
 
 

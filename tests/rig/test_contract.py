@@ -9,10 +9,10 @@ import pytest
 
 from tankloop.config.plant import Plant
 from tankloop.jobs.serve import serve
-from tankloop.rig.faults import FaultyRig
-from tankloop.rig.hardware import connect
-from tankloop.rig.linear import LinearRig
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.links.hardware import connect
+from tankloop.rig.simulated.linear import LinearRig
+from tankloop.rig.simulated.twin import TwinRig
+from tests.support.faulty_rig import FaultyRig
 from tests.support.links import EXAMPLES, PATIENT, example, still
 
 LEVELS = (12.0, 6.0)

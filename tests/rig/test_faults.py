@@ -5,8 +5,8 @@ import math
 import pytest
 
 from tankloop.rig.base import SimulatedRig
-from tankloop.rig.faults import FaultyRig, random_faults
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
+from tests.support.faulty_rig import FaultyRig, random_faults
 from tests.support.links import example, fails, still
 
 

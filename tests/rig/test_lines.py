@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from tankloop.config.errors import RigError
 from tankloop.rig.base import LinkError, Repeated
-from tankloop.rig.failures import BadReply, NoReply
-from tankloop.rig.hardware import connect, open_rig
-from tankloop.rig.lines.splitter import LineSplitter
+from tankloop.rig.links.failures import BadReply, NoReply
+from tankloop.rig.links.hardware import connect, open_rig
+from tankloop.rig.links.lines.splitter import LineSplitter
 from tests.support.links import PATIENT, eventually, example, fails, pty_device
 
 

@@ -4,13 +4,13 @@ import sys
 import pytest
 
 from tankloop.config.errors import RigError
-from tankloop.rig.lock import RigLock
+from tankloop.rig.links.lock import RigLock
 from tests.support.links import closed_port, example
 
 HOLDER = """
 import sys
 from tankloop.config.link import ModbusRtuLink
-from tankloop.rig.lock import RigLock
+from tankloop.rig.links.lock import RigLock
 with RigLock(ModbusRtuLink(kind="modbus-rtu", port=sys.argv[1])):
     print("held", flush=True)
     input()

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tankloop.config.signals import Sensor
-from tankloop.rig.failures import BadReply, Refused
-from tankloop.rig.hardware import open_rig
-from tankloop.rig.modbus.frames import REPLIES, take_rtu_frame
+from tankloop.rig.links.failures import BadReply, Refused
+from tankloop.rig.links.hardware import open_rig
+from tankloop.rig.links.modbus.frames import REPLIES, take_rtu_frame
 from tests.support.links import (
     PATIENT,
     example,

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tankloop.jobs.serve import serve
-from tankloop.rig.bench import Bench
-from tankloop.rig.hardware import connect
-from tankloop.rig.modbus.device import RegisterMap, RtuDialect, TcpDialect
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.links.hardware import connect
+from tankloop.rig.links.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.simulated.bench import Bench
+from tankloop.rig.simulated.twin import TwinRig
 from tests.support.links import PATIENT, example, still, with_crc
 
 

@@ -11,9 +11,9 @@ import pytest
 
 from tankloop.config.errors import RigError, TankloopWarning
 from tankloop.rig.base import LinkError
-from tankloop.rig.failures import BadReply, NoReply, PortError
-from tankloop.rig.hardware import connect, open_rig
-from tankloop.rig.patience import Patience
+from tankloop.rig.links.failures import BadReply, NoReply, PortError
+from tankloop.rig.links.hardware import connect, open_rig
+from tankloop.rig.links.reply_timeout import ReplyTimeout
 from tests.support.links import (
     PATIENT,
     closed_port,
@@ -230,7 +230,7 @@ def test_a_slow_device_needs_no_timeout_key():
 
 
 def test_the_wait_follows_the_device_within_its_bounds():
-    patience = Patience(None, affordable=0.005)
+    patience = ReplyTimeout(None, affordable=0.005)
     for _ in range(20):
         patience.answered(0.002)
     assert patience.seconds == 0.15
@@ -239,10 +239,10 @@ def test_the_wait_follows_the_device_within_its_bounds():
     for _ in range(20):
         patience.answered_late()
     assert patience.seconds == 0.5
-    leisurely = Patience(None, affordable=0.3)
+    leisurely = ReplyTimeout(None, affordable=0.3)
     leisurely.answered(0.002)
     assert leisurely.seconds == 0.3
-    fixed = Patience(0.2, affordable=0.3)
+    fixed = ReplyTimeout(0.2, affordable=0.3)
     fixed.answered(0.001)
     fixed.answered_late()
     assert fixed.seconds == 0.2

@@ -9,8 +9,8 @@ import pytest
 from tankloop.config.errors import InputError, RigError
 from tankloop.jobs.serve import serve
 from tankloop.rig.base import LinkError
-from tankloop.rig.failures import Refused
-from tankloop.rig.hardware import connect, open_rig
+from tankloop.rig.links.failures import Refused
+from tankloop.rig.links.hardware import connect, open_rig
 from tests.support.links import PATIENT, eventually, example, fails, still
 
 KINDS = ["rtu", "tcp", "polled", "stream"]

@@ -6,11 +6,11 @@ from scipy.integrate import solve_ivp
 
 from tankloop.config.errors import InputError, TankloopWarning
 from tankloop.config.files import load
+from tankloop.config.hydraulics.trim import linearise, trim
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.rig.linear import LinearRig
-from tankloop.rig.trim import linearise, trim
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.linear import LinearRig
+from tankloop.rig.simulated.twin import TwinRig
 from tests.support.runs import quiet, started_at
 
 ROOT_2G = math.sqrt(2 * 981)

@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from tankloop.config.signals import Sensor
-from tankloop.rig.modbus.word_order import SwapWatch
+from tankloop.rig.links.modbus.word_order import SwapWatch
 
 SENSOR = Sensor(name="level", type="float32", valid=(-1, 31))
 

@@ -5,10 +5,10 @@ from scipy import signal
 
 from tankloop.config.design import Design, Loop
 from tankloop.config.expression import parse_transfer
+from tankloop.config.hydraulics.trim import trim
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.jobs.run import run
-from tankloop.rig.linear import LinearRig
-from tankloop.rig.trim import trim
+from tankloop.rig.simulated.linear import LinearRig
 from tankloop.runtime.blocks import Block
 from tankloop.runtime.controller import Controller
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, started_at

@@ -14,7 +14,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.record import read_record
 from tankloop.jobs.run import run
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime import recorder
 from tankloop.runtime.scores import score_record
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on

@@ -8,9 +8,9 @@ from tankloop.config.errors import RigError
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
 from tankloop.jobs.run import run
-from tankloop.rig.faults import FaultyRig
-from tankloop.rig.twin import TwinRig
-from tankloop.runtime.screen import Screen
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.safety.spike_filter import SpikeFilter
+from tests.support.faulty_rig import FaultyRig
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on
 
 PROFILE = load("two-tank", Profile)
@@ -103,7 +103,7 @@ def test_true_readings_pass_while_the_pumps_slam(name, period):
 
 
 def test_a_real_jump_is_believed_after_a_few_readings():
-    screen = Screen(PROFILE.sensors[0], 0.1, lambda: 0)
+    screen = SpikeFilter(PROFILE.sensors[0], 0.1, lambda: 0)
     screen.prime([10, 25, 10, 10, math.nan])
     admitted = [screen.admit(k / 10, x) for k, x in enumerate([10, 20, 10, 15, 15, 15, 15, 15])]
     assert admitted == pytest.approx([10, math.nan, 10, *[math.nan] * 3, 15, 15], nan_ok=True)

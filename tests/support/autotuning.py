@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from tankloop.config.errors import UntrustworthyError
+from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.record import Record
 from tankloop.jobs.autotune import Autotuned, conduct, plan_for
-from tankloop.jobs.autotune_task import task_for
-from tankloop.jobs.session import Session
-from tankloop.jobs.setup import set_up
-from tankloop.rig.faults import FaultyRig
-from tankloop.rig.trim import linearise
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.session.session import Session
+from tankloop.runtime.session.setup import set_up
 from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.methods.options import Options
+from tests.support.faulty_rig import FaultyRig
 from tests.support.random_rigs import LEVELS, random_two_tank
 
 

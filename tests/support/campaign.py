@@ -10,8 +10,8 @@ from tankloop.config.files import load
 from tankloop.config.profile import Profile
 from tankloop.config.record import read_record
 from tankloop.config.variation import varied
-from tankloop.rig.faults import FaultyRig, random_faults
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
+from tests.support.faulty_rig import FaultyRig, random_faults
 from tests.support.runs import TANK_PI, experiment, run_on
 
 DURATION = 240

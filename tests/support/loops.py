@@ -9,10 +9,10 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import ONE, Transfer
-from tankloop.rig.linear import LinearRig
+from tankloop.rig.simulated.linear import LinearRig
 from tankloop.runtime.controller import Controller
 from tankloop.tuner.analysis import ClosedLoop, peaks, stability
-from tankloop.tuner.analysis.frequency import Sweep, crossovers
+from tankloop.tuner.analysis.frequency import FrequencySweep, crossovers
 from tankloop.tuner.analysis.margins import margins
 from tankloop.tuner.analysis.variations import with_gain
 from tankloop.tuner.conversion import to_control
@@ -139,7 +139,7 @@ def control_margins(plant, design):
     gain = to_control(plant) * to_control(design)
     w = np.geomspace(min(loop.corners) / 100, max(loop.corners) * 30, 1500)
     ours, theirs = [], []
-    for i, found in enumerate(margins(Sweep(loop)).outputs):
+    for i, found in enumerate(margins(FrequencySweep(loop)).outputs):
         opened = control.feedback(gain, np.diag(1.0 * (np.arange(design.size) != i)))[i, i]
         data = control.frd(opened, w)
         factors, phases, *_ = control.stability_margins(data, returnall=True)

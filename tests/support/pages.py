@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tankloop.config.files import load, loads, save, source_text
 from tankloop.config.profile import Profile
-from tankloop.jobs.run import carry_out, plan_run
+from tankloop.jobs.run import carry_out, prepare_run
 from tests.support.runs import FILL, TANK_PI, experiment
 
 STEPS = experiment(150, FILL, {"at": 100, "setpoint": {"level1": 15}})
@@ -55,7 +55,7 @@ class Page(HTMLParser):
 
 def recorded(folder, target="two-tank", design=TANK_PI, steps=STEPS, **options):
     """A simulated run's folder, however the run ends."""
-    carry_out(plan_run(target, design, steps, sim=True, **options), folder)
+    carry_out(prepare_run(target, design, steps, sim=True, **options), folder)
     return folder
 
 

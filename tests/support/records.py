@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from tankloop.rig.twin import TwinRig
+from tankloop.rig.simulated.twin import TwinRig
 from tankloop.tuner.identification import Data
 
 _FINER = 10

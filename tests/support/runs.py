@@ -4,8 +4,9 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.experiment import Experiment
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
-from tankloop.jobs.run import conduct, plan_run
-from tankloop.jobs.session import Session
+from tankloop.jobs.run import prepare_run
+from tankloop.runtime.run import conduct
+from tankloop.runtime.session.session import Session
 
 TANK_PI = Design(loops=(Loop(kp=3, ki=0.15),) * 2)
 FILL = {"at": 0, "setpoint": {"level1": 14, "level2": 11}}
@@ -32,5 +33,5 @@ def started_at(profile, levels, inputs=None):
 
 def run_on(rig, profile, design, steps, out=None):
     """A virtual-time run on a given rig object. A trip is returned, not raised."""
-    plan = plan_run(profile, design, steps, sim=True)
+    plan = prepare_run(profile, design, steps, sim=True)
     return conduct(plan, Session(plan.setup, out, design=design, copies=plan.copies, rig=rig))[0]

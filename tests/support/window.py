@@ -83,8 +83,8 @@ def operating(job, size=(1366, 768)):
         running = pool.submit(job)
         running.add_done_callback(lambda done: done.exception() and process.stdin.close())
         inbox = arrivals(process.inbox)
-        brief = next(inbox, None) or running.result()
-        connection = Connection(brief, inbox, process.outbox, may_stay=True)
+        facts = next(inbox, None) or running.result()
+        connection = Connection(facts, inbox, process.outbox, may_stay=True)
         operator = Operator(connection.window, running)
         connection.window.resize(*size)
         try:

@@ -10,7 +10,7 @@ from tankloop.config.errors import InputError, RigError
 from tankloop.config.files import load, save, source_text
 from tankloop.config.profile import Profile
 from tankloop.jobs.serve import own_port, serve
-from tankloop.rig.hardware import connect
+from tankloop.rig.links.hardware import connect
 from tests.support.links import PATIENT, eventually, example, still
 from tests.support.served_run import serving
 

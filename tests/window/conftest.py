@@ -4,9 +4,11 @@ import pytest
 
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
-from tankloop.jobs.run import conduct, plan_run
+from tankloop.jobs.run import prepare_run
 from tankloop.jobs.serve import serve
-from tankloop.jobs.session import Session
+from tankloop.runtime.run import conduct
+from tankloop.runtime.session.session import Session
+from tankloop.window import open_window
 from tests.support.runs import FILL, TANK_PI, experiment
 from tests.support.window import operating
 
@@ -28,8 +30,8 @@ def operate(qtbot):
 
         def start(rig="two-tank", design=TANK_PI, steps=(FILL,), *, duration=LONG, **options):
             options = options or {"sim": True, "speed": 100}
-            plan = plan_run(rig, design, experiment(duration, *steps), gui=True, **options)
-            session = Session(plan.setup, design=plan.design)
+            plan = prepare_run(rig, design, experiment(duration, *steps), gui=True, **options)
+            session = Session(plan.setup, design=plan.design, open_panel=open_window)
             return stack.enter_context(operating(lambda: conduct(plan, session)[0])), session
 
         yield start

@@ -15,7 +15,7 @@ from tankloop.config.profile import Profile
 from tankloop.config.record import column_names
 from tankloop.jobs.autotune import autotune
 from tankloop.window.frame import Window
-from tankloop.window.messages import Brief, Ended, Update
+from tankloop.window.messages import Ended, RunFacts, Update
 from tankloop.window.scene import arrange
 from tankloop.window.theme import WATER
 from tests.support.window import operating
@@ -32,8 +32,8 @@ def showing(qtbot):
     """A hardware window that was sent a ramp of samples, with no run behind it."""
 
     def show(profile, last, samples=50):
-        brief = Brief(profile, pi(len(profile.controlled)), False, None, 1.0, None)
-        window = Window(brief, lambda order: None)
+        facts = RunFacts(profile, pi(len(profile.controlled)), False, None, 1.0, None)
+        window = Window(facts, lambda order: None)
         qtbot.addWidget(window)
         window.show()
         rows = np.linspace(0, 1, samples)[:, None] * [(samples - 1) / 10, *last, 0.0]

@@ -11,7 +11,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.checks import obstacle, weaknesses
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
-from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, Peaks, Sweep, crossovers
+from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, FrequencySweep, Peaks, crossovers
 from tankloop.tuner.analysis.interaction import Interaction, interaction
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.margins import Margins, margins
@@ -99,7 +99,7 @@ def describe(
     )
 
 
-def curves(sweep: Sweep, weight: Transfer) -> Curves:
+def curves(sweep: FrequencySweep, weight: Transfer) -> Curves:
     blocks, w = sweep.blocks, sweep.frequencies
     s, t, ks = map(largest_gain, (blocks.sensitivity, blocks.complementary, blocks.noise))
     low, high = crossovers(sweep.loop) or (min(sweep.loop.corners), max(sweep.loop.corners))
@@ -122,7 +122,7 @@ def assess(
         return Assessment(verdict)
     if not verdict.stable:
         return Assessment(verdict, stabilising_factor=stabilising_factor(plant, loop.design))
-    sweep = Sweep(loop)
+    sweep = FrequencySweep(loop)
     scores = score(plant, loop.design, steps, end)
     robustness = Robustness(
         sweep.peaks(weight),

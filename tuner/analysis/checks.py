@@ -6,7 +6,7 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError, UntrustworthyError, warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
-from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.mu import quick_lower_bound, upper_bound
 from tankloop.tuner.analysis.nyquist import stability
@@ -71,13 +71,13 @@ def require_tunable(plant: Plant) -> None:
         raise InputError(reason)
 
 
-def weaknesses(sweep: Sweep) -> list[str]:
+def weaknesses(sweep: FrequencySweep) -> list[str]:
     """What makes a stable loop fragile."""
     found = [_high_peak(sweep), _actuator_errors(sweep), _model_errors(sweep), _lock_up(sweep.loop)]
     return [text for text in found if text]
 
 
-def _high_peak(sweep: Sweep) -> str:
+def _high_peak(sweep: FrequencySweep) -> str:
     ms, frequency = sweep.ms()
     if ms <= FRAGILE_MS:
         return ""
@@ -89,7 +89,7 @@ def _high_peak(sweep: Sweep) -> str:
     return text
 
 
-def _actuator_errors(sweep: Sweep) -> str:
+def _actuator_errors(sweep: FrequencySweep) -> str:
     """An ill-conditioned plant can have a fine Ms and yet not bear a small error in an actuator."""
     worst = sweep.peak(lambda blocks, _: quick_lower_bound(blocks.input_complementary))[0]
     if worst > 1 / _FRAGILE_GAIN_ERROR:
@@ -102,7 +102,7 @@ def _actuator_errors(sweep: Sweep) -> str:
     return ""
 
 
-def _model_errors(sweep: Sweep) -> str:
+def _model_errors(sweep: FrequencySweep) -> str:
     plants = changed_plants(sweep, SMALL_CHANGE).values()
     if all(stability(plant, sweep.loop.design).stable for plant in plants):
         return ""
@@ -125,7 +125,7 @@ def vet(plant: Plant, design: Design) -> float:
     if not verdict.sound:
         raise UntrustworthyError(f"the design is unstable, so it is not offered: {verdict.reason}.")
     with np.errstate(all="ignore"):
-        sweep = Sweep(ClosedLoop(plant, design))
+        sweep = FrequencySweep(ClosedLoop(plant, design))
         found, ms = weaknesses(sweep), sweep.ms()[0]
     if found:
         warn(f"the design is stable but fragile: {'; '.join(found)}.")

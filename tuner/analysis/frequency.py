@@ -13,7 +13,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.config.value import as_transfer
 from tankloop.tuner.analysis.elements import corners, flat, poles_of
-from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
 from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
 # 20% uncertainty at steady state, rising to 50% at high frequency (Vu and Lee 2013).
@@ -102,7 +102,7 @@ def peak(curve: Callable[[Floats], Floats], w: Floats, values: Floats) -> tuple[
     return best
 
 
-class Sweep:
+class FrequencySweep:
     """A loop's frequency response on its own grid."""
 
     def __init__(self, loop: ClosedLoop) -> None:
@@ -110,7 +110,7 @@ class Sweep:
         self.frequencies = loop_frequencies(loop)
         self.blocks = loop.at(1j * self.frequencies)
 
-    def peak(self, measure: Callable[[Blocks, Floats], Floats]) -> tuple[float, float]:
+    def peak(self, measure: Callable[[BlockDiagram, Floats], Floats]) -> tuple[float, float]:
         """The highest value of a measure of the blocks and the frequency, and where it lies."""
         values = measure(self.blocks, self.frequencies)
         return peak(lambda w: measure(self.loop.at(1j * w), w), self.frequencies, values)
@@ -134,10 +134,10 @@ class Sweep:
 @np.errstate(all="ignore")
 def peaks(plant: Plant, design: Design, weight: Transfer = DEFAULT_WEIGHT) -> Peaks:
     """Ms, noise gain and weighted T. They mean something only if the loop is stable."""
-    return Sweep(ClosedLoop(plant, design)).peaks(weight)
+    return FrequencySweep(ClosedLoop(plant, design)).peaks(weight)
 
 
 @np.errstate(all="ignore")
 def max_sensitivity(plant: Plant, design: Design) -> float:
     """Ms, the peak of σ̄(S). It means something only if the loop is stable."""
-    return Sweep(ClosedLoop(plant, design)).ms()[0]
+    return FrequencySweep(ClosedLoop(plant, design)).ms()[0]

@@ -17,7 +17,7 @@ _INTEGRATOR = Transfer.rational([1], [1, 0])
 
 
 @dataclass(frozen=True)
-class Blocks:
+class BlockDiagram:
     """y = plant · u,  u = cross · u + direct · v,  v = feedforward · r - feedback · y.
 
     Each is a stack with one entry per point. Inputs are in the plant's order, whatever the
@@ -96,12 +96,12 @@ class ClosedLoop:
             loop.filter * loop.derivative if loop.kd else None for loop in self.design.loops
         ]
 
-    def at(self, s: ArrayLike) -> Blocks:
+    def at(self, s: ArrayLike) -> BlockDiagram:
         """The blocks at a list of complex frequencies."""
         points = np.atleast_1d(np.asarray(s, dtype=complex))
         return self.blocks(lambda element: element(points))
 
-    def blocks(self, evaluate: Evaluator) -> Blocks:
+    def blocks(self, evaluate: Evaluator) -> BlockDiagram:
         direct = evaluated(self.decoupler, evaluate)
         cross = np.zeros_like(direct)
         if self.design.structure == "inverted":
@@ -117,10 +117,10 @@ class ClosedLoop:
                 for loop, derivative in zip(self.design.loops, self._derivatives, strict=True)
             ]
         ).transpose(1, 2, 0)[:, :, None]
-        return Blocks(evaluated(self.plant.g, evaluate), direct, cross, paths[0], paths[1])
+        return BlockDiagram(evaluated(self.plant.g, evaluate), direct, cross, paths[0], paths[1])
 
     @cached_property
-    def instant(self) -> Blocks:
+    def instant(self) -> BlockDiagram:
         """The parts of the blocks that pass at once."""
         return self.blocks(lambda element: np.array([instant_gain(element)], dtype=complex))
 

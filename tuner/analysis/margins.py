@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tankloop.config.arrays import Complexes, Floats
-from tankloop.tuner.analysis.frequency import Sweep
-from tankloop.tuner.analysis.loop import Blocks
+from tankloop.tuner.analysis.frequency import FrequencySweep
+from tankloop.tuner.analysis.loop import BlockDiagram
 from tankloop.tuner.analysis.mu import upper_bound
 
 _NEGLIGIBLE = 1e-9  # a loop gain that is rounding error
@@ -51,16 +51,16 @@ class Margins:
     all_inputs: Disk
 
 
-_Pick = Callable[[Blocks], Complexes]
+_Pick = Callable[[BlockDiagram], Complexes]
 
 
-def margins(sweep: Sweep) -> Margins:
+def margins(sweep: FrequencySweep) -> Margins:
     plant = sweep.loop.plant
 
-    def at_outputs(blocks: Blocks) -> Complexes:
+    def at_outputs(blocks: BlockDiagram) -> Complexes:
         return blocks.complementary
 
-    def at_inputs(blocks: Blocks) -> Complexes:
+    def at_inputs(blocks: BlockDiagram) -> Complexes:
         return blocks.input_complementary
 
     return Margins(
@@ -71,8 +71,8 @@ def margins(sweep: Sweep) -> Margins:
     )
 
 
-def _disk(sweep: Sweep, complementary: _Pick) -> Disk:
-    def balanced(blocks: Blocks, _: Floats) -> Floats:
+def _disk(sweep: FrequencySweep, complementary: _Pick) -> Disk:
+    def balanced(blocks: BlockDiagram, _: Floats) -> Floats:
         t = complementary(blocks)
         return upper_bound(np.eye(t.shape[-1]) / 2 - t)
 
@@ -82,11 +82,11 @@ def _disk(sweep: Sweep, complementary: _Pick) -> Disk:
     return Disk(size, gain, math.degrees(2 * math.atan(size / 2)), frequency)
 
 
-def _channel(sweep: Sweep, complementary: _Pick, i: int, name: str) -> ChannelMargins:
-    def own(blocks: Blocks) -> Complexes:
+def _channel(sweep: FrequencySweep, complementary: _Pick, i: int, name: str) -> ChannelMargins:
+    def own(blocks: BlockDiagram) -> Complexes:
         return complementary(blocks)[:, i : i + 1, i : i + 1]
 
-    def opened(blocks: Blocks) -> Complexes:
+    def opened(blocks: BlockDiagram) -> Complexes:
         t = own(blocks)[:, 0, 0]
         return t / (1 - t)
 

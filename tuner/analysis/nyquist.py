@@ -27,13 +27,13 @@ from tankloop.tuner.analysis.elements import (
     poles_of,
 )
 from tankloop.tuner.analysis.frequency import crossovers, log_grid, resonances
-from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
 from tankloop.tuner.analysis.stacks import determinant, spectral_radius
 from tankloop.tuner.analysis.winding import MAX_POINTS, turning
 
 _SHIFT = 1e-8  # of the path, relative to the loop's lowest frequency
 _PHASE_DRAWS = 512
-_RoundTrip = Callable[[Blocks], Complexes]
+_RoundTrip = Callable[[BlockDiagram], Complexes]
 
 
 @dataclass(frozen=True)
@@ -198,7 +198,9 @@ def _departure(loop: ClosedLoop, round_trip: _RoundTrip, w: Floats) -> Complexes
     blocks = ClosedLoop(loop.plant, loop.design.model_copy(update={"loops": loops})).blocks(size)
     total = abs(
         round_trip(
-            Blocks(blocks.plant, blocks.direct, -blocks.cross, blocks.feedback, blocks.feedforward)
+            BlockDiagram(
+                blocks.plant, blocks.direct, -blocks.cross, blocks.feedback, blocks.feedforward
+            )
         )
     )
     return np.asarray(total[:-1] - total[-1], dtype=complex)

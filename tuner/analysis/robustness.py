@@ -7,8 +7,8 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.transfer import Transfer
-from tankloop.tuner.analysis.frequency import Sweep, peak
-from tankloop.tuner.analysis.loop import Blocks
+from tankloop.tuner.analysis.frequency import FrequencySweep, peak
+from tankloop.tuner.analysis.loop import BlockDiagram
 from tankloop.tuner.analysis.mu import lower_bound, upper_bound
 from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
@@ -29,16 +29,16 @@ class Mu:
     curve: Floats = field(repr=False)
 
 
-def output_mu(sweep: Sweep, weight: Transfer) -> Mu:
+def output_mu(sweep: FrequencySweep, weight: Transfer) -> Mu:
     return _mu(sweep, lambda blocks: blocks.complementary, weight)
 
 
-def input_mu(sweep: Sweep, weight: Transfer) -> Mu:
+def input_mu(sweep: FrequencySweep, weight: Transfer) -> Mu:
     return _mu(sweep, lambda blocks: blocks.input_complementary, weight)
 
 
-def _mu(sweep: Sweep, pick: Callable[[Blocks], Complexes], weight: Transfer) -> Mu:
-    def weighted(blocks: Blocks, w: Floats) -> Complexes:
+def _mu(sweep: FrequencySweep, pick: Callable[[BlockDiagram], Complexes], weight: Transfer) -> Mu:
+    def weighted(blocks: BlockDiagram, w: Floats) -> Complexes:
         return np.asarray(weight(1j * w)[:, None, None] * pick(blocks))
 
     def at(w: Floats) -> Complexes:

@@ -20,7 +20,7 @@ _TIME_RANGE = 1e9  # of a test, either way, against the loop's own time scales
 
 
 @dataclass(frozen=True)
-class Timing:
+class StepTimes:
     """When each step is taken and when the test ends, in the plant's time unit."""
 
     steps: tuple[float, ...]
@@ -51,7 +51,7 @@ class LoadStep:
 
 
 @dataclass(frozen=True)
-class Trace:
+class StepTrace:
     """The steps in turn, as [time, signal]. A step's time comes twice: before it and after."""
 
     time: Floats
@@ -64,7 +64,7 @@ class Trace:
 class Scores:
     """Errors are summed over the outputs. Travel is the sum of |Δu|, first move included."""
 
-    timing: Timing
+    timing: StepTimes
     iae: float
     ise: float
     travel: float
@@ -74,8 +74,8 @@ class Scores:
     setpoints: tuple[SetpointStep, ...]
     loads: tuple[LoadStep, ...]
     responses: Responses = field(repr=False, compare=False)
-    setpoint_trace: Trace = field(repr=False, compare=False)
-    load_trace: Trace = field(repr=False, compare=False)
+    setpoint_trace: StepTrace = field(repr=False, compare=False)
+    load_trace: StepTrace = field(repr=False, compare=False)
 
     @property
     def overshoot(self) -> float:
@@ -125,7 +125,7 @@ def require_timing(size: int, steps: Sequence[float] | None, end: float | None) 
 @np.errstate(all="ignore")
 def timing(
     loops: Sequence[ClosedLoop], steps: Sequence[float] | None = None, end: float | None = None
-) -> Timing:
+) -> StepTimes:
     """One test for all of these stable loops, with whatever is not given filled in."""
     size = loops[0].size
     require_timing(size, steps, end)
@@ -137,7 +137,7 @@ def timing(
         steps = [k * end / size for k in range(size)]
     if not 1 / max(loops[0].corners) / _TIME_RANGE < end < _TIME_RANGE / min(loops[0].corners):
         raise InputError(f"a test that ends at {end:g} is out of all scale with this plant.")
-    return Timing(tuple(map(float, steps)), float(end))
+    return StepTimes(tuple(map(float, steps)), float(end))
 
 
 def _time_to_rest(loop: ClosedLoop) -> float:
@@ -160,7 +160,7 @@ def _time_to_rest(loop: ClosedLoop) -> float:
     return float(f"{math.ceil(rest / unit) * unit:.3g}")
 
 
-def _in_turn(responses: Responses, when: Timing) -> tuple[Trace, Trace]:
+def _in_turn(responses: Responses, when: StepTimes) -> tuple[StepTrace, StepTrace]:
     """Add up the shifted responses. Each step brings its own grid, fine at first."""
     own, starts = responses.time, sorted({0.0, *when.steps})
     size = len(when.steps)
@@ -178,12 +178,12 @@ def _in_turn(responses: Responses, when: Timing) -> tuple[Trace, Trace]:
         sums.append(total)
     time, steps, signals = (np.concatenate(each, axis=-1) for each in (times, levels, sums))
     return (
-        Trace(time, steps.T, signals[0].T, signals[1].T),
-        Trace(time, steps.T, signals[2].T, signals[3].T),
+        StepTrace(time, steps.T, signals[0].T, signals[1].T),
+        StepTrace(time, steps.T, signals[2].T, signals[3].T),
     )
 
 
-def _integrals(trace: Trace, error: Floats) -> tuple[float, float, float]:
+def _integrals(trace: StepTrace, error: Floats) -> tuple[float, float, float]:
     """IAE, ISE and travel."""
     return (
         float(np.trapezoid(abs(error).sum(axis=1), trace.time)),

@@ -19,7 +19,7 @@ from tankloop.config.term import Term
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.elements import flat, grows, poles_of, roots
 from tankloop.tuner.analysis.frequency import crossovers
-from tankloop.tuner.analysis.loop import Blocks, ClosedLoop
+from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
 from tankloop.tuner.analysis.stacks import product
 
 _MIN_CELLS = 1000
@@ -152,7 +152,7 @@ class _SmoothCells(_Cells):
 _Solution = tuple[Floats, Floats]
 
 
-def closed_maps(blocks: Blocks) -> tuple[Complexes, ...]:
+def closed_maps(blocks: BlockDiagram) -> tuple[Complexes, ...]:
     """From set points and loads to outputs and inputs, in the order of `Responses`."""
     load, drive = blocks.load, blocks.decoupler * blocks.feedforward
     load_inputs = -product(blocks.controller, load)

@@ -8,9 +8,9 @@ from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.design import Design, Loop
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import ZERO, Transfer
-from tankloop.tuner.analysis.frequency import Sweep, max_sensitivity
+from tankloop.tuner.analysis.frequency import FrequencySweep, max_sensitivity
 from tankloop.tuner.analysis.nyquist import is_stable, stability
-from tankloop.tuner.analysis.scores import Timing, score
+from tankloop.tuner.analysis.scores import StepTimes, score
 from tankloop.tuner.analysis.stacks import largest_gain
 
 SMALL_CHANGE, LARGE_CHANGE = 0.1, 0.2
@@ -58,7 +58,7 @@ def integrity(plant: Plant, design: Design) -> tuple[Integrity, ...]:
     return tuple(found)
 
 
-def variations(sweep: Sweep, timing: Timing) -> tuple[Variation, ...]:
+def variations(sweep: FrequencySweep, timing: StepTimes) -> tuple[Variation, ...]:
     return tuple(
         _tried(label, change, plant, sweep.loop.design, timing)
         for change in (SMALL_CHANGE, LARGE_CHANGE)
@@ -66,7 +66,7 @@ def variations(sweep: Sweep, timing: Timing) -> tuple[Variation, ...]:
     )
 
 
-def changed_plants(sweep: Sweep, change: float) -> dict[str, Plant]:
+def changed_plants(sweep: FrequencySweep, change: float) -> dict[str, Plant]:
     """Every parameter down, then up; each in its harmful direction; the actuators at odds."""
     plant, up, down = sweep.loop.plant, 1 + change, 1 - change
     found = {
@@ -82,7 +82,7 @@ def changed_plants(sweep: Sweep, change: float) -> dict[str, Plant]:
     return found
 
 
-def worst_actuator_gains(sweep: Sweep, change: float) -> tuple[Floats, Complexes]:
+def worst_actuator_gains(sweep: FrequencySweep, change: float) -> tuple[Floats, Complexes]:
     """With one actuator's gain off one way and the rest the other: the worst factors, and their S.
 
     This is the error that undoes the decoupler of an ill-conditioned plant.
@@ -131,7 +131,7 @@ def varied(plant: Plant, gains: float, lags: float, delays: float) -> Plant:
     return plant.model_copy(update={"g": tuple(tuple(map(changed, row)) for row in plant.g)})
 
 
-def _tried(label: str, change: float, plant: Plant, design: Design, timing: Timing) -> Variation:
+def _tried(label: str, change: float, plant: Plant, design: Design, timing: StepTimes) -> Variation:
     if not stability(plant, design).stable:
         return Variation(label, change, stable=False)
     scores = score(plant, design, timing.steps, timing.end)

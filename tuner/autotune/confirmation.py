@@ -14,9 +14,9 @@ from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.config.trial import Plan, Trial
 from tankloop.tuner.autotune.curvature import Curvature
-from tankloop.tuner.autotune.doubt import Doubt
-from tankloop.tuner.autotune.journal import Journal
-from tankloop.tuner.autotune.prediction import Rehearsal, forecast
+from tankloop.tuner.autotune.logbook import Logbook
+from tankloop.tuner.autotune.prediction import PredictedLoop, forecast
+from tankloop.tuner.autotune.retry import Retry
 from tankloop.tuner.autotune.task import Task, as_tuple
 from tankloop.tuner.autotune.trust import misfit
 
@@ -29,7 +29,7 @@ _TOLERANCE = 0.2  # RMS, of the step
 
 
 @dataclass(frozen=True)
-class Candidate:
+class Proposal:
     """A model and a design, with what else their test must know."""
 
     plant: Plant
@@ -67,11 +67,11 @@ class Confirmation:
     open_loop: Floats = field(repr=False)
 
 
-def confirm(task: Task, journal: Journal, candidate: Candidate) -> Plan[Confirmation]:
+def confirm(task: Task, logbook: Logbook, candidate: Proposal) -> Plan[Confirmation]:
     n, plant = task.size, candidate.plant
-    rehearsal = Rehearsal(plant, candidate.design, task.period, n * candidate.longest_step)
-    ahead = journal.now + task.period + rehearsal.time
-    past = candidate.curvature.applied(journal.data(candidate.since, lead=candidate.delay))
+    rehearsal = PredictedLoop(plant, candidate.design, task.period, n * candidate.longest_step)
+    ahead = logbook.now + task.period + rehearsal.time
+    past = candidate.curvature.applied(logbook.data(candidate.since, lead=candidate.delay))
     coast = forecast(plant, past, ahead, candidate.inputs)
     length = _step_length(rehearsal, candidate)
     steps = _steps(task, rehearsal, candidate, coast, length)
@@ -89,13 +89,13 @@ def confirm(task: Task, journal: Journal, candidate: Candidate) -> Plan[Confirma
             resume=number > 0,
             progress=(max(number - 1, 0) / n, number / n),
         )
-        record = yield from journal.run(trial)
+        record = yield from logbook.run(trial)
         starts.append(record.start)
         if record.ending == "fence":
-            raise Doubt(
+            raise Retry(
                 "the confirmation failed: the design let a level near the edge of its band."
             )
-    return _compare(task, journal, candidate, coast[0], steps, np.array(starts))
+    return _compare(task, logbook, candidate, coast[0], steps, np.array(starts))
 
 
 def require_confirmed(task: Task, found: Confirmation) -> None:
@@ -105,7 +105,7 @@ def require_confirmed(task: Task, found: Confirmation) -> None:
     ):
         worst = int(np.argmax(errors))
         if not errors[worst] <= _TOLERANCE:
-            raise Doubt(
+            raise Retry(
                 f"the confirmation failed: {task.sensors[worst]} strayed from the model's "
                 f"prediction {how} by {errors[worst]:.0%} of its step, and {_TOLERANCE:.0%} is "
                 "allowed. Look for a disturbance, a drifting pump or a sticking valve."
@@ -116,7 +116,7 @@ def _staircase(time: Floats, starts: Floats, steps: Floats) -> Floats:
     return np.array((time[:, None] >= starts) * steps)
 
 
-def _step_length(rehearsal: Rehearsal, candidate: Candidate) -> float:
+def _step_length(rehearsal: PredictedLoop, candidate: Proposal) -> float:
     """Long enough for every loop to settle, within limits."""
     settling = 0.0
     for step in np.diag(candidate.swing):
@@ -128,7 +128,7 @@ def _step_length(rehearsal: Rehearsal, candidate: Candidate) -> float:
 
 
 def _steps(
-    task: Task, rehearsal: Rehearsal, candidate: Candidate, coast: Floats, length: float
+    task: Task, rehearsal: PredictedLoop, candidate: Proposal, coast: Floats, length: float
 ) -> Floats:
     """For each loop in turn, the largest step that keeps the actuators off their limits."""
     units = np.where(coast[0] > task.levels, -1, 1) * candidate.swing
@@ -150,12 +150,12 @@ def _steps(
 
 
 def _compare(
-    task: Task, journal: Journal, candidate: Candidate, base: Floats, steps: Floats, starts: Floats
+    task: Task, logbook: Logbook, candidate: Proposal, base: Floats, steps: Floats, starts: Floats
 ) -> Confirmation:
     plant, began = candidate.plant, starts[0]
-    past = candidate.curvature.applied(journal.data(candidate.since, began, lead=candidate.delay))
-    seen = candidate.curvature.applied(journal.data(began))
-    rehearsal = Rehearsal(plant, candidate.design, task.period, seen.duration)
+    past = candidate.curvature.applied(logbook.data(candidate.since, began, lead=candidate.delay))
+    seen = candidate.curvature.applied(logbook.data(began))
+    rehearsal = PredictedLoop(plant, candidate.design, task.period, seen.duration)
     coast = forecast(plant, past, began + rehearsal.time, candidate.inputs)
     setpoints = base - coast[0] + _staircase(began + rehearsal.time, starts[1:], steps)
     course = coast[0] + rehearsal.run(setpoints, coast - coast[0])[0]

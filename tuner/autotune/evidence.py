@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.trial import Limits
+from tankloop.config.trial import Bounds
 from tankloop.tuner.autotune.confirmation import Confirmation
 from tankloop.tuner.autotune.operating_point import ActuatorFindings
 from tankloop.tuner.autotune.task import Task
@@ -20,7 +20,7 @@ class Evidence:
     """Filled in as the plan goes, so that a refusal has its evidence too. Times are in seconds."""
 
     at: tuple[float, ...]
-    band: Limits
+    band: Bounds
     noise: tuple[float, ...] = ()  # standard deviations
     hysteresis: tuple[float, ...] = ()
     time_scale: float | None = None  # roughly the slowest time constant

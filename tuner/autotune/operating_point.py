@@ -6,9 +6,9 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.plant import Plant
-from tankloop.tuner.autotune.doubt import Doubt
-from tankloop.tuner.autotune.journal import Journal
-from tankloop.tuner.autotune.sketch import Sketch
+from tankloop.tuner.autotune.logbook import Logbook
+from tankloop.tuner.autotune.retry import Retry
+from tankloop.tuner.autotune.rough_model import RoughModel
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Data, Fit, predict
 
@@ -29,15 +29,15 @@ class ActuatorFindings:
 
 
 def examine_actuators(
-    task: Task, journal: Journal, model: Fit, tests: Data, sketch: Sketch
+    task: Task, logbook: Logbook, model: Fit, tests: Data, rough_model: RoughModel
 ) -> tuple[ActuatorFindings, ...]:
     assert model.plant.operating_point
     holding = np.array(model.plant.operating_point.inputs)
     errors = _holding_errors(model, tests, holding)
-    zones, spreads = sketch.dead_zones.copy(), np.zeros(task.size)
-    for j, (start, duration) in journal.dips.items():
-        margin = _AROUND_A_DIP * sketch.time_scale + duration + 10 * task.period
-        dip = journal.data(start - margin, start + duration + margin)
+    zones, spreads = rough_model.dead_zones.copy(), np.zeros(task.size)
+    for j, (start, duration) in logbook.dips.items():
+        margin = _AROUND_A_DIP * rough_model.time_scale + duration + 10 * task.period
+        dip = logbook.data(start - margin, start + duration + margin)
         zones[j], spreads[j] = _dead_zone(task, model.plant, dip, zones, j)
         # It is found as a distance from the holding input, so the gain's error enters too.
         spreads[j] = np.hypot(spreads[j], _GAIN_ERROR * (abs(holding[j] - task.rest[j]) - zones[j]))
@@ -46,7 +46,7 @@ def examine_actuators(
             name,
             float(holding[j]),
             float(errors[j]),
-            *((float(zones[j]), float(spreads[j])) if j in journal.dips else (None, None)),
+            *((float(zones[j]), float(spreads[j])) if j in logbook.dips else (None, None)),
         )
         for j, name in enumerate(task.actuators)
     )
@@ -62,7 +62,7 @@ def require_live(task: Task, tests: Data, findings: tuple[ActuatorFindings, ...]
     shares = lost.mean(axis=0) / tests.inputs.std(axis=0)
     if shares.max() > 0.02:
         name = task.actuators[int(shares.argmax())]
-        raise Doubt(
+        raise Retry(
             f"{name} works so near its dead zone that the test went into it. Choose levels that "
             f"ask more of {name}."
         )

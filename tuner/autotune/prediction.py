@@ -27,7 +27,7 @@ def forecast(plant: Plant, past: Data, time: Floats, inputs: Floats) -> Floats:
     return predict(plant, whole)[len(past.time) :]
 
 
-class Rehearsal:
+class PredictedLoop:
     """A closed loop's answer to any set points and drift, with exact delays, by one FFT.
 
     This is convolution quadrature with the second-order backward difference (Lubich 1988).

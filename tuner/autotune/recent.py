@@ -1,4 +1,4 @@
-"""The recent record in a few bins, and weighted least squares on it, for the sketch."""
+"""The recent record in a few bins, and weighted least squares on it, for the rough model."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtrtri
 from scipy.signal import lfilter
 
 from tankloop.config.arrays import Floats
-from tankloop.config.trial import Record
+from tankloop.config.trial import TrialRecord
 from tankloop.tuner.autotune.task import Task
 
 Indices = NDArray[np.intp]
@@ -25,7 +25,7 @@ class Recent:
     """Recent samples, averaged over equal bins that end at the last one."""
 
     task: Task
-    record: Record
+    record: TrialRecord
     edges: Floats
     levels: Floats  # a column for each sensor, less the latest readings
     weights: Floats  # for each sensor, the matrix that whitens its errors
@@ -91,7 +91,7 @@ class Recent:
         return self.solve(sensor, regressors.reshape(choices.size, -1), choices)
 
 
-def binned(task: Task, record: Record, noise: Floats, memory: float) -> Recent:
+def binned(task: Task, record: TrialRecord, noise: Floats, memory: float) -> Recent:
     """Samples count for less the further they lie from the present levels."""
     end = record.time[-1] + task.period / 2
     samples = round(min(end - record.time[0], memory) / task.period)

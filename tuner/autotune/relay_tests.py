@@ -12,16 +12,16 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
-from tankloop.config.trial import Plan, Record, Relay, Trial
-from tankloop.tuner.autotune.doubt import Doubt
-from tankloop.tuner.autotune.journal import Journal
-from tankloop.tuner.autotune.sketch import Sketch, fit_sketch
+from tankloop.config.trial import Plan, Relay, Trial, TrialRecord
+from tankloop.tuner.autotune.logbook import Logbook
+from tankloop.tuner.autotune.retry import Retry
+from tankloop.tuner.autotune.rough_model import RoughModel, fit_rough_model
 from tankloop.tuner.autotune.task import Task, as_tuple
 
 _LEGS = ((0, 0.2), (1, 1.4), (-1, 1.6))  # where the centre is, in swings; for how many time scales
 LENGTH = sum(length for _, length in _LEGS)
-_STRETCH = 0.55  # time scales between renewals of the sketch, the amplitude and the bias
-_MOST_STRETCHES = 8  # in one leg, which grows as the sketch learns how slow the rig is
+_STRETCH = 0.55  # time scales between renewals of the rough model, the amplitude and the bias
+_MOST_STRETCHES = 8  # in one leg, which grows as the rough model learns how slow the rig is
 # A relay's strength is how far its amplitude would move the levels in the end, in swings.
 _WEAKEST, _SOFT_START, _STRONGEST, _GROWTH = 0.6, 1.5, 3.5, 1.8
 _STRONGEST_AGAIN = 2.2  # after a poor fit, which a pump's curvature may have caused
@@ -30,7 +30,7 @@ _CYCLE = 0.5  # the most that a cycle should overshoot the hysteresis, in swings
 _CENTRE_ROOM = 0.55  # of the actuator's room goes to moving the centre, and the rest to cycling
 _MUCH_MISSING, _SHORTEST_RETEST = 0.3, 0.7  # of a test
 _UNEVEN = 0.6  # time scales
-_LARGEST_CORRECTION = 0.5  # of a holding input in one stretch, in swings: the sketch is jumpy
+_LARGEST_CORRECTION = 0.5  # of a holding input in one stretch, in swings: the rough model is jumpy
 _FEWEST_SWITCHES = 2
 _LONGEST_WAIT = 1.5  # times a leg's length, for the level to reach the centre
 _GENTLE_SWING, _LEAST_SWING_IN_NOISE = 0.85, 10.0
@@ -71,10 +71,10 @@ def tuning_for(task: Task, noise: Floats, this: Round) -> Tuning:
 
 
 def relay_tests(
-    task: Task, journal: Journal, sketch: Sketch, tuning: Tuning
-) -> Plan[tuple[Sketch, float]]:
-    """The sketch afterwards, and a time scale that a passing disturbance has not swayed."""
-    tester = _Tester(task, journal, sketch, tuning)
+    task: Task, logbook: Logbook, rough_model: RoughModel, tuning: Tuning
+) -> Plan[tuple[RoughModel, float]]:
+    """The rough model afterwards, and a time scale that a passing disturbance has not swayed."""
+    tester = _Tester(task, logbook, rough_model, tuning)
     share, lengths = tuning.round.length, {}
     for actuator in tuning.round.actuators:
         lengths[actuator] = yield from tester.test(actuator, share)
@@ -83,7 +83,7 @@ def relay_tests(
         missing = share - seconds / (LENGTH * tester.scale)
         if missing > _MUCH_MISSING * share:
             yield from tester.test(actuator, max(missing, _SHORTEST_RETEST * share))
-    return tester.sketch, float(np.median(tester.scales[len(tester.scales) // 4 :]))
+    return tester.rough_model, float(np.median(tester.scales[len(tester.scales) // 4 :]))
 
 
 class _Tester:
@@ -91,12 +91,14 @@ class _Tester:
     _sensor: int
     _strength: float
 
-    def __init__(self, task: Task, journal: Journal, sketch: Sketch, tuning: Tuning) -> None:
-        self._task, self._journal, self._tuning = task, journal, tuning
-        self.sketch = sketch
-        self.scale = tuning.round.scale or sketch.time_scale
+    def __init__(
+        self, task: Task, logbook: Logbook, rough_model: RoughModel, tuning: Tuning
+    ) -> None:
+        self._task, self._logbook, self._tuning = task, logbook, tuning
+        self.rough_model = rough_model
+        self.scale = tuning.round.scale or rough_model.time_scale
         self.scales: list[float] = []
-        self._inputs = sketch.holding(np.array(task.levels))
+        self._inputs = rough_model.holding(np.array(task.levels))
 
     def test(self, actuator: int, share: float) -> Plan[float]:
         """Returns the seconds that it took."""
@@ -113,15 +115,15 @@ class _Tester:
         records = [record for leg in legs for record in leg]
         if sum(len(record.switches) for record in records) < _FEWEST_SWITCHES:
             name = self._task.actuators[actuator]
-            raise Doubt(
+            raise Retry(
                 f"{self._task.sensors[self._sensor]} did not oscillate under the relay on {name}. "
                 f"Check that {name} works, and choose levels that leave it room to move both ways."
             )
         return _seconds(records)
 
-    def _leg(self, side: int, length: float, done: float, part: float) -> Plan[list[Record]]:
+    def _leg(self, side: int, length: float, done: float, part: float) -> Plan[list[TrialRecord]]:
         """`done` and `part` are shares of the whole test, for showing its progress."""
-        records: list[Record] = []
+        records: list[TrialRecord] = []
         spent = 0.0
         for _ in range(_MOST_STRETCHES):
             stretch, left = _STRETCH * self.scale, length * self.scale - spent
@@ -137,13 +139,15 @@ class _Tester:
             spent += duration
         return records
 
-    def _stretch(self, side: int, duration: float, progress: tuple[float, float]) -> Plan[Record]:
+    def _stretch(
+        self, side: int, duration: float, progress: tuple[float, float]
+    ) -> Plan[TrialRecord]:
         task, tuning = self._task, self._tuning
         name = task.actuators[self._actuator]
         self._strength = min(self._strength, self._strongest())
         self._correct_inputs()
         relay = self._relay(side)
-        record = yield from self._journal.run(
+        record = yield from self._logbook.run(
             Trial(
                 f"relay test of {name}",
                 as_tuple(self._inputs),
@@ -155,17 +159,19 @@ class _Tester:
             )
         )
         if record.ending == "fence":
-            raise Doubt(f"a level came near the edge of its band during the test of {name}.")
+            raise Retry(f"a level came near the edge of its band during the test of {name}.")
         self._strength *= _growth(record, relay, tuning.swing[self._sensor])
-        self.sketch = fit_sketch(task, self._journal.record, tuning.noise, self.sketch)
-        self.scales.append(self.sketch.time_scale)
-        latest = np.clip(self.sketch.time_scale, self.scale / 2, 3 * self.scale)
+        self.rough_model = fit_rough_model(
+            task, self._logbook.record, tuning.noise, self.rough_model
+        )
+        self.scales.append(self.rough_model.time_scale)
+        latest = np.clip(self.rough_model.time_scale, self.scale / 2, 3 * self.scale)
         self.scale = tuning.round.scale or math.sqrt(self.scale * latest)
         return record
 
     @property
     def _gains(self) -> Floats:
-        return self.sketch.gains[: self._task.size, self._actuator]
+        return self.rough_model.gains[: self._task.size, self._actuator]
 
     @property
     def _unit(self) -> float:
@@ -174,7 +180,7 @@ class _Tester:
 
     def _steps(self, times: Floats) -> Floats:
         """Step responses in swings, positive in the direction in which each level ends up."""
-        steps = self.sketch.step(times)[:, : self._task.size, self._actuator]
+        steps = self.rough_model.step(times)[:, : self._task.size, self._actuator]
         return np.array(steps * np.sign(self._gains) / self._tuning.swing)
 
     def _liveliest(self) -> int:
@@ -190,15 +196,19 @@ class _Tester:
         return max(_CYCLE / max(run_on, _CYCLE / self._tuning.strongest), _WEAKEST)
 
     def _correct_inputs(self) -> None:
-        sketch, size = self.sketch, self._task.size
-        most = _LARGEST_CORRECTION / (abs(sketch.gains[:size].T) / self._tuning.swing).max(axis=1)
-        change = np.clip(sketch.holding(np.array(self._task.levels)) - self._inputs, -most, most)
-        self._inputs = np.clip(self._inputs + change, *sketch.ranges.T)
+        rough_model, size = self.rough_model, self._task.size
+        most = _LARGEST_CORRECTION / (abs(rough_model.gains[:size].T) / self._tuning.swing).max(
+            axis=1
+        )
+        change = np.clip(
+            rough_model.holding(np.array(self._task.levels)) - self._inputs, -most, most
+        )
+        self._inputs = np.clip(self._inputs + change, *rough_model.ranges.T)
 
     def _relay(self, side: int) -> Relay:
         """A relay biased by the input that its centre needs, inside the actuator's range."""
         actuator, sensor = self._actuator, self._sensor
-        room = self.sketch.sure_ranges[actuator] - self._inputs[actuator]
+        room = self.rough_model.sure_ranges[actuator] - self._inputs[actuator]
         room = np.clip(room, [-np.inf, 0], [0, np.inf])
         bias = float(np.clip(side * self._unit, *_CENTRE_ROOM * room))
         most = max(_MOST_OF_RANGE * self._task.widths[actuator], _SOFT_START * self._unit)
@@ -210,11 +220,11 @@ class _Tester:
         return Relay(sensor, centre, below, above, hysteresis, actuator)
 
 
-def _seconds(records: list[Record]) -> float:
+def _seconds(records: list[TrialRecord]) -> float:
     return float(sum(record.time[-1] - record.start for record in records))
 
 
-def _growth(record: Record, relay: Relay, swing: float) -> float:
+def _growth(record: TrialRecord, relay: Relay, swing: float) -> float:
     """By what to multiply the amplitude, for cycles of the size wanted."""
     if not record.switches:
         return _GROWTH

@@ -12,15 +12,15 @@ from tankloop.config.errors import UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.config.trial import Plan
 from tankloop.tuner.analysis import vet
-from tankloop.tuner.autotune.doubt import Doubt
-from tankloop.tuner.autotune.footing import Footing
-from tankloop.tuner.autotune.journal import Notify
+from tankloop.tuner.autotune.logbook import Notify
 from tankloop.tuner.autotune.plan import Procedure, Tuned
 from tankloop.tuner.autotune.relay_tests import Round, Tuning
+from tankloop.tuner.autotune.retry import Retry
 from tankloop.tuner.autotune.task import Task, as_limits, as_tuple
 from tankloop.tuner.methods.options import Options, RigFacts
 from tankloop.tuner.methods.rounding import rounded
-from tankloop.tuner.sequential import sequential_plan
+from tankloop.tuner.methods.sequential import sequential_plan
+from tankloop.tuner.test_conditions import Conditions
 
 
 def sequential_autotune_plan(task: Task, options: Options, notify: Notify) -> Plan[Tuned]:
@@ -37,12 +37,12 @@ class _Sequential(Procedure):
             return (yield from super().test(tuning))
         options = self._options
         plan = sequential_plan(
-            self._footing(tuning),
+            self._conditions(tuning),
             decoupler=options.decoupler or "forward",
             controller=options.controller or "pi",
             cancel=options.cancel,
         )
-        self._found = yield from self.journal.follow(plan)
+        self._found = yield from self.logbook.follow(plan)
 
     def time_left(self) -> float:
         return np.inf
@@ -50,30 +50,30 @@ class _Sequential(Procedure):
     def _round(self, since: float, this: Round) -> Plan[Tuned]:
         try:
             return (yield from super()._round(since, this))
-        except Doubt as doubt:
+        except Retry as doubt:
             if not doubt.top_up:  # the paper's tests take too long to repeat unasked
                 raise UntrustworthyError(str(doubt)) from None
             # Its relays hardly move the mean levels, so the default tests start a new record.
-            raise (doubt if self.evidence.repeats else Doubt(str(doubt))) from None
+            raise (doubt if self.evidence.repeats else Retry(str(doubt))) from None
 
-    def _footing(self, tuning: Tuning) -> Footing:
-        task, sketch = self.task, self.sketch
-        gains = sketch.gains[: task.size]
+    def _conditions(self, tuning: Tuning) -> Conditions:
+        task, rough_model = self.task, self.rough_model
+        gains = rough_model.gains[: task.size]
         strongest = linear_sum_assignment(np.log(abs(gains) + 1e-300), maximize=True)[1]
         pairing = np.array(self._options.pairing) - 1 if self._options.pairing else strongest
-        inputs = np.clip(sketch.holding(np.array(task.levels)), *sketch.ranges.T)
-        return Footing(
+        inputs = np.clip(rough_model.holding(np.array(task.levels)), *rough_model.ranges.T)
+        return Conditions(
             period=task.period,
             levels=task.levels,
             inputs=as_tuple(inputs),
-            ranges=as_limits(sketch.sure_ranges),
+            ranges=as_limits(rough_model.sure_ranges),
             fence=task.fence,
             noise=as_tuple(tuning.noise[: task.size]),
             hysteresis=as_tuple(tuning.hysteresis),
             swing=as_tuple(tuning.swing),
             pairing=tuple(pairing.tolist()),
             amplitudes=as_tuple(tuning.swing / gains[np.arange(task.size), pairing]),
-            time_scale=sketch.time_scale,
+            time_scale=rough_model.time_scale,
         )
 
     def _checked(self, plant: Plant, noise: tuple[float, ...]) -> Design:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.trial import Limits
+from tankloop.config.trial import Bounds
 
 # By default that is 2.5% of a tank, over which square-root flows are linear to about 1%.
 _SWING_OF_BAND = 0.25
@@ -22,9 +22,9 @@ class Task:
     sensors: tuple[str, ...]
     actuators: tuple[str, ...]
     levels: tuple[float, ...]  # the operating point, by controlled sensor
-    band: Limits  # permitted, by sensor
+    band: Bounds  # permitted, by sensor
     spans: tuple[float, ...]  # the size of each sensor's working range
-    ranges: Limits  # by actuator
+    ranges: Bounds  # by actuator
     rest: tuple[float, ...]  # the inputs to start from and to fall back on
     dead_zones: tuple[float, ...]  # as far as they are known, counted from `rest`
     longest_pulse: float  # how long an actuator may work flat out with no level answering
@@ -46,7 +46,7 @@ class Task:
         return np.array(1.0 * np.equal(self.rest, low) - np.equal(self.rest, high))
 
     @property
-    def fence(self) -> Limits:
+    def fence(self) -> Bounds:
         """The band, drawn in far enough for a trial that is stopped there to stay inside it."""
         controlled = [
             (level + _FENCE_OF_MARGIN * (low - level), level + _FENCE_OF_MARGIN * (high - level))
@@ -61,7 +61,7 @@ class Task:
         high = np.where(levels > high - room / 4, levels + room, high)
         return np.stack([low, high], axis=1)
 
-    def fence_within(self, levels: Floats, room: Floats) -> Limits:
+    def fence_within(self, levels: Floats, room: Floats) -> Bounds:
         """Stops a trial once a controlled level has moved by `room`, or any meets the fence."""
         fence = self.fence_around(levels, room / 4)
         near = np.clip(fence, (levels - room)[:, None], (levels + room)[:, None])
@@ -90,5 +90,5 @@ def as_tuple(values: Floats) -> tuple[float, ...]:
     return tuple(values.tolist())
 
 
-def as_limits(pairs: Floats) -> Limits:
+def as_limits(pairs: Floats) -> Bounds:
     return tuple((low, high) for low, high in pairs.tolist())

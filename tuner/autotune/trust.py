@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.autotune.doubt import Doubt
+from tankloop.tuner.autotune.retry import Retry
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Data, Fit
 
@@ -46,7 +46,7 @@ def _require_close_fit(task: Task, data: Data, model: Fit, noise: Floats) -> flo
     shares = errors / model.predicted.std(axis=0)
     worst = int(np.argmax(shares))
     if not shares[worst] <= _MISFIT:
-        raise Doubt(
+        raise Retry(
             f"the fit is poor: the model misses {shares[worst]:.1%} of the movement of "
             f"{task.sensors[worst]}, and {_MISFIT:.0%} is allowed. {_DISTURBED}"
         )
@@ -63,16 +63,16 @@ def _require_known_gains(
     i, j = np.unravel_index(np.argmax(shares), shares.shape)
     gain = f"the gain from {task.actuators[j]} to {task.sensors[i]}"
     if not (is_clean or shares[i, j] < _HOPELESS_GAIN_ERROR):
-        raise Doubt(f"the fit is poor: it leaves {gain} open. {_DISTURBED}")
+        raise Retry(f"the fit is poor: it leaves {gain} open. {_DISTURBED}")
     if not shares[i, j] <= allowed:
-        raise Doubt(
+        raise Retry(
             f"{gain} is too uncertain: {gains[i, j]:.3g} ± {errors[i, j]:.2g}. Widen --band, look "
             f"for a disturbance, or choose levels that leave {task.actuators[j]} more room.",
             top_up=tuple(np.flatnonzero(~(shares.max(axis=0) <= _NEARLY * allowed)).tolist()),
         )
     singular = np.linalg.cond(gains * data.input_spans / sizes.max(axis=1, keepdims=True)) > 1e6
     if singular or np.linalg.norm(np.linalg.inv(gains).T * errors) > _DETERMINANT_ERROR:
-        raise Doubt(
+        raise Retry(
             "the actuators move the levels so much alike that the tests cannot tell how to hold "
             "them apart. Choose levels further apart, weaken the coupling between the tanks, or "
             "control fewer levels.",

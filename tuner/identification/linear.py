@@ -14,7 +14,7 @@ from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import Estimates, Parameter
 from tankloop.tuner.identification.prediction import Figures, judge
-from tankloop.tuner.identification.projection import Problem, Solution
+from tankloop.tuner.identification.projection import Projection, Solution
 from tankloop.tuner.identification.readings import Blocks, without_spikes
 from tankloop.tuner.identification.search import Search, advantage
 from tankloop.tuner.identification.structure import MAX_LAGS
@@ -122,11 +122,11 @@ def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Ou
     readings = without_spikes(raw)
     blocks = Blocks.of(data.time, readings, _SEARCH_BLOCKS)
     baseline = float(readings[np.isfinite(readings)][0]) if start == "first" else None
-    search = Search(Problem(data, blocks, at_rest=start != "free", baseline=baseline), order)
+    search = Search(Projection(data, blocks, at_rest=start != "free", baseline=baseline), order)
     best = search.run()
     rests_on_rest = start == "auto" and _moves_only_early(data)
     if start == "auto" and not rests_on_rest:
-        other = Search(Problem(data, blocks, at_rest=False), order)
+        other = Search(Projection(data, blocks, at_rest=False), order)
         free = other.run()
         blind = not Estimates(free, data.input_spans).fix_a_gain
         if _earns_its_place(free, best, blind=blind):
@@ -136,7 +136,7 @@ def _fit_output(data: Data, raw: Floats, start: Start, order: int | None) -> _Ou
     chosen = best if Estimates(best, data.input_spans).fix_a_gain else search.settled(best)
     readings = without_spikes(raw, chosen.problem.predict(chosen))
     blocks = Blocks.of(data.time, readings, _FINAL_BLOCKS)
-    problem = Problem(data, blocks, at_rest=best.problem.at_rest, baseline=baseline)
+    problem = Projection(data, blocks, at_rest=best.problem.at_rest, baseline=baseline)
     final = problem.refine(chosen.row, tolerance=1e-7, steps=40)
     rivalled = chosen is not best
     doubts = _spread(chosen, [(best, 1.0)] if rivalled else list(search.rivals(best)))

@@ -55,7 +55,7 @@ class Regressors:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    problem: "Problem"
+    problem: "Projection"
     row: Row
     weights: Floats  # of the regressors
     residual: Floats
@@ -84,7 +84,7 @@ class Solution:
         return noise.spectrum(self.residual, self.jacobian)
 
 
-class Problem:
+class Projection:
     """One output's readings, and the best values for any form of row.
 
     `baseline` is the output at rest, where that is given and not fitted.

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from tankloop.tuner.identification.noise import power_along
-from tankloop.tuner.identification.projection import Problem, Solution
+from tankloop.tuner.identification.projection import Projection, Solution
 from tankloop.tuner.identification.readings import noise_level
 from tankloop.tuner.identification.structure import (
     MAX_LAGS,
@@ -62,7 +62,7 @@ def _worthiest(solutions: list[Solution]) -> Solution:
 class Search:
     """Climbs a ladder of whole-row forms, then changes one path at a time."""
 
-    def __init__(self, problem: Problem, order: int | None) -> None:
+    def __init__(self, problem: Projection, order: int | None) -> None:
         self._problem = problem
         self._order = order
         self.tried: list[Solution] = []

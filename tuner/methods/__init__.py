@@ -53,7 +53,7 @@ METHODS = {
         (*_SHARED, "controller", "lambdas", "damping", "settling", "delays"),
     ),
     "sequential": Method(
-        "tankloop.tuner.methods.sequential",
+        "tankloop.tuner.methods.sequential.on_a_plant",
         "relay tests, with the loops closed one by one (Shiu and Hwang)",
         (*_SHARED, "controller", "cancel"),
     ),

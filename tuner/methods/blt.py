@@ -13,7 +13,7 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import ClosedLoop, is_stable
-from tankloop.tuner.analysis.frequency import Sweep
+from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.methods.decouplers import Decoupled
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
@@ -64,6 +64,6 @@ def _is_damped(plant: Plant, design: Design) -> bool:
     """Whether |W / (1 + W)| stays within 2n dB, with 1 + W = det(I + GK)."""
     if not is_stable(plant, design):
         return False
-    sweep = Sweep(ClosedLoop(plant, design))
+    sweep = FrequencySweep(ClosedLoop(plant, design))
     biggest, _ = sweep.peak(lambda blocks, _: abs(1 - np.linalg.det(blocks.sensitivity)))
     return 20 * math.log10(biggest) <= _DECIBELS_PER_LOOP * design.size

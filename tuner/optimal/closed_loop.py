@@ -4,18 +4,18 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.tuner.analysis.stacks import inverse, product
-from tankloop.tuner.optimal.controller import Points, Responses
+from tankloop.tuner.optimal.controller import ControllerResponses, Points
 
 Rows = tuple[Floats, Floats]  # values, and for each a row of derivatives by the parameters
 
 
-class ClosedLoop:
+class AdjointLoop:
     """The responses to a set point and to a disturbance at each output, as stacks of matrices.
 
     The plant's columns are in the order of the loops that drive them.
     """
 
-    def __init__(self, plant: Complexes, elements: Responses) -> None:
+    def __init__(self, plant: Complexes, elements: ControllerResponses) -> None:
         self.plant, self.elements, self.controller = plant, elements, elements.controller
         self.identity = identity = np.eye(self.controller.size)
         self.inner = identity - elements.cross

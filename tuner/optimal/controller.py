@@ -23,7 +23,7 @@ _FAR = 1e9  # times the highest frequency stands for s = ∞
 
 
 @dataclass(frozen=True)
-class Controller:
+class ControllerFamily:
     """A PID for each output, and a decoupler with ones on its diagonal."""
 
     pairing: tuple[int, ...]  # the input that each loop drives, counted from 0
@@ -102,13 +102,15 @@ def _loop(values: Floats, digits: int) -> Loop:
     )
 
 
-class Responses:
+class ControllerResponses:
     """A controller's elements at some points, which lie along the first axis.
 
     With `instant` they are cut down to what passes a jump: a gain and a delay.
     """
 
-    def __init__(self, controller: Controller, points: Complexes, *, instant: bool = False) -> None:
+    def __init__(
+        self, controller: ControllerFamily, points: Complexes, *, instant: bool = False
+    ) -> None:
         s = np.full_like(points, _FAR * abs(points).max()) if instant else points
         kp, ki, td, tf, b, c, tm, push, tr = controller.loops[..., None]
         gain, boost, lag, delay = controller.cross[..., None]

@@ -6,13 +6,13 @@ from dataclasses import replace
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.tuner.methods.options import DEFAULT_MS, Options
-from tankloop.tuner.optimal.brief import Brief, least_noise_gain, pose, shape_for
-from tankloop.tuner.optimal.calm import calm_limits
 from tankloop.tuner.optimal.descent import Candidate, descend
+from tankloop.tuner.optimal.formulation import Formulation, least_noise_gain, pose, shape_for
 from tankloop.tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
+from tankloop.tuner.optimal.noise_limits import noise_limits
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.race import effort
 from tankloop.tuner.optimal.starts import released, start
+from tankloop.tuner.optimal.structure_search import effort
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
 _RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
@@ -29,7 +29,7 @@ _CLEARLY_BETTER, _TIED = 0.95, 0.98
 _TIE_BREAKING_PUSH = 0.5
 
 
-def default_brief(plants: list[Plant], options: Options) -> Brief:
+def default_formulation(plants: list[Plant], options: Options) -> Formulation:
     if options.weight and abs(options.weight.dc_gain) >= 1:
         raise InputError(
             f"--weight is {abs(options.weight.dc_gain):g} at steady state. No loop with integral "
@@ -44,17 +44,17 @@ def default_brief(plants: list[Plant], options: Options) -> Brief:
         robustness=1.0 if options.weight else math.inf,
     )
     if options.rig:
-        goal = replace(goal, calm=calm_limits(plants, options.rig), jitter_price=_JITTER_PRICE)
+        goal = replace(goal, calm=noise_limits(plants, options.rig), jitter_price=_JITTER_PRICE)
         return pose(plants, options, goal, shape)
     options.progress("finding the best PI design to start from")
     for limit in _noise_limits(plants, options):
-        brief = pose(plants, options, replace(goal, noise_gain=limit), shape)
-        plain = _best_pi(brief, options)
-        if plain and _is_held_by_ms(brief.problem, plain):
+        formulation = pose(plants, options, replace(goal, noise_gain=limit), shape)
+        plain = _best_pi(formulation, options)
+        if plain and _is_held_by_ms(formulation.problem, plain):
             break
     if plain is None:
-        return brief
-    return _beating(plain, brief if options.noise_gain else _scaled_to(plain, brief))
+        return formulation
+    return _beating(plain, formulation if options.noise_gain else _scaled_to(plain, formulation))
 
 
 def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
@@ -66,11 +66,13 @@ def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
     return [_round(multiple * least_noise_gain(plants)) for multiple in multiples]
 
 
-def _best_pi(brief: Brief, options: Options) -> Candidate | None:
+def _best_pi(formulation: Formulation, options: Options) -> Candidate | None:
     """With a static decoupler, and for set points alone."""
-    problem = brief.problem.with_goal(replace(brief.problem.goal, weights=_SETPOINT_ONLY))
+    problem = formulation.problem.with_goal(
+        replace(formulation.problem.goal, weights=_SETPOINT_ONLY)
+    )
     inverted = options.decoupler == "inverted"
-    plain = start(problem, brief.pairings[0], brief.shape.plain(), inverted=inverted)
+    plain = start(problem, formulation.pairings[0], formulation.shape.plain(), inverted=inverted)
     return plain and descend(problem, plain, effort(problem, 80))
 
 
@@ -79,29 +81,31 @@ def _is_held_by_ms(problem: Problem, candidate: Candidate) -> bool:
     return ms > _AT_LIMIT * problem.goal.ms and noise_gain < _AT_LIMIT * problem.goal.noise_gain
 
 
-def _scaled_to(plain: Candidate, brief: Brief) -> Brief:
+def _scaled_to(plain: Candidate, formulation: Formulation) -> Formulation:
     """With a limit on the noise gain that is in proportion to that of the best PI design."""
-    problem = brief.problem
+    problem = formulation.problem
     lowest = _LOWEST * least_noise_gain(list(problem.plants))
     limit = _round(max(lowest, _OVER_BEST_PI * problem.peaks(plain.controller)[1]))
-    promise = replace(brief.promise, noise_gain=min(brief.promise.noise_gain, limit))
-    return replace(brief, promise=promise, problem=problem.with_goal(promise.with_margin()))
+    promise = replace(formulation.promise, noise_gain=min(formulation.promise.noise_gain, limit))
+    return replace(formulation, promise=promise, problem=problem.with_goal(promise.with_margin()))
 
 
-def _beating(plain: Candidate, brief: Brief) -> Brief:
+def _beating(plain: Candidate, formulation: Formulation) -> Formulation:
     """Ask for less error than the best PI design has, by no more than a short search attains."""
-    problem, shape, mark = brief.problem, brief.shape, plain.result.errors
+    problem, shape, mark = formulation.problem, formulation.shape, plain.result.errors
     if plain.result.violation < MARGIN:
         most = UNLIMITED._replace(setpoint=mark.setpoint, load=mark.load)
         tracking = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY, most=most))
-        for shape in brief.shape, replace(brief.shape, push=_TIE_BREAKING_PUSH):
+        for shape in formulation.shape, replace(formulation.shape, push=_TIE_BREAKING_PUSH):
             plain = descend(tracking, released(tracking, plain, shape), effort(problem, 20))
             # For a plain lag no feedback beats PI, and only a lead on the set point can.
             if (attained := plain.result.errors.setpoint / mark.setpoint) < _TIED:
                 break
         asked = mark.setpoint * max(_CLEARLY_BETTER, (1 + attained) / 2)
         problem = problem.with_goal(replace(problem.goal, most=most._replace(setpoint=asked)))
-    return replace(brief, problem=problem, shape=shape, seeds=(released(problem, plain, shape),))
+    return replace(
+        formulation, problem=problem, shape=shape, seeds=(released(problem, plain, shape),)
+    )
 
 
 def _round(limit: float) -> float:

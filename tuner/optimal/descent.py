@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds, minimize
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.optimal.controller import Controller
+from tankloop.tuner.optimal.controller import ControllerFamily
 from tankloop.tuner.optimal.problem import Evaluation, Problem
 from tankloop.tuner.optimal.space import Shape, Space
 
@@ -20,7 +20,7 @@ _CONVERGED = 1e-5
 class Candidate:
     """A stable controller, with the freedom that it has and how well it does."""
 
-    controller: Controller
+    controller: ControllerFamily
     shape: Shape
     result: Evaluation
 
@@ -29,7 +29,7 @@ class Candidate:
         return self.result.cost + _PENALTY * self.result.violation
 
 
-def assess(problem: Problem, controller: Controller, shape: Shape) -> Candidate | None:
+def assess(problem: Problem, controller: ControllerFamily, shape: Shape) -> Candidate | None:
     result = problem.evaluate(controller)
     return Candidate(controller, shape, result) if result else None
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.analysis.stacks import product
-from tankloop.tuner.optimal.closed_loop import ClosedLoop, Rows
+from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import (
     BOOST,
     GAIN,
@@ -20,8 +20,8 @@ from tankloop.tuner.optimal.controller import (
     TF,
     B,
     C,
-    Controller,
-    Responses,
+    ControllerFamily,
+    ControllerResponses,
 )
 from tankloop.tuner.optimal.inversion import Inversion
 
@@ -30,7 +30,7 @@ _STRAY_FLOOR = 0.1  # of the set-point IAE, added so that a perfect response has
 _EVERY = slice(None)
 
 
-def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) -> Rows:
+def error_rows(loop: AdjointLoop, times: Inversion, at: slice, *, sharp: bool) -> Rows:
     """The fields of `Errors`. `at` selects the loop's points that belong to `times`.
 
     `sharp` counts every kick in full, which takes longer.
@@ -59,16 +59,16 @@ def error_rows(loop: ClosedLoop, times: Inversion, at: slice, *, sharp: bool) ->
     return np.array([setpoint, load, travel, stray]), gradients
 
 
-def _travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
+def _travel(loop: AdjointLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
     travel, slopes = _variation(times.increments(loop.effort[at]))
     return travel, loop.gradient(times.adjoint(slopes), at, setpoint=True)
 
 
-def _sharp_travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
+def _sharp_travel(loop: AdjointLoop, times: Inversion, at: slice) -> tuple[float, Floats]:
     """Smoothing cuts the peak off a kick, so the jumps are taken out and added in closed form."""
     controller = loop.controller
     nothing = np.zeros_like(loop.plant[at])
-    jumps = ClosedLoop(nothing, Responses(controller, times.s, instant=True))
+    jumps = AdjointLoop(nothing, ControllerResponses(controller, times.s, instant=True))
     between, slopes = _variation(times.increments(loop.effort[at] - jumps.effort))
     weights = times.adjoint(slopes)
     gradient = loop.gradient(weights, at, setpoint=True)
@@ -77,7 +77,7 @@ def _sharp_travel(loop: ClosedLoop, times: Inversion, at: slice) -> tuple[float,
     return between + total, gradient + by_total
 
 
-def _sum_of_jumps(controller: Controller) -> tuple[float, Floats]:
+def _sum_of_jumps(controller: ControllerFamily) -> tuple[float, Floats]:
     """Each loop's first kick, times the magnitudes along every path through the decoupler."""
     kp, td, tf, b, c, push = controller.loops[[KP, TD, TF, B, C, PUSH]]
     weight, gain = b + c * td / tf, abs(kp) * (1 + push)

@@ -14,7 +14,7 @@ from tankloop.tuner.optimal.goal import Goal
 
 
 @dataclass(frozen=True)
-class Figures:
+class DesignFigures:
     """Peaks are the highest over the plants, and errors are means; 0 where none were asked for."""
 
     ms: float
@@ -34,7 +34,7 @@ class Figures:
         )
 
 
-def exact_figures(plants: Sequence[Plant], design: Design, goal: Goal) -> Figures | None:
+def exact_figures(plants: Sequence[Plant], design: Design, goal: Goal) -> DesignFigures | None:
     """The figures that the goal limits, or None if the design is unstable on any plant."""
     if not all(is_stable(plant, design) for plant in plants):
         return None
@@ -42,10 +42,12 @@ def exact_figures(plants: Sequence[Plant], design: Design, goal: Goal) -> Figure
     return measured(plants, design, weight, errors=goal.most.travel < math.inf)
 
 
-def measured(plants: Sequence[Plant], design: Design, weight: Transfer, *, errors: bool) -> Figures:
+def measured(
+    plants: Sequence[Plant], design: Design, weight: Transfer, *, errors: bool
+) -> DesignFigures:
     found = [peaks(plant, design, weight) for plant in plants]
     figures = np.max([(each.ms, each.noise_gain, each.sigma_wt) for each in found], axis=0).tolist()
     if errors:
         scores = [score(plant, design) for plant in plants]
         figures += np.mean([(s.iae, s.load_iae, s.travel) for s in scores], axis=0).tolist()
-    return Figures(*figures)
+    return DesignFigures(*figures)

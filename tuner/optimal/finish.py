@@ -8,15 +8,15 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
-from tankloop.tuner.optimal.brief import Brief
-from tankloop.tuner.optimal.controller import Controller
+from tankloop.tuner.optimal.controller import ControllerFamily
 from tankloop.tuner.optimal.descent import Candidate, assess, descend
-from tankloop.tuner.optimal.figures import Figures, exact_figures
+from tankloop.tuner.optimal.figures import DesignFigures, exact_figures
+from tankloop.tuner.optimal.formulation import Formulation
 from tankloop.tuner.optimal.goal import Errors, Goal
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.race import effort
 from tankloop.tuner.optimal.simplify import simplified
 from tankloop.tuner.optimal.starts import within_limits
+from tankloop.tuner.optimal.structure_search import effort
 
 _TOLERANCE = 2e-4
 _DENSITY = 12
@@ -30,13 +30,13 @@ class Finished(NamedTuple):
     merit: float  # on the problem of the search
 
 
-def finished(brief: Brief, candidate: Candidate) -> Finished | None:
+def finished(formulation: Formulation, candidate: Candidate) -> Finished | None:
     """The design, once the analysis, which shares no grid with the search, finds the promise kept.
 
     Peaks that lie between the frequencies of the search are added to them, round by round, in the
     manner of an exchange method (Hettich and Kortanek, 1993).
     """
-    problem, promise = brief.problem, brief.promise
+    problem, promise = formulation.problem, formulation.promise
     candidate, held = simplified(problem, candidate)
     fine = problem.scales.frequencies(_DENSITY)
     for number in range(_ROUNDS):
@@ -50,9 +50,9 @@ def finished(brief: Brief, candidate: Candidate) -> Finished | None:
         if number >= _POLISHES and found.result.violation > _TOLERANCE:
             candidate = descend(problem, found, effort(problem, 30), held)
             continue
-        design, figures = _rounded(brief, found.controller)
+        design, figures = _rounded(formulation, found.controller)
         if number >= _POLISHES and figures and figures.keep(promise):
-            final = assess(brief.problem, found.controller, found.shape)
+            final = assess(formulation.problem, found.controller, found.shape)
             return Finished(design, final.merit if final else math.inf)
         if figures:
             problem = problem.with_goal(_corrected(problem, found, figures, promise))
@@ -67,24 +67,28 @@ def _limits_alone(goal: Goal, promise: Goal) -> Goal:
     return replace(goal, weights=Errors(0, 0, 0, 0), jitter_price=0.0, most=Errors(*most))
 
 
-def _with_missed_peaks(problem: Problem, fine: Floats, controller: Controller) -> Problem:
+def _with_missed_peaks(problem: Problem, fine: Floats, controller: ControllerFamily) -> Problem:
     gains = np.pad(problem.with_frequencies(fine).ratios(controller), [(0, 0), (1, 1)])
     middle = gains[:, 1:-1]
     peaks = (middle > 1) & (middle >= gains[:, :-2]) & (middle > gains[:, 2:])
     return problem.with_frequencies(np.concatenate([problem.w, fine[peaks.any(axis=0)]]))
 
 
-def _rounded(brief: Brief, controller: Controller) -> tuple[Design, Figures | None]:
+def _rounded(
+    formulation: Formulation, controller: ControllerFamily
+) -> tuple[Design, DesignFigures | None]:
     """With the fewest digits that keep the promise, or with the most if none do."""
     for digits in _DIGITS:
-        design = controller.design(brief.checked[0].time_unit, digits)
-        figures = exact_figures(brief.checked, design, brief.promise)
-        if figures and figures.keep(brief.promise):
+        design = controller.design(formulation.checked[0].time_unit, digits)
+        figures = exact_figures(formulation.checked, design, formulation.promise)
+        if figures and figures.keep(formulation.promise):
             break
     return design, figures
 
 
-def _corrected(problem: Problem, candidate: Candidate, figures: Figures, promise: Goal) -> Goal:
+def _corrected(
+    problem: Problem, candidate: Candidate, figures: DesignFigures, promise: Goal
+) -> Goal:
     """Move the limits of the search by as much as its own estimates were out."""
     goal, estimate = problem.goal, candidate.result.errors
     if np.isfinite(promise.most).any():

@@ -24,7 +24,7 @@ UNLIMITED = Errors(math.inf, math.inf, math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class Calm:
+class NoiseLimits:
     """Limits in the units of a rig's signals."""
 
     noise: Floats  # each sensor's standard deviation
@@ -45,7 +45,7 @@ class Goal:
     robustness: float = math.inf  # the peak of σ̄(WT)
     roll_off: bool = True  # σ̄(T) is held below Ms, and below a half beyond the bandwidth
     period: float = 0.0  # of sampling
-    calm: Calm | None = None
+    calm: NoiseLimits | None = None
     jitter_price: float = 0.0  # added to the cost if all the jitter that is allowed is used
 
     def with_margin(self) -> "Goal":

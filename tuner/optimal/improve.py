@@ -12,10 +12,10 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import ONE, Transfer, response
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, stability
 from tankloop.tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
-from tankloop.tuner.optimal.brief import Brief, pose, shape_for
-from tankloop.tuner.optimal.controller import GAIN, LAG, ROWS, Controller
+from tankloop.tuner.optimal.controller import GAIN, LAG, ROWS, ControllerFamily
 from tankloop.tuner.optimal.descent import assess
-from tankloop.tuner.optimal.figures import Figures, measured
+from tankloop.tuner.optimal.figures import DesignFigures, measured
+from tankloop.tuner.optimal.formulation import Formulation, pose, shape_for
 from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
 from tankloop.tuner.optimal.problem import Problem
 from tankloop.tuner.optimal.space import shortest_lags
@@ -29,7 +29,9 @@ _MOST_PUSH = 4.0
 _ABOVE_FLOOR = 1.0008
 
 
-def reference_figures(plants: list[Plant], design: Design, weight: Transfer | None) -> Figures:
+def reference_figures(
+    plants: list[Plant], design: Design, weight: Transfer | None
+) -> DesignFigures:
     for plant in plants:
         verdict = stability(plant, design)
         if not verdict.sound:
@@ -46,7 +48,9 @@ def reference_figures(plants: list[Plant], design: Design, weight: Transfer | No
     return measured(plants, design, weight or DEFAULT_WEIGHT, errors=True)
 
 
-def improving_brief(plants: list[Plant], design: Design, had: Figures, options: Options) -> Brief:
+def improving_formulation(
+    plants: list[Plant], design: Design, had: DesignFigures, options: Options
+) -> Formulation:
     noise_gain = had.noise_gain * (options.noise_factor or DEFAULT_NOISE_FACTOR)
     travel = had.travel * (options.travel_factor or DEFAULT_TRAVEL_FACTOR)
     weight = options.weight or DEFAULT_WEIGHT
@@ -62,11 +66,11 @@ def improving_brief(plants: list[Plant], design: Design, had: Figures, options: 
     shape = shape_for(plants[0], options)
     if not options.rig:
         shape = replace(shape, b=_SETPOINT_WEIGHTS, c=_SETPOINT_WEIGHTS, push=_MOST_PUSH)
-    brief = pose(plants, options, goal, shape)
+    formulation = pose(plants, options, goal, shape)
     if is_shape_given(options):
-        return brief
-    seed = assess(brief.problem, _nearest(brief.problem, design), shape)
-    return replace(brief, seeds=(seed,) if seed else ())
+        return formulation
+    seed = assess(formulation.problem, _nearest(formulation.problem, design), shape)
+    return replace(formulation, seeds=(seed,) if seed else ())
 
 
 def is_shape_given(options: Options) -> bool:
@@ -74,7 +78,7 @@ def is_shape_given(options: Options) -> bool:
     return bool(options.pairing or options.decoupler or options.controller)
 
 
-def _nearest(problem: Problem, design: Design) -> Controller:
+def _nearest(problem: Problem, design: Design) -> ControllerFamily:
     """The design as a member of the family that is searched: without filters, and refitted."""
     n, inverted, matrix = design.size, design.structure == "inverted", design.matrix
     loops, cross = np.zeros((ROWS, n)), np.zeros((4, n, n))
@@ -94,7 +98,7 @@ def _nearest(problem: Problem, design: Design) -> Controller:
         elif element:
             ideal = values[:, i, j] / (1 if inverted else values[:, j, j])
             cross[GAIN:, i, j] = ideal[0].real, *fit_element(problem, ideal, [i, j])
-    return Controller(design.driven_inputs, inverted, loops, cross)
+    return ControllerFamily(design.driven_inputs, inverted, loops, cross)
 
 
 def _first_order(element: Transfer, idle_lag: float) -> tuple[float, float, float, float] | None:

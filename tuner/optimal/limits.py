@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.tuner.analysis.stacks import determinant, inverse, product
-from tankloop.tuner.optimal.closed_loop import ClosedLoop, Rows
-from tankloop.tuner.optimal.controller import BOOST, GAIN, Controller
+from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
+from tankloop.tuner.optimal.controller import BOOST, GAIN, ControllerFamily
 from tankloop.tuner.optimal.goal import Goal
 
 _BAND = 4  # neighbouring frequencies that share a constraint
@@ -27,7 +27,7 @@ class _Peak(NamedTuple):
     weight: Floats
 
 
-class Limits:
+class FrequencyLimits:
     """For loops whose first points are the frequencies `w`."""
 
     def __init__(self, goal: Goal, w: Floats, bandwidth: float) -> None:
@@ -44,7 +44,7 @@ class Limits:
         if goal.noise_gain < math.inf:
             self._fixed.append(_Peak("KS", flat / goal.noise_gain))
 
-    def is_stable(self, loop: ClosedLoop) -> bool:
+    def is_stable(self, loop: AdjointLoop) -> bool:
         """Nyquist's criterion: each integrator leaves a quarter turn of det(I + GK) to undo."""
         controller = loop.controller
         if not abs(_quarter_turns(loop.return_difference[self._axis]) - controller.size) < 1:
@@ -53,16 +53,16 @@ class Limits:
             return controller.circling < 1 and abs(_quarter_turns(loop.inner[self._axis])) < 1
         return True
 
-    def ratios(self, loop: ClosedLoop) -> list[Floats]:
+    def ratios(self, loop: AdjointLoop) -> list[Floats]:
         """For each limited gain, its ratio to the limit at each frequency."""
         ratios = [_largest_gain(self._weighted(loop, peak)) for peak in self._peaks(loop)]
         return [*ratios, self._inner_ratio(loop)] if loop.controller.inverted else ratios
 
-    def rows(self, loop: ClosedLoop) -> Iterator[Rows]:
+    def rows(self, loop: AdjointLoop) -> Iterator[Rows]:
         for peak in self._peaks(loop):
             yield self._peak_rows(loop, peak)
 
-    def jitter_rows(self, loop: ClosedLoop) -> Iterator[Rows]:
+    def jitter_rows(self, loop: AdjointLoop) -> Iterator[Rows]:
         """Each actuator's standard deviation under white sensor noise, by Parseval's theorem."""
         if not (calm := self._goal.calm):
             return
@@ -77,25 +77,25 @@ class Limits:
             excess = np.log([math.sqrt(variance) / allowed])
             yield excess, loop.gradient(weights, self._axis, setpoint=False)
 
-    def decoupler_rows(self, loop: ClosedLoop) -> Iterator[Rows]:
+    def decoupler_rows(self, loop: AdjointLoop) -> Iterator[Rows]:
         """Margins for the loop that an inverted decoupler closes within itself."""
         if loop.controller.inverted:
             yield self._inner_margin_rows(loop)
             yield _circling_rows(loop.controller)
 
-    def _peaks(self, loop: ClosedLoop) -> Iterator[_Peak]:
+    def _peaks(self, loop: AdjointLoop) -> Iterator[_Peak]:
         yield from self._fixed
         if calm := self._goal.calm:
             ranges = calm.ranges[list(loop.controller.pairing)]
             yield _Peak("KS", self._flat * np.outer(1 / ranges, calm.steps))
 
-    def _weighted(self, loop: ClosedLoop, peak: _Peak) -> Complexes:
+    def _weighted(self, loop: AdjointLoop, peak: _Peak) -> Complexes:
         """S, -T or -KS: with these signs each rises with the inputs' answer to a disturbance."""
         if peak.signal == "KS":
             return -peak.weight * loop.noise[self._axis]
         return peak.weight * (loop.sensitivity[self._axis] - (peak.signal == "T") * loop.identity)
 
-    def _peak_rows(self, loop: ClosedLoop, peak: _Peak) -> Rows:
+    def _peak_rows(self, loop: AdjointLoop, peak: _Peak) -> Rows:
         """The two largest singular values in each band, as they tend to meet at the optimum."""
         weighted = self._weighted(loop, peak)
         at = self._highest(_largest_gain(weighted))
@@ -112,21 +112,21 @@ class Limits:
         """The index of the highest value in each band."""
         return np.asarray(self._bands[range(len(self._bands)), values[self._bands].argmax(axis=1)])
 
-    def _inner_ratio(self, loop: ClosedLoop) -> Floats:
+    def _inner_ratio(self, loop: AdjointLoop) -> Floats:
         """The determinant of the decoupler's own loop must keep its distance from zero."""
         # Strong interaction makes it small at low frequencies, whatever the controller.
         natural = abs(np.linalg.det(loop.plant[0] / np.diag(loop.plant[0])))
         distance = abs(determinant(loop.inner[self._axis]))
         return np.asarray(_INNER_MARGIN * np.fmin(1.0, natural) / distance)
 
-    def _inner_margin_rows(self, loop: ClosedLoop) -> Rows:
+    def _inner_margin_rows(self, loop: AdjointLoop) -> Rows:
         ratio = self._inner_ratio(loop)
         at = self._highest(ratio)
         nothing, by_cross = np.zeros_like(loop.inner[at, 0]), inverse(loop.inner[at]).mT
         return np.log(ratio[at]), loop.elements.chain(at, nothing, nothing, by_cross, summed=False)
 
 
-def _circling_rows(controller: Controller) -> Rows:
+def _circling_rows(controller: ControllerFamily) -> Rows:
     """Jumps that circle within an inverted decoupler must die out, whatever its delays are."""
     values, vectors = np.linalg.eig(abs(controller.instant) + 1e-9)
     top = values.real.argmax()

@@ -10,13 +10,13 @@ from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import require_tunable
 from tankloop.tuner.methods.options import Options
-from tankloop.tuner.optimal.brief import Brief
-from tankloop.tuner.optimal.default import default_brief
+from tankloop.tuner.optimal.default import default_formulation
 from tankloop.tuner.optimal.figures import exact_figures
 from tankloop.tuner.optimal.finish import finished
+from tankloop.tuner.optimal.formulation import Formulation
 from tankloop.tuner.optimal.goal import Goal
-from tankloop.tuner.optimal.improve import improving_brief, is_shape_given, reference_figures
-from tankloop.tuner.optimal.race import entrants, race
+from tankloop.tuner.optimal.improve import improving_formulation, is_shape_given, reference_figures
+from tankloop.tuner.optimal.structure_search import entrants, search_structures
 
 _FINALISTS = 3
 _LOST_IN_FINISHING = 0.1
@@ -35,20 +35,23 @@ def tune(plant: Plant, options: Options) -> Design:
     with threadpool_limits(1), np.errstate(all="ignore"):
         if options.improve:
             return _improved(plants, options.improve, options)
-        brief = default_brief(plants, options)
-        design = _search(brief, options)
+        formulation = default_formulation(plants, options)
+        design = _search(formulation, options)
     if design is None:
-        raise _out_of_reach(brief.promise, options)
-    return design.changed(origin=_limits(brief.promise))
+        raise _out_of_reach(formulation.promise, options)
+    return design.changed(origin=_limits(formulation.promise))
 
 
-def _search(brief: Brief, options: Options) -> Design | None:
-    problem = brief.problem
-    field = [*brief.seeds, *entrants(problem, brief.pairings, brief.shape, options.decoupler)]
+def _search(formulation: Formulation, options: Options) -> Design | None:
+    problem = formulation.problem
+    field = [
+        *formulation.seeds,
+        *entrants(problem, formulation.pairings, formulation.shape, options.decoupler),
+    ]
     results = []
-    for candidate in race(problem, field, options.progress)[:_FINALISTS]:
+    for candidate in search_structures(problem, field, options.progress)[:_FINALISTS]:
         options.progress("rounding the design and checking its limits")
-        if result := finished(brief, candidate):
+        if result := finished(formulation, candidate):
             results.append(result)
             # A winner that owed its place to a gap between frequencies loses much as it closes.
             if result.merit < candidate.merit + _LOST_IN_FINISHING:
@@ -58,18 +61,18 @@ def _search(brief: Brief, options: Options) -> Design | None:
 
 def _improved(plants: list[Plant], reference: Design, options: Options) -> Design:
     had = reference_figures(plants, reference, options.weight)
-    brief = improving_brief(plants, reference, had, options)
-    design = _search(brief, options)
-    figures = design and exact_figures(plants, design, brief.promise)
+    formulation = improving_formulation(plants, reference, had, options)
+    design = _search(formulation, options)
+    figures = design and exact_figures(plants, design, formulation.promise)
     ratio = figures.setpoint / had.setpoint if figures else math.inf
-    if ratio >= 1 and had.keep(brief.promise) and not is_shape_given(options):
+    if ratio >= 1 and had.keep(formulation.promise) and not is_shape_given(options):
         warn("no better design was found within these limits, so the given one is kept.")
         design, ratio = reference, 1.0
     elif design is None:
-        raise _out_of_reach(brief.promise, options)
+        raise _out_of_reach(formulation.promise, options)
     elif ratio >= 1:
         warn(f"within these limits the best design has {ratio:.3g} times the given one's IAE.")
-    return design.changed(origin=_limits(brief.promise) | {"iae_ratio": round(ratio, 3)})
+    return design.changed(origin=_limits(formulation.promise) | {"iae_ratio": round(ratio, 3)})
 
 
 def _require_one_direction(plants: list[Plant]) -> None:

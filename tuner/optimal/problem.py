@@ -8,12 +8,12 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.plant import Plant
-from tankloop.tuner.optimal.closed_loop import ClosedLoop
-from tankloop.tuner.optimal.controller import Controller, Responses
+from tankloop.tuner.optimal.closed_loop import AdjointLoop
+from tankloop.tuner.optimal.controller import ControllerFamily, ControllerResponses
 from tankloop.tuner.optimal.errors import error_rows
 from tankloop.tuner.optimal.goal import Errors, Goal
 from tankloop.tuner.optimal.inversion import Inversion
-from tankloop.tuner.optimal.limits import Limits
+from tankloop.tuner.optimal.limits import FrequencyLimits
 from tankloop.tuner.optimal.scales import Scales
 
 
@@ -39,7 +39,7 @@ class Problem:
         self, plants: Sequence[Plant], goal: Goal, scales: Scales, times: Inversion, w: Floats
     ) -> None:
         self.plants, self.goal, self.scales, self.times, self.w = plants, goal, scales, times, w
-        self._limits = Limits(goal, w, scales.bandwidths.max())
+        self._limits = FrequencyLimits(goal, w, scales.bandwidths.max())
         self._s = np.concatenate([1j * w, times.s], dtype=np.complex128)
         self._responses = [plant.response(self._s) for plant in plants]
 
@@ -49,7 +49,7 @@ class Problem:
     def with_frequencies(self, w: Floats) -> "Problem":
         return Problem(self.plants, self.goal, self.scales, self.times, np.unique(w))
 
-    def evaluate(self, controller: Controller) -> Evaluation | None:
+    def evaluate(self, controller: ControllerFamily) -> Evaluation | None:
         """None if a loop is unstable, where the other figures mean nothing."""
         loops, most = self._close(controller), np.array(self.goal.most)
         if not all(map(self._limits.is_stable, loops)):
@@ -75,16 +75,16 @@ class Problem:
             cost, by_cost = cost + price, by_cost + price * slope
         return Evaluation(Errors(*sums), cost, by_cost, excess, gradient)
 
-    def ratios(self, controller: Controller) -> Floats:
+    def ratios(self, controller: ControllerFamily) -> Floats:
         """For each limited gain of each plant, its ratio to the limit at each frequency."""
         return np.concatenate([self._limits.ratios(loop) for loop in self._close(controller)])
 
-    def peaks(self, controller: Controller) -> tuple[float, float]:
+    def peaks(self, controller: ControllerFamily) -> tuple[float, float]:
         """Ms and the noise gain."""
         both = np.array([(loop.sensitivity, loop.noise) for loop in self._close(controller)])
         ms, noise_gain = np.linalg.norm(both[:, :, : len(self.w)], 2, axis=(3, 4)).max(axis=(0, 2))
         return ms, noise_gain
 
-    def _close(self, controller: Controller) -> list[ClosedLoop]:
-        elements = Responses(controller, self._s)
-        return [ClosedLoop(g[..., list(controller.pairing)], elements) for g in self._responses]
+    def _close(self, controller: ControllerFamily) -> list[AdjointLoop]:
+        elements = ControllerResponses(controller, self._s)
+        return [AdjointLoop(g[..., list(controller.pairing)], elements) for g in self._responses]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tankloop.tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, PUSH, TD, TF, TM, TR, B, C
 from tankloop.tuner.optimal.descent import Candidate, assess, descend
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.race import effort
+from tankloop.tuner.optimal.structure_search import effort
 
 _WORTH_A_KIND = 0.01  # of the cost, for all parts of one kind, once the rest has adapted
 _BEYOND_ADAPTING = 0.3

@@ -22,7 +22,7 @@ from tankloop.tuner.optimal.controller import (
     TR,
     B,
     C,
-    Controller,
+    ControllerFamily,
 )
 from tankloop.tuner.optimal.problem import Problem
 
@@ -59,7 +59,11 @@ class Space:
     """Coordinates that are zero at `start` and in which a step of one is large in any direction."""
 
     def __init__(
-        self, problem: Problem, start: Controller, shape: Shape, held: NDArray[np.bool_] | None
+        self,
+        problem: Problem,
+        start: ControllerFamily,
+        shape: Shape,
+        held: NDArray[np.bool_] | None,
     ) -> None:
         n = start.size
         # For each parameter: its lowest and highest value, and its scale; 0 for a logarithmic one.
@@ -106,13 +110,13 @@ class Space:
             [self._coordinates(end[self.free]) for end in (low, high)], axis=0
         )
 
-    def controller(self, z: Floats) -> Controller:
+    def controller(self, z: Floats) -> ControllerFamily:
         z = np.clip(z, self.lowest, self.highest)
         values = self.start.values
         values[self.free] = self._origin * np.exp(z * self._logarithmic) + self._scale * z
         return self.start.with_values(values)
 
-    def stretch(self, controller: Controller) -> Floats:
+    def stretch(self, controller: ControllerFamily) -> Floats:
         """The derivative of each free parameter by its coordinate."""
         return np.asarray(np.where(self._logarithmic, controller.values[self.free], self._scale))
 
@@ -124,7 +128,7 @@ class Space:
         return z
 
 
-def gain_scales(problem: Problem, start: Controller) -> Floats:
+def gain_scales(problem: Problem, start: ControllerFamily) -> Floats:
     """How much of input i moves the outputs as far as a unit of input j."""
     strength = np.linalg.norm(problem.plants[0].dc_gain[:, list(start.pairing)], axis=0)
     return np.outer(1 / strength, strength)

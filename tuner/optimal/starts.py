@@ -22,8 +22,8 @@ from tankloop.tuner.optimal.controller import (
     TR,
     B,
     C,
-    Controller,
-    Responses,
+    ControllerFamily,
+    ControllerResponses,
 )
 from tankloop.tuner.optimal.descent import Candidate, assess
 from tankloop.tuner.optimal.problem import Problem
@@ -47,7 +47,9 @@ def start(
     """A stable controller within the limits on its gains, or the nearest to them."""
     n = len(pairing)
     g = problem.plants[0].response(1j * problem.w)[..., list(pairing)]
-    controller = Controller(tuple(pairing), inverted, np.zeros((ROWS, n)), np.zeros((4, n, n)))
+    controller = ControllerFamily(
+        tuple(pairing), inverted, np.zeros((ROWS, n)), np.zeros((4, n, n))
+    )
     controller.cross[LAG] = problem.scales.slowest
     # A loop that is paired with a zero has nothing to act through, nor an ideal decoupler.
     steady = problem.plants[0].dc_gain[:, list(pairing)]
@@ -62,7 +64,7 @@ def start(
     return within_limits(problem, controller, shape)
 
 
-def within_limits(problem: Problem, controller: Controller, shape: Shape) -> Candidate | None:
+def within_limits(problem: Problem, controller: ControllerFamily, shape: Shape) -> Candidate | None:
     """The controller with its gains lowered for as long as that brings it nearer its limits."""
     best = None
     for _ in range(_DETUNINGS):
@@ -76,7 +78,9 @@ def within_limits(problem: Problem, controller: Controller, shape: Shape) -> Can
     return best
 
 
-def _fit_decoupler(problem: Problem, controller: Controller, g: Complexes, shape: Shape) -> None:
+def _fit_decoupler(
+    problem: Problem, controller: ControllerFamily, g: Complexes, shape: Shape
+) -> None:
     """Fit each element to the ideal one: exactly at steady state, and closely within the band."""
     if controller.inverted:
         ideal = -g / np.einsum("kii->ki", g)[:, :, None]
@@ -111,7 +115,7 @@ def fit_element(problem: Problem, ideal: Complexes, loops: list[int]) -> tuple[f
     return float(boosts[d, k]), float(lags[k]), float(delays[d])
 
 
-def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: Shape) -> None:
+def _tune_loops(problem: Problem, controller: ControllerFamily, g: Complexes, shape: Shape) -> None:
     """Tune each loop for what it sees through the decoupler, as if it were alone."""
     loops, shortest, s = (
         controller.loops,
@@ -122,7 +126,7 @@ def _tune_loops(problem: Problem, controller: Controller, g: Complexes, shape: S
     loops[TR] = 10 * shortest
     if shape.filtered:
         loops[TM] = 2 * shortest
-    cross = Responses(controller, s).cross
+    cross = ControllerResponses(controller, s).cross
     identity = np.eye(controller.size)
     seen = g @ (np.linalg.pinv(identity - cross) if controller.inverted else identity + cross)
     for i, bandwidth in enumerate(problem.scales.bandwidths):

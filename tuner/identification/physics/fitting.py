@@ -12,14 +12,14 @@ from tankloop.config.twin import Twin
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import LOOSE
 from tankloop.tuner.identification.physics.course import Course, Simulator
-from tankloop.tuner.identification.physics.knobs import (
-    Knob,
-    physical_knobs,
-    scale_knob,
-    state_knobs,
+from tankloop.tuner.identification.physics.matching import Match
+from tankloop.tuner.identification.physics.parameters import (
+    FreeParameter,
+    physical_parameters,
+    scale_parameter,
+    state_parameters,
     turned,
 )
-from tankloop.tuner.identification.physics.matching import Match
 from tankloop.tuner.identification.physics.pruning import pruned
 from tankloop.tuner.identification.physics.search import search
 from tankloop.tuner.identification.prediction import judge
@@ -57,18 +57,21 @@ def fit_physics(
     """The record's signals carry the profile's names, with the inputs in the profile's order."""
     twin = profile.require_twin()
     data = _prepared(profile, data)
-    states = state_knobs(twin, _likely_levels(twin, data, simulator))
-    knobs = physical_knobs(profile, data, keep, free)
-    match, scale = Match(twin, states + knobs, data, simulator), scale_knob(profile, data, knobs)
-    loose = np.array([knob != scale for knob in match.knobs])
+    states = state_parameters(twin, _likely_levels(twin, data, simulator))
+    parameters = physical_parameters(profile, data, keep, free)
+    match, scale = (
+        Match(twin, states + parameters, data, simulator),
+        scale_parameter(profile, data, parameters),
+    )
+    loose = np.array([parameter != scale for parameter in match.parameters])
     positions = search(match, loose, progress)
     progress("refining the twin")
     positions, errors = pruned(match, match.polish(positions, loose), loose)
-    parameters = tuple(map(_parameter, match.knobs, positions.tolist(), errors.tolist()))
-    found = turned(twin, match.knobs, [parameter.value for parameter in parameters])
+    fitted = tuple(map(_parameter, match.parameters, positions.tolist(), errors.tolist()))
+    found = turned(twin, match.parameters, [parameter.value for parameter in fitted])
     predicted = simulator.readings(found, Course.exact(data))
     noises = {each.output: each.noise for each in judge(data, predicted)}
-    return FittedTwin(_finished(found, twin, noises), parameters[len(states) :], predicted)
+    return FittedTwin(_finished(found, twin, noises), fitted[len(states) :], predicted)
 
 
 def predict_physics(profile: Profile, data: Data, simulator: Simulator) -> Floats:
@@ -76,7 +79,7 @@ def predict_physics(profile: Profile, data: Data, simulator: Simulator) -> Float
     twin, data = profile.require_twin(), _prepared(profile, data)
     rows = np.flatnonzero(np.isfinite(data.outputs).any(axis=1))
     end = max(data.time[0] + _OPENING * data.duration, data.time[rows[_FEWEST - 1]])
-    states = state_knobs(twin, _likely_levels(twin, data, simulator))
+    states = state_parameters(twin, _likely_levels(twin, data, simulator))
     match = Match(twin, states, data.between(data.time[0], end), simulator)
     positions = match.polish(np.zeros(len(states)), match.states)
     return simulator.readings(match.twin(positions), Course.exact(data))
@@ -114,16 +117,18 @@ def _likely_levels(twin: Twin, data: Data, simulator: Simulator) -> list[float]:
     return [min(max(levels[k], 0.0), tank.height) for k, tank in enumerate(twin.tanks)]
 
 
-def _parameter(knob: Knob, position: float, error: float) -> TwinParameter:
-    value, error = knob.value(position), error * knob.slope(position)
+def _parameter(parameter: FreeParameter, position: float, error: float) -> TwinParameter:
+    value, error = parameter.value(position), error * parameter.slope(position)
     # A number that may be zero need only be known well beside its likely size.
-    size = max(abs(value), knob.spread) if knob.limits else abs(value)
+    size = max(abs(value), parameter.spread) if parameter.limits else abs(value)
     fixed = error <= LOOSE * size
     if not position:
-        return TwinParameter(knob.name, knob.start, knob.start, error if fixed else None, fixed)
-    digits = (3 if knob.limits else 4) - int(np.floor(np.log10(size)))
+        return TwinParameter(
+            parameter.name, parameter.start, parameter.start, error if fixed else None, fixed
+        )
+    digits = (3 if parameter.limits else 4) - int(np.floor(np.log10(size)))
     known = None if np.isnan(error) else error
-    return TwinParameter(knob.name, knob.start, round(value, digits), known, fixed)
+    return TwinParameter(parameter.name, parameter.start, round(value, digits), known, fixed)
 
 
 def _finished(found: Twin, twin: Twin, noises: dict[str, float]) -> Twin:

@@ -14,7 +14,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.twin import Twin
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.physics.course import Course, Simulator
-from tankloop.tuner.identification.physics.knobs import Knob, turned
+from tankloop.tuner.identification.physics.parameters import FreeParameter, turned
 from tankloop.tuner.identification.readings import Blocks, without_spikes
 
 Mask = NDArray[np.bool_]
@@ -25,9 +25,11 @@ _NUDGE = 1e-5
 
 
 class Match:
-    def __init__(self, twin: Twin, knobs: Sequence[Knob], data: Data, simulator: Simulator) -> None:
-        self.knobs = knobs
-        self.states: Mask = np.array([knob.key == "level" for knob in knobs])
+    def __init__(
+        self, twin: Twin, parameters: Sequence[FreeParameter], data: Data, simulator: Simulator
+    ) -> None:
+        self.parameters = parameters
+        self.states: Mask = np.array([parameter.key == "level" for parameter in parameters])
         self._twin, self._data, self._simulator = twin, data, simulator
         readings = np.column_stack([without_spikes(column) for column in data.outputs.T])
         self._known = np.isfinite(readings)
@@ -38,7 +40,7 @@ class Match:
         self._weights /= np.maximum(np.linalg.norm(self._weights, axis=0), 1e-100)
         centre = np.sum(self._measured * self._weights**2, axis=0)
         self._movement = np.linalg.norm((self._measured - centre) * self._weights, axis=0) + 1e-12
-        self.low, self.high = np.transpose([knob.bounds for knob in knobs])
+        self.low, self.high = np.transpose([parameter.bounds for parameter in parameters])
         self._target = self._measured
         self._choose_course(twin)
 
@@ -52,8 +54,11 @@ class Match:
         self._stops = np.searchsorted(self._course.time, read_at - self._data.time[0])
 
     def twin(self, positions: Floats) -> Twin:
-        values = [knob.value(x) for knob, x in zip(self.knobs, positions.tolist(), strict=True)]
-        return turned(self._twin, self.knobs, values)
+        values = [
+            parameter.value(x)
+            for parameter, x in zip(self.parameters, positions.tolist(), strict=True)
+        ]
+        return turned(self._twin, self.parameters, values)
 
     def _sketched(self, positions: Floats) -> Floats:
         readings = self._simulator.readings(self.twin(positions), self._course)
@@ -75,7 +80,7 @@ class Match:
         return float(np.sqrt(np.sum(self.residual(positions) ** 2) / len(self._movement)))
 
     def slopes(self, positions: Floats, free: Mask) -> Floats:
-        """Of the residual, indexed by block, output and free knob."""
+        """Of the residual, indexed by block, output and free parameter."""
         here = self.residual(positions)
         nudges = np.diag(np.where(positions + _NUDGE > self.high, -_NUDGE, _NUDGE))[free]
         return np.stack([(self.residual(positions + n) - here) / n.sum() for n in nudges], axis=-1)

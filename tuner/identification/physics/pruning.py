@@ -9,12 +9,12 @@ from tankloop.tuner.identification.physics.matching import Mask, Match
 Evidence = list[tuple[Floats, Floats]]  # for each output, its Jacobian and its noise's spectrum
 
 _VAGUE = 0.5  # of the profile's likely error: an estimate that adds little to it
-_IDLE = 100.0  # likewise: a knob that does nothing of its own
+_IDLE = 100.0  # likewise: a parameter that does nothing of its own
 _WORSE = 1.25  # times the misfit
 
 
 def pruned(match: Match, best: Floats, free: Mask) -> tuple[Floats, Floats]:
-    """The knobs' positions, and their standard errors: NaN where the data say next to nothing."""
+    """The positions, and their standard errors: NaN where the data say next to nothing."""
     fitted, errors = _worth_fitting(match, best, free)
     allowed = _WORSE * match.misfit(best) + 1e-4
     needed = np.zeros(len(best), dtype=bool)
@@ -42,13 +42,15 @@ def _errors(evidence: Evidence) -> Floats:
 
 
 def _worth_fitting(match: Match, positions: Floats, free: Mask) -> tuple[Mask, Floats]:
-    """Each knob in turn, if the data see it apart from those that were taken before it."""
+    """Each parameter in turn, if the data see it apart from those that were taken before it."""
     evidence = _evidence(match, positions, free)
     taken, errors = match.states.copy(), np.full(len(free), np.nan)
     for index in np.flatnonzero(free & ~taken).tolist():
         taken[index] = True
         error = _errors([(slopes[:, taken[free]], spectrum) for slopes, spectrum in evidence])[-1]
         seen, move = error < _VAGUE, abs(positions[index])
-        taken[index] = move > 2 * error if match.knobs[index].is_trusted else seen or move > error
+        taken[index] = (
+            move > 2 * error if match.parameters[index].is_trusted else seen or move > error
+        )
         errors[index] = error if seen else np.nan
     return taken, errors

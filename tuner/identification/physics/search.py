@@ -36,7 +36,9 @@ def _with_overflows(match: Match, best: Floats, free: Mask) -> Floats:
     twin, found = match.twin(best), [best]
     for tank in (tank.name for tank in twin.tanks if tank.overflow_to):
         powers = {f"tank.{tank}.area": -1.0, f"outlet.{tank}.area": -0.5}
-        move = np.array([powers.get(knob.name, 0.0) / knob.spread for knob in match.knobs])
+        move = np.array(
+            [powers.get(parameter.name, 0.0) / parameter.spread for parameter in match.parameters]
+        )
         for rise in _RISES:
             start = np.clip(best + np.log(rise) * move * free, match.low, match.high)
             found.append(match.descend(start, free, steps=8, tolerance=2e-2))

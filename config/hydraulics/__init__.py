@@ -1,0 +1,1 @@
+"""A twin's equations, which the simulation and the tuner share."""

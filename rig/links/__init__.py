@@ -1,0 +1,1 @@
+"""Rigs at the end of a wire."""

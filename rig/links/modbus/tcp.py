@@ -1,0 +1,86 @@
+"""One request and its own reply over Modbus TCP."""
+
+from collections import deque
+from time import monotonic
+
+from pymodbus.pdu import ModbusPDU
+
+from tankloop.config.link import ModbusTcpLink
+from tankloop.rig.links.failures import BadReply, NoReply
+from tankloop.rig.links.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits, reply_size
+from tankloop.rig.links.reply_timeout import ReplyTimeout
+from tankloop.rig.links.tcp_channel import TcpChannel
+
+_FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
+# A device that has restarted knows nothing of the connection, and may never say so.
+_SILENCES_BEFORE_RECONNECTING = 3
+_STRAGGLER = 0.02  # s
+
+
+class TcpMaster:
+    echo_seen = False
+
+    def __init__(self, link: ModbusTcpLink, period: float) -> None:
+        self._channel = TcpChannel(link)
+        self._patience = ReplyTimeout(link.timeout, period / 2)
+        self._transaction = 0
+        self._silences = 0
+        self._overdue: deque[bytes] = deque(maxlen=8)  # how the missing replies would begin
+
+    def open(self) -> None:
+        self._channel.open(_FIRST_CONNECTION)
+
+    def close(self) -> None:
+        self._channel.close(abort=self._silences > 0)
+
+    def wire_time(self, request: ModbusPDU) -> float:
+        return 0.0
+
+    def exchange(self, request: ModbusPDU) -> bytes:
+        self._notice_late(self._channel.waiting())
+        self._transaction = request.transaction_id = TCP.next_transaction_id(self._transaction)
+        frame = TCP.buildFrame(request)
+        self._channel.send(frame)
+        sent = monotonic()
+        reply = self._await_reply(frame, TCP_HEADER + reply_size(request), sent)
+        self._patience.answered(monotonic() - sent)
+        self._silences = 0
+        if not fits(request, reply):
+            raise BadReply("the reply has the wrong function or length")
+        return reply
+
+    def _await_reply(self, frame: bytes, size: int, sent: float) -> bytes:
+        """Search for the transaction id, so that no late or broken frame can hide the reply."""
+        buffer, overdue = b"", len(self._overdue)
+        until = deadline = sent + self._patience.seconds
+        while data := self._channel.receive(until):
+            buffer = buffer[-LONGEST_FRAME:] + data
+            self._notice_late(buffer)
+            if (reply := _find_reply(buffer, frame)) is not None:
+                return reply
+            if monotonic() > deadline:
+                break
+            # A reply that is all there, and is nobody's, is not worth the rest of the timeout.
+            spoilt = len(buffer) == size and len(self._overdue) == overdue
+            until = min(deadline, monotonic() + _STRAGGLER) if spoilt else deadline
+        self._overdue.append(frame[:4])
+        self._silences += 1
+        if self._silences >= _SILENCES_BEFORE_RECONNECTING:
+            self.close()
+            self._silences = 0
+        raise BadReply("no reply fits the request") if buffer else NoReply("no reply")
+
+    def _notice_late(self, data: bytes) -> None:
+        for opening in [opening for opening in self._overdue if opening in data]:
+            self._overdue.remove(opening)
+            self._patience.answered_late()
+            self._silences = 0
+
+
+def _find_reply(buffer: bytes, request: bytes) -> bytes | None:
+    start = -1
+    while (start := buffer.find(request[:4], start + 1)) >= 0:
+        _, device, _, message = TCP.decode(buffer[start:])
+        if message and device == request[TCP_HEADER - 1]:
+            return message
+    return None

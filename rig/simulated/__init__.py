@@ -1,0 +1,1 @@
+"""Rigs that exist only in the computer: the twin, and a linear plant."""

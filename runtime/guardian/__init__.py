@@ -1,0 +1,1 @@
+"""A second process that leaves the rig safe when the run cannot."""

@@ -1,0 +1,1 @@
+"""What decides the commands on each tick."""

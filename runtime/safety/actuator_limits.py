@@ -1,0 +1,36 @@
+"""What an actuator may be given."""
+
+import math
+from collections.abc import Sequence
+
+from tankloop.config.profile import Profile
+from tankloop.runtime.safety.trips import Trip
+
+
+class ActuatorLimits:
+    """Range and rate limits. `applied` is what the actuators were last given."""
+
+    def __init__(self, profile: Profile, held: Sequence[float]) -> None:
+        self._names = profile.actuator_names
+        self._bounds = [
+            (*actuator.range, (actuator.rate_limit or math.inf) * profile.period)
+            for actuator in profile.actuators
+        ]
+        self.applied = [
+            min(max(value, low), high)
+            for value, (low, high, _) in zip(held, self._bounds, strict=True)
+        ]
+
+    def apply(self, commands: Sequence[float]) -> list[float]:
+        applied: list[float] = []
+        for value, last, (low, high, stride) in zip(
+            commands, self.applied, self._bounds, strict=True
+        ):
+            if not (low <= value <= high and -stride <= value - last <= stride):
+                if not math.isfinite(value):
+                    name = self._names[len(applied)]
+                    raise Trip(f"the controller asked {name} for {value}: the design diverges.")
+                value = min(max(value, low, last - stride), high, last + stride)
+            applied.append(value)
+        self.applied = applied
+        return applied

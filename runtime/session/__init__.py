@@ -1,0 +1,1 @@
+"""Everything round the loop: lock, link, guardian, folder, operator, and the safe ending."""

@@ -1,0 +1,111 @@
+"""From a plant, or a rig and its levels, to the linear models that are tuned and analysed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from tankloop.config.design import Design
+from tankloop.config.errors import InputError
+from tankloop.config.files import PathLike, load_target
+from tankloop.config.hydraulics.trim import linearise
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.config.signals import Sensor
+from tankloop.tuner.analysis.checks import require_tunable
+from tankloop.tuner.methods.options import RigFacts
+
+Levels = Sequence[float] | Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class LinearModels:
+    plant: Plant  # at the first operating point
+    others: tuple[Plant, ...] = ()  # at the further ones
+    rig: RigFacts | None = None
+
+    @property
+    def as_run(self) -> Plant:
+        """With a rig's sampling as a delay."""
+        return self.rig.sampled(self.plant) if self.rig else self.plant
+
+    @property
+    def period(self) -> float | None:
+        return self.rig.period if self.rig else None
+
+
+def linear_models(target: Profile | Plant | PathLike, at: Levels | None = None) -> LinearModels:
+    """`at` is one level per controlled sensor, or several such sets. Only a rig takes it."""
+    loaded = load_target(target)
+    points = _points(at)
+    if isinstance(loaded, Plant):
+        if points:
+            raise InputError(
+                "--at is for a rig profile. A plant is already linear, so leave it out."
+            )
+        return LinearModels(loaded)
+    loaded.require_twin()
+    if not points:
+        names = ",".join(sensor.name for sensor in loaded.controlled)
+        raise InputError(f"a rig behaves differently at each level. Give --at {names} as numbers.")
+    first, *others = (linearise(loaded, point) for point in points)
+    return LinearModels(first, tuple(others), rig_facts(loaded))
+
+
+def models_for(
+    target: Profile | Plant | PathLike, at: Levels | None, designs: Sequence[Design]
+) -> LinearModels:
+    """A plant, or a rig at one set of levels, which a design's operating point may supply."""
+    loaded = load_target(target)
+    if isinstance(loaded, Profile):
+        for design in designs:
+            design.require_fits(len(loaded.controlled), len(loaded.actuators), "the rig")
+        points = (design.operating_point for design in designs)
+        at = next((point.outputs for point in points if point), None) if at is None else at
+    elif designs and loaded.shape[0] != loaded.shape[1]:
+        require_tunable(loaded)
+    models = linear_models(loaded, at)
+    if models.others:
+        raise InputError("--at takes one set of levels here. Run the command once for each.")
+    return models
+
+
+def rig_facts(profile: Profile, noise: Sequence[float] | None = None) -> RigFacts:
+    """The facts of a profile in seconds. The noise is the twin's unless it was measured."""
+    if noise is None:
+        gauges = {gauge.sensor: gauge for gauge in profile.require_twin().gauges}
+        read = [gauges[sensor.name] for sensor in profile.controlled]
+        noise = [math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)) for gauge in read]
+    return RigFacts(
+        period=profile.period,
+        noise=tuple(map(float, noise)),
+        ranges=tuple(actuator.range for actuator in profile.actuators),
+        spans=tuple(_span(sensor, profile) for sensor in profile.controlled),
+    )
+
+
+def _span(sensor: Sensor, profile: Profile) -> float:
+    if sensor.valid:
+        return sensor.valid[1] - sensor.valid[0]
+    if profile.twin:
+        gauge = next(gauge for gauge in profile.twin.gauges if gauge.sensor == sensor.name)
+        tank = next(tank for tank in profile.twin.tanks if tank.name == gauge.tank)
+        return abs(gauge.gain) * tank.height
+    if sensor.trip_high is not None and sensor.trip_high > (sensor.trip_low or 0.0):
+        return sensor.trip_high - (sensor.trip_low or 0.0)
+    return abs(sensor.calibration[-1][1] - sensor.calibration[0][1])
+
+
+def _points(at: Any) -> list[tuple[float, ...]]:
+    if at is None:
+        return []
+    try:
+        entries: list[Any] = [at] if isinstance(at, Real) else list(at)
+        if entries and isinstance(entries[0], Real):
+            entries = [entries]
+        if any(isinstance(entry, str) for entry in entries):
+            raise ValueError
+        return [tuple(map(float, entry)) for entry in entries]
+    except (TypeError, ValueError):
+        raise InputError(f"at takes levels such as (14, 11), not {at!r}.") from None

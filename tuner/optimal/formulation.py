@@ -1,0 +1,79 @@
+"""From a plant and the user's options to the problem that is searched."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError
+from tankloop.config.plant import Plant
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.optimal import scales
+from tankloop.tuner.optimal.descent import Candidate
+from tankloop.tuner.optimal.goal import Goal
+from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.problem import Problem
+from tankloop.tuner.optimal.space import SHORTEST_LAG, Shape
+from tankloop.tuner.optimal.starts import likely_pairings
+
+_RIG_BOOST = 1.5
+_MOST_PAIRINGS = 2
+_DYNAMIC_UP_TO = 6  # loops; a larger plant gets a static decoupler unless asked otherwise
+_HARMONICS = 32
+_HORIZON = 10.0  # times the slowest response; what comes later is still counted, in one sum
+
+
+@dataclass(frozen=True)
+class Formulation:
+    checked: list[Plant]  # the promise holds on these; the search may leave some of them out
+    promise: Goal  # what the design must meet; the problem's own goal may ask for more
+    problem: Problem
+    shape: Shape
+    pairings: list[tuple[int, ...]]
+    seeds: tuple[Candidate, ...] = ()  # entrants that are ready made
+
+
+def shape_for(plant: Plant, options: Options) -> Shape:
+    small = plant.shape[0] <= _DYNAMIC_UP_TO
+    shape = Shape(
+        decoupler=options.decoupler != "none",
+        dynamic=options.decoupler in ("forward", "inverted") or (not options.decoupler and small),
+        derivative=options.controller != "pi",
+    )
+    if options.rig:
+        # A pump at its stop cannot deliver a kick, so neither derivative nor decoupler gives one.
+        return replace(shape, b=(0, 1), c=(0, 0), filtered=True, boost=_RIG_BOOST)
+    return shape
+
+
+def least_noise_gain(plants: list[Plant]) -> float:
+    """With integral action KS tends to the plant's inverse at steady state."""
+    return max(float(np.linalg.norm(np.linalg.inv(plant.dc_gain), 2)) for plant in plants)
+
+
+def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Formulation:
+    least = least_noise_gain(plants)
+    if goal.noise_gain <= least:
+        raise InputError(
+            f"a noise gain of {goal.noise_gain:.3g} is out of reach: holding this plant's set "
+            f"points takes {least:.3g} at steady state alone. Allow more than that."
+        )
+    chosen = tuple(number - 1 for number in options.pairing)
+    pairings = [chosen] if chosen else likely_pairings(plants[0], _MOST_PAIRINGS)
+    found = scales.measure(plants, pairings, _gain_limits(goal, len(pairings[0])))
+    # Travel adds up the answer to every kick, and delays bring sharp ones long after the step.
+    fine_until = 1.5 * found.longest_delay if goal.most.travel < math.inf else 0.0
+    finest = SHORTEST_LAG / found.bandwidths.max()
+    times = inversion(finest, _HORIZON * found.slowest, _HARMONICS, fine_until)
+    goal = replace(goal, period=options.rig.period if options.rig else 0.0)
+    searched = plants[: 1 + len(options.others)]
+    problem = Problem(searched, goal.with_margin(), found, times, found.frequencies())
+    return Formulation(plants, goal, problem, shape, pairings)
+
+
+def _gain_limits(goal: Goal, size: int) -> Floats:
+    limits = np.full((size, size), goal.noise_gain)
+    if goal.calm:
+        return limits.clip(max=np.outer(goal.calm.ranges, 1 / goal.calm.steps))
+    return limits
