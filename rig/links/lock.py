@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import socket
 import sys
 import tempfile
 from contextlib import suppress
@@ -10,7 +9,8 @@ from pathlib import Path
 from typing import Self
 
 from tankloop.config.errors import RigError
-from tankloop.config.link import Link, ModbusTcpLink
+from tankloop.config.link import Link
+from tankloop.rig.links.identity import identity
 
 if sys.platform == "win32":
     import msvcrt
@@ -47,7 +47,7 @@ class RigLock:
         self._descriptor: int | None = None
 
     def __enter__(self) -> Self:
-        digest = hashlib.sha256(os.fsencode(_identity(self._link))).hexdigest()[:16]
+        digest = hashlib.sha256(os.fsencode(identity(self._link))).hexdigest()[:16]
         try:
             descriptor = _open(f"tankloop-{digest}.lock")
         except OSError as error:
@@ -67,15 +67,3 @@ class RigLock:
         if self._descriptor is not None:
             os.close(self._descriptor)
             self._descriptor = None
-
-
-def _identity(link: Link) -> str:
-    """The same for every spelling of one port."""
-    if isinstance(link, ModbusTcpLink):
-        host = link.host.lower()
-        with suppress(OSError, UnicodeError):
-            host = socket.gethostbyname(host)
-        return f"{host}:{link.port}"
-    if sys.platform == "win32":
-        return link.port.upper().removeprefix("\\\\.\\")
-    return os.path.realpath(os.path.expanduser(link.port))  # noqa: PTH111 (it never raises)
