@@ -34,6 +34,7 @@ def name_of(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if p.name != RUN_AGAINST_A_SERVER], ids=name_of)
+@pytest.mark.slow
 def test_a_pages_examples_run(page, cli):
     namespace = {}
     for language, text in blocks(page):

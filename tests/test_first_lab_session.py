@@ -13,6 +13,8 @@ from tankloop import read_record
 from tests.support.live_run import wait_until
 from tests.test_docs import ROOT, RUN_AGAINST_A_SERVER, blocks, commands, write_if_named
 
+pytestmark = pytest.mark.slow
+
 PAGE = ROOT / "docs" / RUN_AGAINST_A_SERVER
 TANKLOOP = [sys.executable, "-m", "tankloop"]
 

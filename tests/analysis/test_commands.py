@@ -91,6 +91,7 @@ def test_bad_input(cli, arguments, message):
     assert message in outcome.err
 
 
+@pytest.mark.slow
 def test_compare_runs_every_method_at_equal_ms_and_leaves_a_given_design_alone(cli):
     found = cli("compare", *WOOD_BERRY, "--ms", 1.8, "--json").json
     *tuned, given = found["entries"]

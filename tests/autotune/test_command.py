@@ -24,6 +24,7 @@ def assert_tuned(folder, truth):
     return plant
 
 
+@pytest.mark.slow
 def test_a_twin_is_tuned_and_its_record_can_be_fitted_again(cli):
     save(two_tank(), "rig.toml")
     outcome = cli("autotune", "rig.toml", "--at", "14,11", "--sim", "-o", "tuned")
@@ -43,6 +44,7 @@ def test_a_twin_is_tuned_and_its_record_can_be_fitted_again(cli):
     assert load("again.toml", Plant).dc_gain == pytest.approx(plant.dc_gain, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_plant_in_minutes_is_recovered(cli):
     outcome = cli("autotune", "wood-berry", "-o", "tuned", "--json")
     truth = load_target("wood-berry").in_unit("s")
@@ -106,6 +108,7 @@ def test_a_folder_that_holds_data_is_left_alone(cli):
     assert Path("tuned/design.toml").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_in_wall_time_over_modbus_with_no_twin_in_the_profile(tmp_path):
     options = ["--port", 0, "--speed", 20, "-o", "served.toml", "--log", "truth.csv"]
     with serving(tmp_path, "two-tank-tcp", *options):
@@ -129,6 +132,7 @@ def test_in_wall_time_over_modbus_with_no_twin_in_the_profile(tmp_path):
     assert record.summary["safe_confirmed"]
 
 
+@pytest.mark.slow
 def test_sequential_on_a_plant_file_keeps_its_pairing_and_finds_its_gains(cli):
     assert cli("autotune", "niederlinski-2", "--method", "sequential", "-o", "tuned").status == 0
     design, model = (tankloop.load(f"tuned/{name}.toml") for name in ("design", "plant"))

@@ -35,27 +35,32 @@ def test_dead_pumps_are_refused_before_they_trip():
     assert_refused(attempt(two_tank(), faults=["dead"]), "pump1 or pump2")
 
 
+@pytest.mark.slow
 def test_a_pump_that_dies_in_mid_test():
     assert_refused(attempt(two_tank(), faults=["dead:on=pump2,at=500"]), "band", "pump")
 
 
+@pytest.mark.slow
 def test_a_pump_that_sticks_at_its_holding_value_gives_no_oscillation():
     found = attempt(two_tank(), faults=["stuck:on=pump2,at=350,size=2.68"])
     assert_refused(found)
     assert "did not oscillate under the relay on pump2" in found.events("repeat")[0]["reason"]
 
 
+@pytest.mark.slow
 def test_levels_that_would_need_a_pump_to_suck():
     found = attempt(two_tank(), (20, 5), reachable=False)
     assert_refused(found, "cannot hold 20,5", "pump2 would have to go below")
 
 
+@pytest.mark.slow
 def test_pumps_that_are_too_weak():
     weak = [pump.changed(gain=0.7) for pump in two_tank().twin.pumps]
     found = attempt(two_tank(pumps=weak), reachable=False)
     assert_refused(found, "cannot hold 14,11", "pump1 would have to go above 12")
 
 
+@pytest.mark.slow
 def test_a_sensor_too_noisy_for_the_band_is_not_waited_for():
     noisy = [gauge.changed(noise=0.3) for gauge in two_tank().twin.gauges]
     found = attempt(two_tank(gauges=noisy), band=(2.0,))
@@ -63,6 +68,7 @@ def test_a_sensor_too_noisy_for_the_band_is_not_waited_for():
     assert found.time_constants < 20
 
 
+@pytest.mark.slow
 def test_a_leak_that_comes_and_goes_gives_a_poor_fit_each_time():
     leaks = [f"leak:on=tank2,at={at},for=70,size=0.008" for at in range(300, 2500, 190)]
     found = attempt(two_tank(), faults=leaks)
@@ -71,6 +77,7 @@ def test_a_leak_that_comes_and_goes_gives_a_poor_fit_each_time():
     assert found.time_constants < 20
 
 
+@pytest.mark.slow
 def test_a_passing_leak_is_got_over_by_a_repeat():
     found = attempt(two_tank(), faults=["leak:on=tank2,at=450,for=120,size=0.008"], controller="pi")
     assert found.is_good
@@ -91,6 +98,7 @@ class _WearingRig(TwinRig):
         super().write([first, values[1]])
 
 
+@pytest.mark.slow
 def test_a_rig_that_changes_after_the_fit_fails_the_confirmation():
     profile = two_tank()
     rig = _WearingRig(profile)

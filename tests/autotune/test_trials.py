@@ -61,6 +61,7 @@ def planner():
     planner.close()
 
 
+@pytest.mark.slow
 def test_a_refusal_comes_back_from_the_other_process(planner):
     now = 0.0
     with pytest.raises(UntrustworthyError, match="no level answered"):

@@ -8,6 +8,8 @@ from tankloop.rig.simulated.twin import TwinRig
 from tests.support.autotuning import attempt, random_attempt
 from tests.support.random_rigs import two_tank
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"decoupler": "static", "controller": "pi"}  # the search for a design takes less time
 
 

@@ -60,6 +60,7 @@ def test_only_the_calibrated_lines_change(piped, rig):
     assert sum(old != new for old, new in pairs) == 1
 
 
+@pytest.mark.slow
 def test_points_are_read_from_the_rig_and_the_pump_fills_the_tank(rig):
     """The real sensor gives 1000 + 200 per cm, which the profile does not know."""
     truth = still(example("rtu"), (4, 4))
@@ -80,6 +81,7 @@ def test_points_are_read_from_the_rig_and_the_pump_fills_the_tank(rig):
     assert load(rig, Profile).link.port != served.port
 
 
+@pytest.mark.slow
 def test_a_level_that_did_not_change_is_no_second_point(piped, rig):
     before = rig.read_text()
     with serve(example("rtu")) as served:

@@ -20,6 +20,8 @@ from tests.support.links import (
     with_crc,
 )
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"timeout": 0.4, "boot_wait": 0}
 BRIEF = ("--seconds", 0.1)
 FLOATS = {"type": "float32", "calibration": [(0, 0), (1, 1)]}

@@ -92,6 +92,7 @@ def test_bad_profiles_name_the_cause(old, new, message):
 
 
 @given(st.sampled_from(example_names()), st.data())
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(name, data):
     lines = source_text(name).splitlines()
     index = data.draw(st.integers(0, len(lines) - 1))

@@ -42,6 +42,7 @@ def path(tmp_path_factory):
     ending=st.sampled_from(["\n", "\r\n", "\r"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
 )
+@pytest.mark.slow
 def test_a_table_is_read_back(
     path, table, separator, mark, style, above, header, trailing, ending, encoding
 ):
@@ -81,6 +82,7 @@ PIECES = [*'0123456789,;\t |\n\n\n.-e:"#', "t", "NaN", "1e999", "10:00:00", "202
     clock=st.sampled_from(["{}", "10:00:0{}", "1/2/2024 0{}:00"]),
     period=st.sampled_from([None, 1.0]),
 )
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused(path, edits, clock, period):
     text = "t,u,y\n" + "".join(f"{clock.format(k)},{k % 2},1.{k}\n" for k in range(6))
     for place, piece, cut in edits:

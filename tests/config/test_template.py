@@ -89,6 +89,7 @@ def test_what_is_rendered_is_matched(slots):
 
 
 @given(st.text("{}:.!,ab012def []\\", max_size=20), st.text(max_size=30))
+@pytest.mark.slow
 def test_any_text_is_a_template_or_an_input_error(text, line):
     with suppress(InputError):
         template = parse_template(text)

@@ -9,6 +9,8 @@ import pytest
 import serial
 from pymodbus.framer import FramerRTU
 
+pytestmark = pytest.mark.slow
+
 TIMEOUT = 1.0
 HARDWARE_WATCHDOG = 0.256
 SLACK = 0.03  # a frame on the wire, and the simulator's 10 ms between reports

@@ -13,6 +13,8 @@ from tankloop.jobs.check import check
 from tankloop.jobs.run import run
 from tankloop.rig.simulated.twin import TwinRig
 
+pytestmark = pytest.mark.slow
+
 SUPPLY = 12.0  # V
 MILLIVOLTS_PER_CM = 5000 / 30
 SPEED = 10  # of the water, against the board's clock

@@ -116,6 +116,7 @@ def test_a_run_folder_needs_no_columns(cli):
     assert found.response(s) == pytest.approx(true.response(s), rel=0.01)
 
 
+@pytest.mark.slow
 def test_an_autotune_is_fitted_again_without_the_rig(cli):
     assert cli("autotune", "cascade", "--sim", "--at", 12, "-o", "tuned").status == 0
     assert cli("identify", "tuned", "-o", "again.toml").status == 0

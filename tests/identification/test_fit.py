@@ -77,6 +77,7 @@ def test_the_form_is_found(element, at_rest):
     assert len(found.g[0][0].poles) == len(term.poles)
 
 
+@pytest.mark.slow
 def test_wood_berry_and_its_operating_point():
     plant = load("wood-berry", Plant)
     model = fit(record_of(plant, 2, at_rest=False), at=(12.0, 8.0))

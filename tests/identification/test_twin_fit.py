@@ -94,12 +94,14 @@ def test_words_that_match_nothing(folder):
         fit_twin(folder / "log.csv", folder / "rig.toml", keep=["valve"])
 
 
+@pytest.mark.slow
 def test_swapped_columns_are_refused(folder):
     with pytest.raises(UntrustworthyError, match="cannot follow level"):
         fit_twin(folder / "log.csv", folder / "rig.toml", folder / "no.toml", inputs=3, outputs=2)
     assert not (folder / "no.toml").exists()
 
 
+@pytest.mark.slow
 def test_two_tanks_by_name_in_any_order(tmp_path):
     true = varied(load("two-tank", Profile), 40, 1)
     log = save_csv(tmp_path / "log.csv", pump_test(true, 1, rows=700, period=1))
@@ -109,6 +111,7 @@ def test_two_tanks_by_name_in_any_order(tmp_path):
     assert found.response(s) == pytest.approx(wanted.response(s), rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_overflow_and_a_clipped_bent_sensor_in_the_shape_of_the_benchmark(tmp_path):
     def slopes(t, h, u):
         upper, lower = np.sqrt(h) * ROOT * [0.03, 0.028]

@@ -39,6 +39,7 @@ def numbers(design):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", ODD)
+@pytest.mark.slow
 def test_a_given_ms_is_met(name, method):
     design = tune(ODD[name], method=method, ms=1.5)
     assert max_sensitivity(ODD[name], design) < 1.501

@@ -35,6 +35,7 @@ def example(name, kind):
         ("tyreus", "none", [1, 2, 3, 2, 3]),
     ],
 )
+@pytest.mark.slow
 def test_the_printed_orders_and_ultimate_frequencies(name, kind, order):
     origin = example(name, kind).origin
     assert origin["order"] == order
@@ -106,6 +107,7 @@ def test_the_papers_example_of_two_groups():
     assert multiloop_order([1, 3, 0.75, 2.01]) == [1, 3, 1, 3, 0, 2, 0, 2]
 
 
+@pytest.mark.slow
 def test_a_partial_decoupler_cancels_only_what_is_named():
     column = load("ogunnaike-ray", Plant)
     matrix = quietly(column, method="sequential", cancel=[(1, 2), (3, 2), (1, 3)]).matrix

@@ -48,11 +48,13 @@ def test_the_mark_to_beat_is_the_best_pi_on_a_grid():
 
 
 @pytest.mark.parametrize("name", ["wood-berry", "quadruple-tank-non-min-phase"])
+@pytest.mark.slow
 def test_shipped_plants(name):
     assert_sound_and_better_than_pi(load(name, Plant), tuned(name))
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 6, 11, 12])
+@pytest.mark.slow
 def test_random_plants(seed):
     plant = random_plant(seed)
     assert_sound_and_better_than_pi(plant, tune(plant))
@@ -68,6 +70,7 @@ def test_random_plants(seed):
         "exp(-s) / (5s + 1) - 0.6 exp(-6s) / (2s + 1)",
     ],
 )
+@pytest.mark.slow
 def test_awkward_elements(element):
     plant = Plant(g=[[element]])
     assert_sound_and_better_than_pi(plant, tune(plant))
@@ -79,12 +82,14 @@ def test_an_integrator_written_as_a_slow_lag_is_held_by_its_delay_alone():
     assert score(plant, tune(plant)).iae < score(plant, simc).iae
 
 
+@pytest.mark.slow
 def test_units_of_time_and_gain_do_not_matter():
     slow = Plant(g=[["-2e-6 exp(-3600s) / (36000s + 1)"]])
     ratio = score(slow, tune(slow)).iae / score(LAG, tune(LAG)).iae
     assert ratio == pytest.approx(3600, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_design_again_and_shows_progress(cli):
     outcome = cli("tune", "wood-berry", "-o", "design.toml")
     assert outcome.status == 0
@@ -92,6 +97,7 @@ def test_the_command_gives_the_same_design_again_and_shows_progress(cli):
     assert load("design.toml", Design) == tuned("wood-berry")
 
 
+@pytest.mark.slow
 def test_it_chooses_the_pairing():
     assert tune(CROSSED, controller="pi").pairing == (2, 1)
 
@@ -101,6 +107,7 @@ def test_a_pairing_with_a_zero_is_refused():
         tune(CROSSED, pairing=(1, 2))
 
 
+@pytest.mark.slow
 def test_a_given_shape_is_kept():
     design = tune("wood-berry", decoupler="static", controller="pi", pairing=(2, 1))
     assert (design.structure, design.pairing) == ("forward", (2, 1))
@@ -120,6 +127,7 @@ def test_the_limit_on_noise_gain_is_used_and_kept():
         tune(LAG, noise_gain=0.4)
 
 
+@pytest.mark.slow
 def test_a_weight_asks_for_robust_stability():
     weight = as_transfer("(10s + 0.5) / (s + 1)")
     assert peaks(LAG, tune(LAG, weight=weight), weight).sigma_wt <= 1
@@ -130,6 +138,7 @@ def test_a_weight_asks_for_robust_stability():
 
 # The larger plants take too long here, and are in the benchmark.
 @pytest.mark.parametrize("case", [c for c in CASES if len(c.steps) == 2], ids=lambda c: c.name)
+@pytest.mark.slow
 def test_improve_beats_the_printed_design_in_the_runtime(case):
     plant, printed, design = load(case.name, Plant), load(case.printed, Design), case.improved()
     weight = as_transfer(case.weight or DEFAULT_WEIGHT)

@@ -102,6 +102,7 @@ def test_operating_points_of_opposite_sign_are_refused():
     ("name", "levels"),
     [("quadruple-rig-min-phase", (12.4, 12.7)), ("quadruple-rig-non-min-phase", (12.6, 13.0))],
 )
+@pytest.mark.slow
 def test_the_quadruple_tank_fills_without_overshoot(name, levels):
     setpoints = dict(zip(("level1", "level2"), levels, strict=True))
     steps = experiment(2000, {"at": 0, "setpoint": setpoints})

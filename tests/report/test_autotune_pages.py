@@ -27,6 +27,7 @@ def withdraw_design(folder):
         (folder / name).unlink()
 
 
+@pytest.mark.slow
 def test_an_autotune_shows_its_evidence(tuned):
     page = Page(report(tuned).page)
     assert page.sections == ["signals", "autotune", "design", "robustness", "events", "timing"]
@@ -70,6 +71,7 @@ def test_a_killed_autotune_shows_the_phases_that_it_reached(tuned):
     assert "confirming" not in page.text
 
 
+@pytest.mark.slow
 def test_autotunes_overlay_each_other_and_runs(tuned, first_autotune, folder):
     written = report(tuned, folder, first_autotune, figures=["svg"])
     assert {"report-model.svg", "report-model-2.svg", "report-steps.svg"} <= {

@@ -5,12 +5,15 @@ import re
 import subprocess
 
 import numpy as np
+import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
 from tankloop import palette
 from tankloop.jobs.report import report
 from tests.support.pages import Page, edit_summary, recorded
+
+pytestmark = pytest.mark.slow
 
 OFFLINE = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "

@@ -65,6 +65,7 @@ def test_a_comparison_draws_the_stable_designs_and_lists_them_all(page_of):
     assert all(line in page.text for line in comparison.verdict.splitlines())
 
 
+@pytest.mark.slow
 def test_the_commands_write_their_pages(cli, tmp_path):
     assert cli("analyze", "wood-berry", "--report", "a.html").status == 0
     given = "wood-berry", "wood-berry-printed", "--methods", "none"

@@ -57,6 +57,7 @@ def test_names_in_a_runs_page_figures_and_data(named):
     assert all(len(data[name]) == 201 for name in variables.values())
 
 
+@pytest.mark.slow
 def test_names_in_an_analysis(tmp_path):
     analysis = analyze(two_tank(**NAMES), TANK_PI.changed(name=LABEL), at=(14, 11))
     page = Page(report_findings(analysis, tmp_path / "page.html").page)
@@ -65,12 +66,14 @@ def test_names_in_an_analysis(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_a_letter_beyond_the_usual_font_is_borrowed_from_another(folder):
     written = report(folder, labels=["\N{MATHEMATICAL FRAKTUR CAPITAL A}"], figures=["pdf"])
     fonts = set(re.findall(rb"/BaseFont /(\S+)", written.figures[0].read_bytes()))
     assert {name for name in fonts if not re.search(rb"DejaVuSans|LastResort", name)}
 
 
+@pytest.mark.slow
 def test_a_letter_that_no_font_has_is_warned_of_in_a_png(folder):
     with pytest.warns(TankloopWarning, match="no installed font has"):
         report(folder, labels=["\U000e01f5"], figures=["png"])

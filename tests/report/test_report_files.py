@@ -16,6 +16,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.slow
 def test_figures_and_data_are_written_and_may_be_written_again(cli, folder):
     arguments = "report", "run", "--figures", "SVG,pdf", "--figures", "png", "--mat", "--json"
     written = cli(*arguments).json
@@ -38,6 +39,7 @@ def test_figures_and_data_are_written_and_may_be_written_again(cli, folder):
     assert contents(folder) == before
 
 
+@pytest.mark.slow
 def test_several_folders_give_a_struct_each(folder, tmp_path):
     other = recorded(tmp_path / "2nd try", seed=5)
     data = loadmat(report(folder, other, out=tmp_path / "new" / "both.html", mat=True).data)
@@ -91,6 +93,7 @@ def test_a_log_that_is_not_a_run_is_refused(cli, folder):
     assert "its columns should be" in outcome.err
 
 
+@pytest.mark.slow
 def test_the_users_matplotlib_settings_neither_matter_nor_change(folder):
     plain = report(folder).page.read_bytes()
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "savefig.bbox": "tight"}):
@@ -98,6 +101,7 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change(folder):
         assert matplotlib.rcParams["font.size"] == 30
 
 
+@pytest.mark.slow
 def test_no_gui_is_loaded(folder):
     script = (
         "import sys; from tankloop.jobs.report import report\n"

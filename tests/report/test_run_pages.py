@@ -55,6 +55,7 @@ def test_robustness_is_that_of_analyze_and_names_its_model(folder):
     assert f"Ms = {analyze('two-tank', TANK_PI, at=(14, 11)).robustness.peaks.ms:.3g}" in text
 
 
+@pytest.mark.slow
 def test_a_plant_keeps_its_time_unit_and_has_no_trip_lines(tmp_path):
     run = recorded(tmp_path / "run", "wood-berry", "wood-berry-printed", "wood-berry-steps")
     page = page_of(run)
@@ -95,6 +96,7 @@ def test_a_trip_leads_the_page(tmp_path):
     assert page.row("0", "step")[2] == "by hand: pump1 = 12 V, pump2 = 12 V"
 
 
+@pytest.mark.slow
 def test_a_killed_run_gets_the_scores_that_it_would_have_written(folder):
     whole = page_of(folder)
     as_if_killed(folder, 1200)
@@ -124,6 +126,7 @@ def test_samples_alone_are_plotted_and_passed_off_as_neither_kind(folder):
     assert "Total IAE" in page.text
 
 
+@pytest.mark.slow
 def test_samples_saved_again_with_spaces_give_the_same_page(folder):
     before = page_of(folder).text
     path = folder / "samples.csv"
@@ -131,6 +134,7 @@ def test_samples_saved_again_with_spaces_give_the_same_page(folder):
     assert page_of(folder).text == before
 
 
+@pytest.mark.slow
 def test_a_damaged_copy_is_done_without(folder):
     (folder / "rig.toml").write_text("period = ")
     with pytest.warns(TankloopWarning, match="rig.toml"):
@@ -139,6 +143,7 @@ def test_a_damaged_copy_is_done_without(folder):
     assert "scores" in page.sections
 
 
+@pytest.mark.slow
 def test_a_sensor_that_never_answered(folder):
     header, *rows = (folder / "samples.csv").read_text().splitlines()
     blanked = [re.sub(",[^,]*", ",", row, count=1) for row in rows]
@@ -149,6 +154,7 @@ def test_a_sensor_that_never_answered(folder):
     assert page.row("run")[-1] == "1501"
 
 
+@pytest.mark.slow
 def test_hardware_is_labelled_timed_and_warned_of(folder):
     timing = {"lateness_median": 0.00012, "lateness_p99": 0.003, "lateness_max": 0.25}
     edit_summary(folder, simulated=False, safe_confirmed=False, timing=timing)
@@ -161,6 +167,7 @@ def test_hardware_is_labelled_timed_and_warned_of(folder):
     assert page.row("run")[3:] == ["1", "2", "0", "0", "0.12 ms", "3 ms", "250 ms"]
 
 
+@pytest.mark.slow
 def test_a_flood_of_events_hides_no_rare_one(folder):
     faults = [{"t": 1, "kind": "fault", "source": "link", "problem": "no reply"}] * 5000
     add_events(
@@ -172,6 +179,7 @@ def test_a_flood_of_events_hides_no_rare_one(folder):
     assert "9994 × fault" in page.text
 
 
+@pytest.mark.slow
 def test_an_operators_retuning_is_pointed_out(folder):
     design = {"loop": [{"kp": 5.0}, {"kp": 4.0, "ki": 0.5}]}
     add_events(folder, {"t": 9, "kind": "retune", "by": "operator", "design": design})
@@ -180,6 +188,7 @@ def test_an_operators_retuning_is_pointed_out(folder):
     assert "kp = 4, ki = 0.5" in page.row("9", "retune")[2]
 
 
+@pytest.mark.slow
 def test_hardware_overlays_its_rehearsal(folder, tmp_path):
     live = shutil.copytree(folder, tmp_path / "lab" / "run")
     edit_summary(live, simulated=False)
@@ -193,6 +202,7 @@ def test_hardware_overlays_its_rehearsal(folder, tmp_path):
     assert not (folder / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_unlike_rigs_overlay_in_panels_of_their_own(folder, tmp_path):
     column = recorded(tmp_path / "column", "wood-berry", "wood-berry-printed", "wood-berry-steps")
     lone = Design(loops=(Loop(kp=1, ki=0.05),))
@@ -205,6 +215,7 @@ def test_unlike_rigs_overlay_in_panels_of_their_own(folder, tmp_path):
     assert "their totals do not compare" in page.text
 
 
+@pytest.mark.slow
 def test_many_steps_give_few_figures(tmp_path):
     steps = [{"at": at, "setpoint": {"level1": 5 + at % 3}} for at in range(40)]
     written = report(recorded(tmp_path / "run", steps=experiment(40, *steps)), figures=["svg"])
@@ -215,6 +226,7 @@ def test_many_steps_give_few_figures(tmp_path):
     assert Page(written.page).row("39 s", "level1")
 
 
+@pytest.mark.slow
 def test_eight_hours_make_a_small_page_that_keeps_a_spike(folder):
     time = np.arange(288_000) / 10
     noise = np.random.default_rng(1).normal(0, 0.03, (len(time), 6)) * [1, 1, 0, 0, 3, 3]

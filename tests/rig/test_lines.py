@@ -17,6 +17,8 @@ from tankloop.rig.links.hardware import connect, open_rig
 from tankloop.rig.links.lines.splitter import LineSplitter
 from tests.support.links import PATIENT, eventually, example, fails, pty_device
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def sketch(script, kind="polled", **link):

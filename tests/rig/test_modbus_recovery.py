@@ -27,6 +27,8 @@ from tests.support.links import (
     with_crc,
 )
 
+pytestmark = pytest.mark.slow
+
 
 class Laggard:
     """Answers in order, with the number of the call that asked. Some replies wait, or vanish."""

@@ -13,6 +13,8 @@ from tankloop.rig.links.failures import Refused
 from tankloop.rig.links.hardware import connect, open_rig
 from tests.support.links import PATIENT, eventually, example, fails, still
 
+pytestmark = pytest.mark.slow
+
 KINDS = ["rtu", "tcp", "polled", "stream"]
 LEVELS = pytest.approx([12, 6], abs=0.01)
 

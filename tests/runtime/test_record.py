@@ -133,6 +133,7 @@ def test_samples_saved_again_by_a_spreadsheet_read_the_same(tmp_path, separator)
     assert all((again[name] == column).all() for name, column in original.columns.items())
 
 
+@pytest.mark.slow
 def test_a_stray_reading_hours_later_does_not_unsettle_a_step():
     steps = experiment(15_000, FILL, {"at": 200, "setpoint": {"level1": 15.5}})
     assert run("two-tank", TANK_PI, steps, sim=True).scores.steps[2].settling < 60

@@ -35,6 +35,7 @@ def test_help_loads_no_numerical_library(tmp_path):
     assert not modules_after(["--help"], tmp_path) & {"numpy", "pydantic", "rich", *HEAVY}
 
 
+@pytest.mark.slow
 def test_a_run_loads_neither_qt_nor_matplotlib(tmp_path):
     arguments = ["run", "wood-berry", "wood-berry-printed", "wood-berry-steps", "-o", "out"]
     assert not modules_after(arguments, tmp_path) & set(HEAVY)

@@ -1,5 +1,9 @@
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_tunes_runs_and_reports_without_touching_an_earlier_one(cli):
     Path("runs/demo").mkdir(parents=True)

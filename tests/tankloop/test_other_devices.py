@@ -16,6 +16,8 @@ from tests.support.links import eventually
 from tests.support.other_devices import Water, modules, plc, sketch
 from tests.support.runs import FILL, experiment
 
+pytestmark = pytest.mark.slow
+
 PROFILE = """
 period = {period}
 [link]

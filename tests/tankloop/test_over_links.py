@@ -10,6 +10,8 @@ from tests.support.links import example
 from tests.support.runs import FILL, experiment
 from tests.support.served_run import passing_faults, served_run
 
+pytestmark = pytest.mark.slow
+
 KINDS = ["rtu", "tcp", "polled", "stream"]
 DESIGN = Design(loops=(Loop(kp=3, ki=1.2),) * 2)
 DURATION, SETTLED = 24, 21

@@ -14,6 +14,8 @@ from tankloop.rig.links.hardware import connect
 from tests.support.links import PATIENT, eventually, example, still
 from tests.support.served_run import serving
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_the_profile_works_unchanged_and_its_port_is_removed_on_exit(tmp_path, number):

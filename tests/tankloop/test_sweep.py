@@ -16,6 +16,7 @@ PROFILE = load("two-tank", Profile)
 SHORT = experiment(60, FILL)
 
 
+@pytest.mark.slow
 def test_200_runs_are_identical_locally_and_on_a_two_worker_cluster():
     local = sweep(PROFILE, TANK_PI, SHORT, runs=200, period=0.5)
     with LocalCluster(
@@ -72,6 +73,7 @@ def test_bad_input_is_refused(cli, rig, options, cause):
     assert (result.status, cause in result.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_missing_scheduler_is_named(cli):
     save(TANK_PI, "design.toml")
     with socket.socket() as unused:

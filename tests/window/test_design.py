@@ -8,6 +8,8 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.files import load, save
 from tests.support.runs import TANK_PI, quiet
 
+pytestmark = pytest.mark.slow
+
 DECOUPLED = Design(
     decoupler=(("1", "-0.6 / (2s + 1)"), ("-0.6 / (2s + 1)", "1")),
     loops=(Loop(kp=3.14159265, ki=0.15),) * 2,

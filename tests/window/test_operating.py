@@ -7,6 +7,8 @@ from PySide6.QtTest import QTest
 
 from tests.support.runs import FILL
 
+pytestmark = pytest.mark.slow
+
 
 def by_operator(run, kind):
     return [e for e in run.record.events if e["kind"] == kind and e["by"] == "operator"]

@@ -16,6 +16,8 @@ from tankloop.window import launch
 from tests.support.live_run import wait_until
 from tests.support.runs import FILL, TANK_PI, experiment
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def windows(monkeypatch):

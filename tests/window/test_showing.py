@@ -20,6 +20,8 @@ from tankloop.window.scene import arrange
 from tankloop.window.theme import WATER
 from tests.support.window import operating
 
+pytestmark = pytest.mark.slow
+
 MARKUP = ["<b>bold</b>", "=1+1", "<img src=x> & {0}", "a name that goes on and on " * 5]
 
 
