@@ -3,16 +3,28 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)-lowest
+# mypy, import-linter and editors do not run the code, so they find these folders by links.
+LINKS = $(addprefix tankloop/,config rig runtime tuner)
+# Qt needs system libraries, so the window is left to the slow tests.
+QUICK = -q -n 2 -m "not slow" -p no:pytest-qt --ignore tests/window
 
-.PHONY: demo test lint bench images
+.PHONY: demo test test-slow test-lowest test-windows lint bench images
 
 demo: $(VENV)/.installed
 	$(BIN)/tankloop demo
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest $(QUICK)
 
-lint: $(VENV)/.installed-dev
+# More workers than cores, because many of these wait for the wall clock.
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n 3 -m slow --dist worksteal
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest $(QUICK)
+
+lint: $(VENV)/.installed-dev | $(LINKS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -26,6 +38,9 @@ images: $(VENV)/.installed-dev
 	$(BIN)/python docs/make_screenshot.py
 	$(BIN)/python docs/make_figure.py
 
+$(LINKS):
+	ln -s ../$(@F) $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -35,4 +50,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	touch $@

@@ -47,6 +47,14 @@ def program():
     return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """`make test` leaves the window's folder out, so all of it has to count as slow."""
+    for item in items:
+        if item.path.is_relative_to(config.rootpath / "tests/window"):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_sessionfinish(session):
     skipped = session.config.pluginmanager.get_plugin("terminalreporter").stats.get("skipped")
     if skipped and os.environ.get("TANKLOOP_NO_SKIPS"):
