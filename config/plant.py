@@ -82,6 +82,7 @@ class Plant(Document):
     g: Elements
     operating_point: OperatingPoint | None = None
     origin: Origin = Field(default={})
+    doubts: tuple[Name, ...] = ()  # what its data left open, in sentences for whoever uses it
 
     @model_validator(mode="after")
     def _check(self) -> Self:
