@@ -1,13 +1,22 @@
 """A design: a decoupler and one PID loop per output. One form holds every method's result."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, Literal, Self, TypeGuard
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from tankloop.config.errors import InputError
 from tankloop.config.limits import MAX_SIGNALS
-from tankloop.config.plant import Elements, OperatingPoint, Origin, require_bounded_delay, stretched
+from tankloop.config.plant import (
+    Elements,
+    OperatingPoint,
+    Origin,
+    Plant,
+    require_bounded_delay,
+    stretched,
+)
 from tankloop.config.transfer import ONE, ZERO, Matrix, S, Transfer
 from tankloop.config.value import (
     SECONDS_IN,
@@ -15,18 +24,29 @@ from tankloop.config.value import (
     Element,
     NonNegative,
     Number,
+    Positive,
     TimeUnit,
     Value,
     Whole,
     tables,
 )
 
+_GAIN_OF = {"ti": "ki", "td": "kd"}
+_DERIVATIVE_FILTER = 0.1  # of td
+
+
+def _is_number(value: object) -> TypeGuard[float]:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
 
 class Loop(Value):
     """v = filter · [kp (b r' - y') + (ki/s)(r' - y') + kd s/(tf s + 1) (c r' - y')],
 
-    with r' = setpoint_filter · r and y' = measurement_filter · y.
+    with r' = setpoint_filter · r and y' = measurement_filter · y. It takes `ti` and `td` in
+    place of ki = kp / ti and kd = kp · td. `bias` is its actuator's value at no error.
     """
+
+    other_keys = tuple(_GAIN_OF)
 
     kp: Number
     ki: Number = 0.0
@@ -37,6 +57,34 @@ class Loop(Value):
     filter: Element = ONE
     setpoint_filter: Element = ONE
     measurement_filter: Element = ONE
+    bias: Number | None = None
+    anti_windup: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gains_from_times(cls, data: Any) -> Any:
+        if not isinstance(data, Mapping):
+            return data
+        keys = {str(key).lower(): key for key in data}
+        times = {name: data[keys[name]] for name in _GAIN_OF if name in keys}
+        gains = {key: value for key, value in data.items() if str(key).lower() not in times}
+        kp = data.get(keys.get("kp"))
+        if not times or kp is None:
+            return gains
+        if not _is_number(kp):
+            raise InputError(f"kp should be a number; found {str(kp)[:40]}.")
+        for name, time in times.items():
+            if _GAIN_OF[name] in keys:
+                raise InputError(f"give {name} or {_GAIN_OF[name]}, not both.")
+            if not _is_number(time) or not (time > 0 or (name, time) == ("td", 0)):
+                raise InputError(f"{name} should be a time above 0. For none, leave it out.")
+        if "ti" in times:
+            gains["ki"] = float(kp) / float(times["ti"])
+        if td := float(times.get("td", 0)):
+            gains["kd"] = float(kp) * td
+            if "tf" not in keys and "filter" not in keys:
+                gains["tf"] = _DERIVATIVE_FILTER * td
+        return gains
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -75,6 +123,11 @@ class Loop(Value):
             "measurement_filter": self.measurement_filter,
         }
 
+    def changed(self, **changes: Any) -> Self:
+        replaced = {_GAIN_OF.get(key) for key in changes}
+        kept = {name: getattr(self, name) for name in self.model_fields_set - replaced}
+        return self.from_data(kept | changes)
+
     def stretched(self, factor: float) -> Self:
         """The same loop with every time multiplied by `factor`."""
         filters = {key: element.stretched(factor) for key, element in self.filters.items()}
@@ -87,6 +140,8 @@ class Design(Document):
     """Loop i reads output i, and row i of the decoupler drives plant input `pairing[i]`.
 
     Forward: u = D v. Inverted: u_i = D_ii v_i + the sum over j ≠ i of D_ij u_j.
+    `model` is the plant that it was made for and is judged on. For a rig, `period` is the sampling
+    period that it was made for, which counts as a further delay of that model.
     """
 
     noun = "design"
@@ -98,6 +153,8 @@ class Design(Document):
     loops: tuple[Loop, ...] = tables("loop", min_length=1, max_length=MAX_SIGNALS)
     operating_point: OperatingPoint | None = None
     origin: Origin = Field(default={})
+    period: Positive | None = None
+    model: Plant | None = Field(default=None, repr=False)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,6 +176,8 @@ class Design(Document):
             self._require_solvable()
         if self.operating_point:
             self.operating_point.require_size(n, n)
+        if self.model:
+            self.require_fits(*self.model.shape, "its [model]")
         return self
 
     def _require_solvable(self) -> None:
@@ -153,6 +212,14 @@ class Design(Document):
         """For each row, the plant input that it drives, counted from 0."""
         return tuple(number - 1 for number in self.pairing) or tuple(range(self.size))
 
+    @property
+    def has_feedback(self) -> bool:
+        return any(loop.kp or loop.ki or loop.kd for loop in self.loops)
+
+    def made_for(self, model: Plant, period: float | None = None) -> Self:
+        """The same design with its model. `period` is a rig's, in seconds."""
+        return self.changed(model=model, period=period and period / SECONDS_IN[self.time_unit])
+
     def without_decoupler(self) -> Self:
         """The same loops with no cross terms. The diagonal stays, as part of each loop's gain."""
         own = tuple(
@@ -175,6 +242,7 @@ class Design(Document):
         factor = SECONDS_IN[self.time_unit] / SECONDS_IN[unit]
         return self.changed(
             time_unit=unit,
+            period=self.period and self.period * factor,
             decoupler=self.decoupler and stretched(self.decoupler, factor),
             loops=tuple(loop.stretched(factor) for loop in self.loops),
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import tomlkit
-from tomlkit.items import Array
+from tomlkit.items import Array, Table
 
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError, suggest
@@ -62,9 +62,10 @@ def load(source: D | PathLike, *kinds: type[D]) -> D:
         return source
     if isinstance(source, Document):
         raise InputError(f"expected {_nouns(kinds)}, but was given {_nouns((type(source),))}.")
-    text = read_text(locate(source), MAX_TOML_BYTES)
+    path = locate(source)
+    text = read_text(path, MAX_TOML_BYTES)
     try:
-        return loads(text, *kinds)
+        return loads(text, *kinds).beside(path.absolute().parent)
     except InputError as error:
         lines = str(error).splitlines()
         raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
@@ -109,6 +110,8 @@ def dumps(value: Document, comment: str = "") -> str:
         document[key] = entry
         if key in ("g", "decoupler"):
             cast(Array, document[key]).multiline(True)
+        elif key == "model":
+            cast(Array, cast(Table, document[key])["g"]).multiline(True)
     return tomlkit.dumps(document)
 
 

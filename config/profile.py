@@ -44,6 +44,8 @@ class Profile(Document):
         require_distinct_columns(self.sensor_names, self.actuator_names)
         if not self.controlled:
             raise InputError("every sensor has control = false, so there is nothing to control.")
+        if not self.driven:
+            raise InputError("every actuator has control = false, so nothing can be controlled.")
         if self.link:
             self.link.check_signals(self.sensors, self.actuators)
         if self.twin:
@@ -78,6 +80,21 @@ class Profile(Document):
     def controlled(self) -> tuple[Sensor, ...]:
         """The sensors that loops read, in the order of the loops."""
         return tuple(sensor for sensor in self.sensors if sensor.control)
+
+    @property
+    def driven(self) -> tuple[Actuator, ...]:
+        """The actuators that loops drive. A model's inputs and a design's `pairing` count these."""
+        return tuple(actuator for actuator in self.actuators if actuator.control)
+
+    @property
+    def driven_indices(self) -> tuple[int, ...]:
+        """Where each of `driven` stands among all the actuators."""
+        return tuple(index for index, actuator in enumerate(self.actuators) if actuator.control)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """By sensor or actuator."""
+        return {each.name: each.unit for each in (*self.sensors, *self.actuators)}
 
     @property
     def safe_values(self) -> tuple[float, ...]:

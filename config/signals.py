@@ -95,6 +95,7 @@ class Sensor(Signal):
 
 class Actuator(Signal):
     range: Interval
+    control: bool = True  # false: no loop drives it, so it stays at its safe or manual value
     safe: Number = 0.0
     rate_limit: Positive | None = None  # units per unit of time
     dead_zone: NonNegative = 0.0  # the command below which nothing flows

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import (
@@ -104,6 +105,8 @@ class Value(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, validate_by_name=True, defer_build=True
     )
 
+    other_keys: ClassVar[tuple[str, ...]] = ()  # that a subclass turns into its fields
+
     @classmethod
     def from_data(cls, data: Mapping[str, Any], *, in_file: bool = False) -> Self:
         """Build a value from plain data, or raise an `InputError` that says what is wrong."""
@@ -131,7 +134,9 @@ class Value(BaseModel):
         for typed, value in data.items():
             key = str(typed).lower()
             if key not in fields:
-                raise InputError(f'unknown key "{typed}". {suggest(key, fields)}')
+                raise InputError(
+                    f'unknown key "{typed}". {suggest(key, [*fields, *cls.other_keys])}'
+                )
             if key in spelt:
                 raise InputError(f'the key "{key}" is given twice.')
             annotation = fields[key].annotation
@@ -159,3 +164,7 @@ class Document(Value):
     format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
     name: str = ""
     time_unit: TimeUnit = "s"
+
+    def beside(self, folder: Path) -> Self:
+        """With the files that it names looked for in the folder that it was read from."""
+        return self

@@ -7,8 +7,8 @@ from dataclasses import replace
 from tankloop.config.design import Design
 from tankloop.config.term import Term
 from tankloop.config.transfer import ONE, Matrix, Transfer
+from tankloop.config.wording import fact, headed, number, sentence
 from tankloop.reporting.markup import Html, joined, note, table, tag
-from tankloop.reporting.wording import fact, headed, number, sentence
 
 _DIGITS = 4
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
+from tankloop.config.wording import number
 from tankloop.reporting.design_tables import design_blocks, matrix_table
 from tankloop.reporting.drawing import series
 from tankloop.reporting.findings import (
@@ -17,7 +18,6 @@ from tankloop.reporting.frequency_charts import interaction_chart, mu_chart, rob
 from tankloop.reporting.markup import Html, note, notice, side_by_side, table, tag, tiles
 from tankloop.reporting.page import Block, Page
 from tankloop.reporting.response_charts import ChartedDesign, response_charts
-from tankloop.reporting.wording import number
 from tankloop.tuner.analysis.verdict import Rating
 from tankloop.tuner.comparison import Comparison
 from tankloop.tuner.design_analysis import Analysis

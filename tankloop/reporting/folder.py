@@ -69,8 +69,7 @@ class Folder:
 
     @cached_property
     def units(self) -> dict[str, str]:
-        """By sensor or actuator."""
-        return {each.name: each.unit for each in (*self.signals.sensors, *self.signals.actuators)}
+        return self.signals.units
 
     @property
     def evidence(self) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from tankloop.config.arrays import Floats
+from tankloop.config.wording import headed, number
 from tankloop.reporting.drawing import (
     LIMIT,
     REFERENCE,
@@ -18,7 +19,6 @@ from tankloop.reporting.drawing import (
     sheet,
 )
 from tankloop.reporting.response_charts import STAMP, ChartedDesign
-from tankloop.reporting.wording import headed, number
 from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
 
 _DECADES_SHOWN = 3

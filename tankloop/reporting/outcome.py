@@ -2,12 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from tankloop.reporting.folder import Folder
-from tankloop.reporting.markup import Html, note, notice, table, tiles
-from tankloop.reporting.overlay import Overlay
-from tankloop.reporting.page import badge
-from tankloop.reporting.robustness import Appraisal
-from tankloop.reporting.wording import (
+from tankloop.config.wording import (
     NOTHING,
     elapsed,
     integral,
@@ -15,6 +10,11 @@ from tankloop.reporting.wording import (
     quantity,
     sentence,
 )
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.markup import Html, note, notice, table, tiles
+from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.page import badge
+from tankloop.reporting.robustness import Appraisal
 
 _BY_REQUEST = ("stopped", "interrupted")
 _NO_ENDING = "it recorded no ending. It was killed, it lost power, or it is still going."

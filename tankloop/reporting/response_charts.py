@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tankloop.config.plant import Plant
+from tankloop.config.wording import headed
 from tankloop.reporting.drawing import (
     REFERENCE,
     Chart,
@@ -18,7 +19,6 @@ from tankloop.reporting.drawing import (
     sheet,
     trace,
 )
-from tankloop.reporting.wording import headed
 from tankloop.tuner.analysis.assessment import Curves
 from tankloop.tuner.analysis.scores import Scores
 

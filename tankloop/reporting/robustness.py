@@ -11,6 +11,7 @@ from tankloop.config.errors import InputError, TankloopError, TankloopWarning
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.value import SECONDS_IN, TimeUnit
+from tankloop.config.wording import quantity, sentence
 from tankloop.reporting.findings import robustness_parts
 from tankloop.reporting.findings_pages import rendered, verdict
 from tankloop.reporting.folder import Folder
@@ -19,7 +20,6 @@ from tankloop.reporting.markup import Html, note
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block
 from tankloop.reporting.response_charts import ChartedDesign
-from tankloop.reporting.wording import quantity, sentence
 from tankloop.tuner.design_analysis import Analysis, analysis_of
 from tankloop.tuner.linear_models import Levels, models_for
 from tankloop.tuner.methods.options import RigFacts

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from tankloop.config.wording import counted
 from tankloop.reporting.design_tables import design_blocks
 from tankloop.reporting.events import event_blocks
 from tankloop.reporting.evidence import evidence_blocks
@@ -15,7 +16,6 @@ from tankloop.reporting.score_tables import score_blocks
 from tankloop.reporting.signal_charts import signal_charts
 from tankloop.reporting.step_charts import step_charts
 from tankloop.reporting.timing import timing_blocks
-from tankloop.reporting.wording import counted
 
 
 def run_page(folders: Sequence[Folder]) -> Page:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from tankloop.config.value import SECONDS_IN
-from tankloop.reporting.folder import Folder
-from tankloop.reporting.markup import Html, note, side_by_side, table
-from tankloop.reporting.overlay import Overlay
-from tankloop.reporting.wording import (
+from tankloop.config.wording import (
     NOTHING,
     integral,
     quantity,
 )
+from tankloop.reporting.folder import Folder
+from tankloop.reporting.markup import Html, note, side_by_side, table
+from tankloop.reporting.overlay import Overlay
 from tankloop.runtime.scores import StepScore
 
 _MOST_SCORE_ROWS = 400

@@ -6,9 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tankloop import palette
+from tankloop.config.event_text import ALARMS
 from tankloop.config.record import Event
 from tankloop.config.signals import Sensor
 from tankloop.config.value import SECONDS_IN
+from tankloop.config.wording import headed, quantity
 from tankloop.reporting.decimate import column_starts
 from tankloop.reporting.drawing import (
     COLUMNS,
@@ -23,9 +25,7 @@ from tankloop.reporting.drawing import (
     sheet,
     trace,
 )
-from tankloop.reporting.events import ALARMS
 from tankloop.reporting.overlay import Channel, Overlay
-from tankloop.reporting.wording import headed, quantity
 
 Window = tuple[float, float]  # s
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from tankloop.config.event_text import details
 from tankloop.config.value import SECONDS_IN
+from tankloop.config.wording import headed
 from tankloop.reporting.drawing import (
     REFERENCE,
     Chart,
@@ -15,11 +17,9 @@ from tankloop.reporting.drawing import (
     portions,
     sheet,
 )
-from tankloop.reporting.events import step_text
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.signal_charts import Window, draw_channel
-from tankloop.reporting.wording import headed
 
 _STEPS_PER_FIGURE, _MOST_STEPS = 3, 6
 _SETTLING_TIMES_SHOWN = 5
@@ -49,7 +49,9 @@ def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
     texts: dict[float, list[str]] = {}
     for event in leader.events("step"):
         if event["t"] < leader.duration:
-            texts.setdefault(event["t"], []).append(step_text(event, leader))
+            texts.setdefault(event["t"], []).append(
+                details(event, leader.signals, leader.time_unit)
+            )
     starts = sorted(texts)
     stops = [*starts[1:], leader.duration + leader.signals.period]
     windows = {}

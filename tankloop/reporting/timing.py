@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tankloop.config.wording import quantity
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, table
 from tankloop.reporting.overlay import Overlay
-from tankloop.reporting.wording import quantity
 
 
 def timing_blocks(overlay: Overlay) -> Iterator[Html]:

@@ -41,7 +41,7 @@ class Window(QFrame):
         self._send = send
         state = self.state = RunState(facts)
         self.header, self.banner = Header(state, self._stop), Banner(self.close)
-        self.trends, self.tanks, self.log = Trends(state), Tanks(state), EventLog()
+        self.trends, self.tanks, self.log = Trends(state), Tanks(state), EventLog(facts.profile)
         operable = facts.design is not None
         self.loops = Loops(state, self._ask) if operable else None
         self.gains = Gains(state, self._ask) if operable else None

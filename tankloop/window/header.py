@@ -7,11 +7,12 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
+from tankloop.config.wording import capitalised, counted, speed_text
 from tankloop.palette import SKY, YELLOW
 from tankloop.window.messages import Ended, RunFacts
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Line, button, label, progress_bar, row, set_tone
-from tankloop.window.words import capitalised, count, duration, times
+from tankloop.window.words import duration
 
 Verdict = tuple[str, str, str]  # tone, headline, detail
 
@@ -99,7 +100,7 @@ def _link(state: RunState) -> Verdict:
         return "alarm", "No answer", where
     if not state.is_live:
         return "", "Closed" if state.ended else "Connecting", where
-    return "good", f"Up, {count(faults, 'fault')}" if faults else "Up", where
+    return "good", f"Up, {counted(faults, 'fault')}" if faults else "Up", where
 
 
 def _timing(state: RunState) -> Verdict:
@@ -110,7 +111,7 @@ def _timing(state: RunState) -> Verdict:
             return "", "Computing", f"paused for {silence:.0f} s"
         return "alarm", "No ticks", f"for {silence:.0f} s"
     if state.facts.simulated:
-        return "", f"Speed {times(state.speed)}", period
+        return "", f"Speed {speed_text(state.speed)}", period
     if not state.lateness:
         return "", "Waiting", period
     detail = f"{state.profile.period:g} s, {1000 * statistics.median(state.lateness):.2f} ms late"
@@ -135,7 +136,7 @@ def _safety(state: RunState) -> Verdict:
     if not any(s.trip_high is not None or s.trip_low is not None for s in state.profile.sensors):
         return "warn", "No level trips", "the profile sets none"
     false = sum(n for source, n in state.faults.items() if source.startswith("sensor"))
-    return "good", "No trip", count(false, "sensor fault") if false else "all within limits"
+    return "good", "No trip", counted(false, "sensor fault") if false else "all within limits"
 
 
 class Banner(QFrame):

@@ -6,11 +6,12 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor, QFont, QTextCharFormat, QTextCursor
 from PySide6.QtWidgets import QPlainTextEdit
 
+from tankloop.config.event_text import log_line, severity
+from tankloop.config.profile import Profile
 from tankloop.config.record import Event
 from tankloop.palette import INK, MUTED
 from tankloop.window.theme import ALARM_TEXT
 from tankloop.window.widgets import Card
-from tankloop.window.words import sentence, severity
 
 _MOST_LINES = 500
 _TIME_WIDTH = 64  # pixels
@@ -24,8 +25,9 @@ class _Text(QPlainTextEdit):
 
 
 class EventLog(Card):
-    def __init__(self) -> None:
+    def __init__(self, profile: Profile) -> None:
         super().__init__("Events")
+        self._profile = profile
         self._new: deque[Event] = deque(maxlen=_MOST_LINES)
         self.text = _Text(readOnly=True, maximumBlockCount=_MOST_LINES, undoRedoEnabled=False)
         self.text.setObjectName("log")
@@ -36,7 +38,7 @@ class EventLog(Card):
         self.body.addWidget(self.text)
 
     def take(self, event: Event) -> None:
-        if sentence(event):
+        if log_line(event, self._profile):
             self._new.append(event)
 
     def refresh(self) -> None:
@@ -55,7 +57,8 @@ class EventLog(Card):
             decimals = 1 if event["t"] < 10_000 else 0
             cursor.insertText(f"{event['t']:.{decimals}f} s\t", _format(MUTED))
             cursor.insertText(
-                sentence(event), _format(ALARM_TEXT if tone else INK, tone == "alarm")
+                log_line(event, self._profile),
+                _format(ALARM_TEXT if tone else INK, tone == "alarm"),
             )
         cursor.endEditBlock()
         if was_at_end:

@@ -7,11 +7,11 @@ from PySide6.QtWidgets import QComboBox
 from tankloop.config.errors import InputError
 from tankloop.config.experiment import Step
 from tankloop.config.twin import Twin
+from tankloop.config.wording import speed_text
 from tankloop.runtime.orders import Order, SetSpeed
 from tankloop.window.messages import Action
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Ask, Card, Choice, NumberField, label, row
-from tankloop.window.words import times
 
 _SPEEDS = (1.0, 5.0, 20.0, 100.0, math.inf)
 _LEAK_SHARE = 0.25  # of an ordinary outlet: plain to see, yet within the pumps' reach
@@ -21,7 +21,7 @@ _CENTIMETRE_GRAVITY = (970, 990)
 class Simulation(Card):
     def __init__(self, state: RunState, ask: Ask) -> None:
         self._state, twin = state, state.profile.twin
-        speeds = {times(speed): speed for speed in _SPEEDS}
+        speeds = {speed_text(speed): speed for speed in _SPEEDS}
         self.speed = Choice(speeds, lambda speed: ask(lambda: [SetSpeed(speed)]))
         super().__init__("Simulation", label("Speed", "hint"), self.speed)
 

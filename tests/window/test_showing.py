@@ -122,7 +122,7 @@ def test_four_loops_with_awkward_names_stay_text_and_fit_a_small_screen(operate)
 
     assert run.record[MARKUP[2]][-1] == pytest.approx(-2, abs=0.01)
     assert run.record["<i>0</i>"][-1] < -0.2
-    assert "Operator: <img src=x> & {0} to -2" in window.log.text.toPlainText()
+    assert "Operator: <img src=x> & {0} → −2" in window.log.text.toPlainText()
     labels = window.findChildren(QLabel)
     assert {*column_names(session.setup.profile)[1:5], plant.name} <= {x.text() for x in labels}
     assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}
