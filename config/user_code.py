@@ -39,7 +39,8 @@ def import_reference(reference: str, folder: Path) -> Any:
         raise InputError(f"{reference}: importing it raised {described(error)}") from error
     if not hasattr(module, name):
         known = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
-        raise InputError(f'{place} has no "{name}". {suggest(name, known) if known else ""}'.strip())
+        advice = suggest(name, known) if known else "It defines no class."
+        raise InputError(f'{place} has no "{name}". {advice}')
     return getattr(module, name)
 
 
