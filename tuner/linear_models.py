@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from tankloop.config.design import Design
-from tankloop.config.errors import InputError
+from tankloop.config.errors import InputError, warn
 from tankloop.config.files import PathLike, load_target
 from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
@@ -44,6 +44,8 @@ def linear_models(target: Profile | Plant | PathLike, at: Levels | None = None) 
             raise InputError(
                 "--at is for a rig profile. A plant is already linear, so leave it out."
             )
+        for doubt in loaded.doubts:
+            warn(doubt)
         return LinearModels(loaded)
     loaded.require_twin()
     if not points:
