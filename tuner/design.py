@@ -1,5 +1,6 @@
 """One method, between the checks that every offered design passes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from tankloop.config.design import Design
 from tankloop.config.plain import plain
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import require_tunable, vet
-from tankloop.tuner.methods import METHODS, require_used
+from tankloop.tuner.analysis.integrators import with_shared_integrators
+from tankloop.tuner.methods import METHODS, require_suited, require_used
 from tankloop.tuner.methods.jitter import warn_if_rough
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.rounding import rounded
@@ -18,9 +20,12 @@ from tankloop.tuner.methods.target import as_run
 def design_for(plant: Plant, method: str, options: Options) -> Design:
     """Run one method between the checks that every offered design passes."""
     require_used(method, options)
+    plant = with_shared_integrators(plant)
+    options = replace(options, others=tuple(map(with_shared_integrators, options.others)))
     plants = (plant, *options.others)
     for each in plants:
         require_tunable(each)
+        require_suited(method, each)
     # Whatever overflows on the way, the design is judged by the checks below.
     with np.errstate(all="ignore"):
         found = rounded(METHODS[method].tune(plant, options))

@@ -43,7 +43,7 @@ def test_analyze_as_json(cli):
         ('[["1/(s+1)", "2/(s+1)"]]', "non-square"),
         ('[["1/(s+1)", "2/(s+1)"], ["2/(s+1)", "4/(s+1)"]]', "singular"),
         ('[["1/(s-1)"]]', "unstable"),
-        ('[["1/s"]]', "integrating"),
+        ('[["1/s^2"]]', "unstable"),
     ],
 )
 def test_an_untunable_plant_is_described_but_not_tuned(cli, g, kind):
@@ -116,10 +116,10 @@ def test_nothing_stable_to_compare_is_untrustworthy(cli):
 
 
 def test_designs_are_compared_on_a_plant_that_no_method_takes(cli):
-    plant = write("plant.toml", 'g = [["1/s", "0"], ["0", "1/s"]]')
+    plant = write("plant.toml", 'g = [["1/(s-0.01)", "0"], ["0", "1/s"]]')
     designs = [write(f"{kp}.toml", TANK_LOOPS.format(kp)) for kp in (1, 3)]
     outcome = cli("compare", plant, *designs)
-    assert "integrating" in outcome.err
+    assert "unstable" in outcome.err
     assert "Follows set points best: 3.toml" in outcome.out
 
 

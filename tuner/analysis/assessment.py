@@ -12,6 +12,7 @@ from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.checks import obstacle, weaknesses
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, FrequencySweep, Peaks, crossovers
+from tankloop.tuner.analysis.integrators import with_shared_integrators
 from tankloop.tuner.analysis.interaction import Interaction, interaction
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.margins import Margins, margins
@@ -84,6 +85,7 @@ class Assessment:
 def describe(
     plant: Plant, pairing: Sequence[int] = (), frequency: float | None = None
 ) -> PlantFacts:
+    plant = with_shared_integrators(plant)
     gain = plant.dc_gain
     found = interaction(plant, pairing, frequency)
     has_zeros = plant.shape[0] == plant.shape[1] and found.dynamic_rga is not None

@@ -5,8 +5,10 @@ import numpy as np
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError, UntrustworthyError, warn
 from tankloop.config.plant import Plant
+from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import FrequencySweep
+from tankloop.tuner.analysis.integrators import integrates, integrations, steady_system
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.mu import quick_lower_bound, upper_bound
 from tankloop.tuner.analysis.nyquist import stability
@@ -28,8 +30,10 @@ def obstacle(plant: Plant) -> str:
             f"the plant is non-square: g is {rows} × {columns}, and each output needs one input "
             f"of its own. Leave out the {spare} that matter least."
         )
-    if poles := lasting_poles(plant.g):
-        return _not_settling(plant, max(poles, key=lambda pole: (pole.real, abs(pole))))
+    for output, row in zip(plant.output_names, plant.g, strict=True):
+        for source, element in zip(plant.input_names, row, strict=True):
+            if reason := _runs_away(element, f'the element from "{source}" to "{output}"'):
+                return reason
     gain = plant.dc_gain
     for names, lines, text in (
         (plant.output_names, gain, 'no input moves "{}"'),
@@ -38,35 +42,32 @@ def obstacle(plant: Plant) -> str:
         for name, line in zip(names, lines, strict=True):
             if not line.any():
                 return f"the plant is singular: {text.format(name)} at steady state. Check g."
-    if is_singular(gain):
+    if is_singular(steady_system(plant)):
+        cause = "it has a zero at s = 0" if integrates(plant) else "det G(0) = 0"
         return (
-            "the plant is singular: det G(0) = 0, so its outputs cannot be held at separate set "
+            f"the plant is singular: {cause}, so its outputs cannot be held at separate set "
             "points. Check the gains in g, or control fewer outputs."
         )
     return ""
 
 
-def _not_settling(plant: Plant, pole: complex) -> str:
-    where = next(
-        f'from "{source}" to "{target}"'
-        for target, row in zip(plant.output_names, plant.g, strict=True)
-        for source, element in zip(plant.input_names, row, strict=True)
-        if np.isclose(element.poles, pole, rtol=1e-3, atol=0).any()
-    )
-    if pole == 0:
+def _runs_away(element: Transfer, name: str) -> str:
+    if poles := [pole for pole in lasting_poles(((element,),)) if pole]:
+        pole = max(poles, key=lambda pole: (pole.real, abs(pole)))
         return (
-            f"the plant is integrating: the element {where} has a pole at s = 0. The tuning "
-            "methods need a plant that settles: open the tank's outlet, or write K/s as a slow "
-            "lag, K T/(T s + 1)."
+            f"the plant is unstable: {name} has a pole at s = {root_text(pole)}. The tuning "
+            "methods need a plant that settles or integrates. Check the signs in that denominator."
         )
-    return (
-        f"the plant is unstable: the element {where} has a pole at s = {root_text(pole)}. The "
-        "tuning methods need a plant that settles. Check the signs in that denominator."
-    )
+    if integrations(element) > 1:
+        return (
+            f"the plant is unstable: {name} integrates more than once, which no PI loop can hold. "
+            "Close an inner loop first, and tune for what is left."
+        )
+    return ""
 
 
 def require_tunable(plant: Plant) -> None:
-    """Refuse a non-square, unstable, integrating or singular plant, and say which it is."""
+    """Refuse a non-square, unstable or singular plant, and say which it is."""
     if reason := obstacle(plant):
         raise InputError(reason)
 

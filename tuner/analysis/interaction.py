@@ -14,8 +14,9 @@ from scipy.optimize import linear_sum_assignment
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.plant import Plant
-from tankloop.tuner.analysis.elements import equilibrated, is_singular, lasting_poles
+from tankloop.tuner.analysis.elements import equilibrated, flat, is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import plant_frequencies
+from tankloop.tuner.analysis.integrators import integrations, slow_gain, steady_system
 
 _ENUMERATED = 6  # above this size there are too many pairings to try them all
 _UNUSABLE = 1e9
@@ -89,10 +90,10 @@ def interaction(
 def ranked_pairings(plant: Plant, frequency: float | None = None) -> list[Pairing]:
     """Sound pairings first, then by how near the RGA is to ideal, at rest and at `frequency`.
 
-    There are none for a plant that is not square, or has no RGA at rest.
+    There are none for a plant that is not square, or is singular.
     """
     size = plant.shape[0]
-    if plant.shape[1] != size or _steady_rga(plant) is None:
+    if plant.shape[1] != size or _slow_rga(plant) is None:
         return []
     rate = _Rating(plant, frequency or _bandwidth(plant))
     if size <= _ENUMERATED:
@@ -106,7 +107,7 @@ def ranked_pairings(plant: Plant, frequency: float | None = None) -> list[Pairin
 
 class _Rating:
     def __init__(self, plant: Plant, frequency: float) -> None:
-        steady = _steady_rga(plant)
+        steady = _slow_rga(plant)
         assert steady is not None
         self.steady = steady
         self.dynamic = rga(plant.response([1j * frequency]))[0]
@@ -132,6 +133,19 @@ class _Rating:
         # Beyond a relative gain of 1 the RGA number is flat, so the gains themselves break ties.
         spread = sum(abs(math.log(abs(gain) or 1e-300)) for gain in pairing.relative_gains)
         return not pairing.sound, round(float(np.asarray(self.cost)[chosen].sum()), 9), spread
+
+
+def _slow_rga(plant: Plant) -> Floats | None:
+    """A shared integrator makes the relative gains grow without bound as the frequency falls.
+
+    Their signs and their order last, so they are then taken at a low frequency.
+    """
+    steady = _steady_rga(plant)
+    if steady is not None or max(map(integrations, flat(plant.g))) != 1:
+        return steady
+    if is_singular(steady_system(plant)):
+        return None
+    return np.asarray(rga(slow_gain(plant)[None].astype(complex))[0].real.round(4) + 0.0)
 
 
 def _steady_rga(plant: Plant) -> Floats | None:

@@ -11,6 +11,7 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import ONE, Transfer
 from tankloop.tuner.analysis.elements import corners, flat, instant_gain, longest_delay
+from tankloop.tuner.analysis.integrators import with_shared_integrators
 from tankloop.tuner.analysis.stacks import Evaluator, evaluated, inverse, product
 
 _INTEGRATOR = Transfer.rational([1], [1, 0])
@@ -87,7 +88,7 @@ class ClosedLoop:
 
     def __init__(self, plant: Plant, design: Design) -> None:
         design.require_fits(*plant.shape, "the plant")
-        self.plant = plant
+        self.plant = with_shared_integrators(plant)
         self.design = design.in_unit(plant.time_unit)
         self.size = design.size
         self.decoupler = self.design.matrix

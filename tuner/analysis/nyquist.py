@@ -25,13 +25,15 @@ from tankloop.tuner.analysis.elements import (
     is_singular,
     lasting_poles,
     poles_of,
+    terms,
 )
 from tankloop.tuner.analysis.frequency import crossovers, log_grid, resonances
 from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
 from tankloop.tuner.analysis.stacks import determinant, spectral_radius
 from tankloop.tuner.analysis.winding import MAX_POINTS, turning
 
-_SHIFT = 1e-8  # of the path, relative to the loop's lowest frequency
+_SHIFTS = np.logspace(-8, -2, 7)  # of the path, relative to the loop's lowest frequency
+_LARGEST_GAIN = 1e12  # beside which the I of I + E is not yet lost to rounding
 _PHASE_DRAWS = 512
 _RoundTrip = Callable[[BlockDiagram], Complexes]
 
@@ -134,7 +136,7 @@ def _explain(loop: ClosedLoop, count: int) -> str:
 def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
     """The zeros of det(I + E) that do not decay, given how many such poles the blocks have."""
     marks = [*loop.corners, *(crossovers(loop) or ())]
-    shift = _SHIFT * min(marks)
+    shift = _shift(loop, round_trip, min(marks))
     sharp = resonances([*flat(loop.plant.g), *flat(loop.decoupler), *loop.filters], shift)
     w = np.union1d(log_grid(shift / 10, max(marks) * 1e7, 12), sharp)
     identity = np.eye(loop.size)
@@ -149,6 +151,15 @@ def _count(loop: ClosedLoop, round_trip: _RoundTrip, open_loop: int) -> int:
     # From here on every eigenvalue stays in the right half-plane, and returns to 1.
     rest = np.linalg.solve(instant, identity + round_trip(loop.at(path[-1]))[0])
     return open_loop - round((angle - float(np.angle(np.linalg.eigvals(rest)).sum())) / math.pi)
+
+
+def _shift(loop: ClosedLoop, round_trip: _RoundTrip, lowest: float) -> float:
+    """The least that will do. Integrators in both plant and controller make E very large."""
+    shifts = _SHIFTS * lowest
+    if loop.size == 1 or not any(term.integrators > 0 for term in terms(flat(loop.plant.g))):
+        return float(shifts[0])
+    too_large = spectral_radius(round_trip(loop.at(-shifts[:-1]))) > _LARGEST_GAIN
+    return float(shifts[too_large.sum()])
 
 
 def _through_ripple(loop: ClosedLoop, top: float) -> Floats:

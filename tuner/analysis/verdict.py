@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from itertools import compress
 from typing import Literal
+
+import numpy as np
 
 from tankloop.tuner.analysis.assessment import Assessment, PlantFacts, Robustness
 from tankloop.tuner.analysis.scores import Scores
@@ -32,9 +35,9 @@ def rating(assessment: Assessment) -> Rating:
 def verdict(facts: PlantFacts, assessment: Assessment | None, unit: str) -> str:
     """One sentence or two a line, the most important first."""
     if assessment is None:
-        lines = [facts.obstacle or "The plant is stable and can be tuned.", *_on_pairing(facts)]
+        lines = [_on_plant(facts) or "The plant is stable and can be tuned.", *_on_pairing(facts)]
     else:
-        lines = [*_on_design(assessment, facts, unit), facts.obstacle]
+        lines = [*_on_design(assessment, facts, unit), _on_plant(facts)]
     lines += _on_zeros(facts, unit)
     return "\n".join(line[0].upper() + line[1:] for line in lines if line)
 
@@ -42,6 +45,16 @@ def verdict(facts: PlantFacts, assessment: Assessment | None, unit: str) -> str:
 def pairs_text(facts: PlantFacts, inputs: tuple[int, ...]) -> str:
     paired = zip(facts.outputs, inputs, strict=True)
     return ", ".join(f"{output} with {facts.inputs[number - 1]}" for output, number in paired)
+
+
+def _on_plant(facts: PlantFacts) -> str:
+    """Nothing for a plant that settles and can be tuned."""
+    if facts.obstacle or not facts.lasting_poles:
+        return facts.obstacle
+    moved = list(compress(facts.outputs, np.isinf(facts.gain).any(axis=1)))
+    drift = f"Without feedback {' and '.join(moved)} will drift"
+    together = " together" * (len(facts.lasting_poles) < len(moved))
+    return f"The plant is integrating, and can be tuned. {drift}{together}."
 
 
 def _on_pairing(facts: PlantFacts) -> Iterator[str]:

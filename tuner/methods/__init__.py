@@ -7,6 +7,7 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.config.value import keyword
+from tankloop.tuner.analysis.integrators import integrates
 from tankloop.tuner.methods.options import Options, flag
 
 
@@ -15,6 +16,7 @@ class Method:
     module: str  # imported on first use
     summary: str
     options: tuple[str, ...]
+    needs_settling: str = ""  # why it cannot take a plant that integrates
 
     def tune(self, plant: Plant, options: Options) -> Design:
         design: Design = import_module(self.module).tune(plant, options)
@@ -41,21 +43,25 @@ METHODS = {
         "tankloop.tuner.methods.simplified",
         "simplified decoupler with IMC PI or PID (Vu and Lee)",
         (*_SHARED, "controller", "lambdas", "loop_delays"),
+        needs_settling="its rule would leave the loops without integral action",
     ),
     "imc-filter": Method(
         "tankloop.tuner.methods.imc_filter",
         "simplified decoupler with a filtered IMC PID (Linh, Vu and Giang)",
         (*_SHARED, "lambdas", "reduced", "gamma"),
+        needs_settling="its rule starts from a steady gain and a lag",
     ),
     "reference-model": Method(
         "tankloop.tuner.methods.reference_model",
         "adjugate decoupler with a second-order target (Shastri and Sankeshwari)",
         (*_SHARED, "controller", "lambdas", "damping", "settling", "delays"),
+        needs_settling="its rule would leave the loops without integral action",
     ),
     "sequential": Method(
         "tankloop.tuner.methods.sequential.on_a_plant",
         "relay tests, with the loops closed one by one (Shiu and Hwang)",
         (*_SHARED, "controller", "cancel"),
+        needs_settling="its relay tests measure a steady gain",
     ),
     "blt": Method(
         "tankloop.tuner.methods.blt",
@@ -77,6 +83,15 @@ def method_for(asked: str | None, options: Options) -> str:
     if asked is None:
         return "simplified" if options.lambdas else DEFAULT
     return method_name(asked)
+
+
+def require_suited(method: str, plant: Plant) -> None:
+    if (reason := METHODS[method].needs_settling) and integrates(plant):
+        others = [name for name, entry in METHODS.items() if not entry.needs_settling]
+        raise InputError(
+            f"the plant is integrating, and the method {method} cannot take that: {reason}. "
+            f"Choose --method {' or '.join(others)}."
+        )
 
 
 def require_used(method: str, options: Options) -> None:

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from tankloop.config.design import Design, Loop
-from tankloop.config.errors import UntrustworthyError
+from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import ClosedLoop, is_stable
 from tankloop.tuner.analysis.frequency import FrequencySweep
+from tankloop.tuner.analysis.integrators import integrates
 from tankloop.tuner.methods.decouplers import Decoupled
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
@@ -24,6 +25,11 @@ _DECIBELS_PER_LOOP = 2.0
 
 
 def tune(plant: Plant, options: Options) -> Design:
+    if options.decoupler not in (None, "none") and plant.shape[0] > 1 and integrates(plant):
+        raise InputError(
+            "the plant is integrating, and this method builds its decouplers from steady gains. "
+            "Leave out --decoupler, or choose --method optimal."
+        )
     run = as_run(plant, options)
     paired = pair(run, options)
     decoupled = Decoupled(paired, options.decoupler or "none")

@@ -11,8 +11,9 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.errors import InputError
 from tankloop.config.plain import plain
 from tankloop.config.plant import Plant
-from tankloop.config.transfer import Matrix, response
+from tankloop.config.transfer import Matrix
 from tankloop.tuner.analysis import rhp_zeros
+from tankloop.tuner.analysis.integrators import slow_gain
 from tankloop.tuner.analysis.interaction import niederlinski, ranked_pairings, rga
 from tankloop.tuner.methods.inverse import loop_delays
 from tankloop.tuner.methods.options import DecouplerKind, Options
@@ -35,8 +36,12 @@ class Paired:
         return tuple(tuple(row[number - 1] for number in self.pairing) for row in self.plant.g)
 
     @cached_property
+    def _gain(self) -> Floats:
+        return slow_gain(self.plant)[:, [number - 1 for number in self.pairing]]
+
+    @cached_property
     def relative_gains(self) -> Floats:
-        return np.diag(rga(response(self.g, [0]))[0].real)
+        return np.diag(rga(self._gain[None].astype(complex))[0].real)
 
     @cached_property
     def zeros(self) -> tuple[complex, ...]:
@@ -97,4 +102,4 @@ def pair(plant: Plant, options: Options) -> Paired:
 def _is_workable(paired: Paired) -> bool:
     if paired.relative_gains.min() < _NO_RELATIVE_GAIN:
         return False
-    return (niederlinski(paired.plant.dc_gain, paired.pairing) or 0) > 0
+    return (niederlinski(slow_gain(paired.plant), paired.pairing) or 0) > 0

@@ -21,7 +21,8 @@ def ultimate_point(process: Callable[[ArrayLike], Complexes], plant: Plant) -> U
     """Where the phase of what a loop sees has first fallen by 180°, if it ever does."""
     w = plant_frequencies(plant, per_decade=200)
     values = process(1j * w)
-    sign = float(np.sign(values[0].real))
+    # A positive gain starts at a phase of 0, or of -90° if it integrates.
+    sign = float(np.sign(values[0].real - values[0].imag))
     beyond = np.flatnonzero(np.unwrap(np.angle(sign * values)) < -np.pi)
     if not len(beyond):
         return None

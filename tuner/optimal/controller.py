@@ -55,9 +55,11 @@ class ControllerFamily:
             self, loops=loops.reshape(self.loops.shape), cross=cross.reshape(self.cross.shape)
         )
 
-    def detuned(self, factor: float) -> Self:
+    def detuned(self, factor: float, *, integrating: bool) -> Self:
+        """Round an integrator, a lower gain needs a longer integral time, or the loop rings."""
         loops = self.loops.copy()
-        loops[[KP, KI]] *= factor
+        loops[KP] *= factor
+        loops[KI] *= factor**2 if integrating else factor
         return replace(self, loops=loops)
 
     def design(self, unit: TimeUnit, digits: int) -> Design:

@@ -7,7 +7,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.tuner.methods.options import DEFAULT_MS, Options
 from tankloop.tuner.optimal.descent import Candidate, descend
-from tankloop.tuner.optimal.formulation import Formulation, least_noise_gain, pose, shape_for
+from tankloop.tuner.optimal.formulation import Formulation, plain_noise_gain, pose, shape_for
 from tankloop.tuner.optimal.goal import MARGIN, UNLIMITED, Errors, Goal
 from tankloop.tuner.optimal.noise_limits import noise_limits
 from tankloop.tuner.optimal.problem import Problem
@@ -19,7 +19,7 @@ _RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
 _SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, stray=0.0)
 _JITTER_PRICE = 0.1  # a pump is only shaken where that buys something
 
-# Limits on the noise gain, in multiples of the least that integral action needs.
+# Limits on the noise gain, in multiples of what the slowest of loops has.
 _LOWEST, _MODEST, _GENEROUS, _UNHINDERED = 10.0, 20.0, 200.0, 1e7
 _OVER_BEST_PI = 5.0
 _AT_LIMIT = 0.95
@@ -63,14 +63,14 @@ def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
         return [options.noise_gain]
     delayed = all(g.delay for row in plants[0].g for g in row if g)
     multiples = [_GENEROUS, _UNHINDERED, _GENEROUS] if delayed else [_GENEROUS, _MODEST]
-    return [_round(multiple * least_noise_gain(plants)) for multiple in multiples]
+    return [_round(multiple * plain_noise_gain(plants)) for multiple in multiples]
 
 
 def _best_pi(formulation: Formulation, options: Options) -> Candidate | None:
-    """With a static decoupler, and for set points alone."""
-    problem = formulation.problem.with_goal(
-        replace(formulation.problem.goal, weights=_SETPOINT_ONLY)
-    )
+    """With a static decoupler, and for set points alone unless these need no integral action."""
+    problem = formulation.problem
+    if not problem.scales.integrators:
+        problem = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY))
     inverted = options.decoupler == "inverted"
     plain = start(problem, formulation.pairings[0], formulation.shape.plain(), inverted=inverted)
     return plain and descend(problem, plain, effort(problem, 80))
@@ -84,7 +84,7 @@ def _is_held_by_ms(problem: Problem, candidate: Candidate) -> bool:
 def _scaled_to(plain: Candidate, formulation: Formulation) -> Formulation:
     """With a limit on the noise gain that is in proportion to that of the best PI design."""
     problem = formulation.problem
-    lowest = _LOWEST * least_noise_gain(list(problem.plants))
+    lowest = _LOWEST * plain_noise_gain(list(problem.plants))
     limit = _round(max(lowest, _OVER_BEST_PI * problem.peaks(plain.controller)[1]))
     promise = replace(formulation.promise, noise_gain=min(formulation.promise.noise_gain, limit))
     return replace(formulation, promise=promise, problem=problem.with_goal(promise.with_margin()))

@@ -8,6 +8,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.integrators import holding_gain, slow_gain
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.optimal import scales
 from tankloop.tuner.optimal.descent import Candidate
@@ -47,13 +48,13 @@ def shape_for(plant: Plant, options: Options) -> Shape:
     return shape
 
 
-def least_noise_gain(plants: list[Plant]) -> float:
-    """With integral action KS tends to the plant's inverse at steady state."""
-    return max(float(np.linalg.norm(np.linalg.inv(plant.dc_gain), 2)) for plant in plants)
+def plain_noise_gain(plants: list[Plant]) -> float:
+    """What the slowest of loops has, as a yardstick: KS follows G⁻¹ within the bandwidth."""
+    return max(float(np.linalg.norm(np.linalg.inv(slow_gain(plant)), 2)) for plant in plants)
 
 
 def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> Formulation:
-    least = least_noise_gain(plants)
+    least = max(float(np.linalg.norm(holding_gain(plant), 2)) for plant in plants)
     if goal.noise_gain <= least:
         raise InputError(
             f"a noise gain of {goal.noise_gain:.3g} is out of reach: holding this plant's set "

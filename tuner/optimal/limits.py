@@ -12,6 +12,7 @@ from tankloop.tuner.analysis.stacks import determinant, inverse, product
 from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import BOOST, GAIN, ControllerFamily
 from tankloop.tuner.optimal.goal import Goal
+from tankloop.tuner.optimal.scales import Scales
 
 _BAND = 4  # neighbouring frequencies that share a constraint
 _ROLLED_OFF = 0.45  # σ̄(T) below a half keeps the loop gain below one
@@ -28,16 +29,17 @@ class _Peak(NamedTuple):
 
 
 class FrequencyLimits:
-    """For loops whose first points are the frequencies `w`."""
+    """For loops whose first points are the frequencies `w`. `gain` is the plant's at rest."""
 
-    def __init__(self, goal: Goal, w: Floats, bandwidth: float) -> None:
+    def __init__(self, goal: Goal, w: Floats, scales: Scales, gain: Floats) -> None:
+        self._integrators, self._gain = scales.integrators, gain
         self._goal, self._w, self._axis = goal, w, slice(len(w))
         self._bands = np.minimum(np.arange(0, len(w), _BAND)[:, None] + range(_BAND), len(w) - 1)
         w = w[:, None, None]
         self._flat = flat = np.ones_like(w)
         self._fixed = [_Peak("S", flat / goal.ms)]
         if goal.roll_off:
-            envelope = np.clip(_ROLL_OFF_FROM * bandwidth / w, _ROLLED_OFF, goal.ms)
+            envelope = np.clip(_ROLL_OFF_FROM * scales.bandwidths.max() / w, _ROLLED_OFF, goal.ms)
             self._fixed.append(_Peak("T", 1 / envelope))
         if goal.uncertainty:
             self._fixed.append(_Peak("T", flat * abs(goal.uncertainty(1j * w)) / goal.robustness))
@@ -47,7 +49,8 @@ class FrequencyLimits:
     def is_stable(self, loop: AdjointLoop) -> bool:
         """Nyquist's criterion: each integrator leaves a quarter turn of det(I + GK) to undo."""
         controller = loop.controller
-        if not abs(_quarter_turns(loop.return_difference[self._axis]) - controller.size) < 1:
+        integrators = controller.size + self._integrators
+        if not abs(_quarter_turns(loop.return_difference[self._axis]) - integrators) < 1:
             return False
         if controller.inverted:
             return controller.circling < 1 and abs(_quarter_turns(loop.inner[self._axis])) < 1
@@ -115,7 +118,8 @@ class FrequencyLimits:
     def _inner_ratio(self, loop: AdjointLoop) -> Floats:
         """The determinant of the decoupler's own loop must keep its distance from zero."""
         # Strong interaction makes it small at low frequencies, whatever the controller.
-        natural = abs(np.linalg.det(loop.plant[0] / np.diag(loop.plant[0])))
+        paired = self._gain[:, list(loop.controller.pairing)]
+        natural = abs(np.linalg.det(paired / np.diag(paired)))
         distance = abs(determinant(loop.inner[self._axis]))
         return np.asarray(_INNER_MARGIN * np.fmin(1.0, natural) / distance)
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from tankloop.config.design import Design
 from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
-from tankloop.tuner.analysis import require_tunable
+from tankloop.tuner.analysis.integrators import direction, integrator_count
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.optimal.default import default_formulation
 from tankloop.tuner.optimal.figures import exact_figures
@@ -25,8 +25,6 @@ _LOST_IN_FINISHING = 0.1
 def tune(plant: Plant, options: Options) -> Design:
     """The design of least error within the limits. The same input always gives the same design."""
     plants = [plant, *(other.in_unit(plant.time_unit) for other in options.others)]
-    for each in plants:
-        require_tunable(each)
     _require_one_direction(plants)
     if options.rig:
         # The limits are checked without the delay of sampling too, as a faster period shortens it.
@@ -77,7 +75,12 @@ def _improved(plants: list[Plant], reference: Design, options: Options) -> Desig
 
 def _require_one_direction(plants: list[Plant]) -> None:
     """Integral action is stable for one sign of det G(0) alone (Grosdidier et al., 1985)."""
-    if len({np.linalg.slogdet(plant.dc_gain)[0] for plant in plants}) > 1:
+    if len(set(map(integrator_count, plants))) > 1:
+        raise UntrustworthyError(
+            "the rig integrates at some of the operating points and settles at others. "
+            "Tune for each apart."
+        )
+    if len(set(map(direction, plants))) > 1:
         raise UntrustworthyError(
             "det G(0) changes sign between the operating points, so no one design with integral "
             "action is stable at all of them. Tune for each apart."

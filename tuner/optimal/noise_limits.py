@@ -3,6 +3,7 @@
 import numpy as np
 
 from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.integrators import holding_gain
 from tankloop.tuner.methods.options import RigFacts
 from tankloop.tuner.optimal.goal import NoiseLimits
 
@@ -25,6 +26,6 @@ def noise_limits(plants: list[Plant], rig: RigFacts) -> NoiseLimits:
             headroom = np.minimum(held - lowest, highest - held).clip(_LEAST_HEADROOM * ranges)
             jitter = np.minimum(jitter, _JITTER_OF_HEADROOM * headroom)
         # No controller can use less of the range than the steady state asks for.
-        needed = np.linalg.norm(np.linalg.inv(plant.dc_gain) * np.outer(1 / ranges, steps), 2)
+        needed = np.linalg.norm(holding_gain(plant) * np.outer(1 / ranges, steps), 2)
         steps = steps / max(1.0, _GAIN_OVER_STEADY * float(needed))
     return NoiseLimits(np.maximum(rig.noise, _LEAST_NOISE * spans), jitter, steps, ranges)

@@ -39,7 +39,8 @@ class Problem:
         self, plants: Sequence[Plant], goal: Goal, scales: Scales, times: Inversion, w: Floats
     ) -> None:
         self.plants, self.goal, self.scales, self.times, self.w = plants, goal, scales, times, w
-        self._limits = FrequencyLimits(goal, w, scales.bandwidths.max())
+        self.gain = plants[0].response(scales.rest).real if scales.rest else plants[0].dc_gain
+        self._limits = FrequencyLimits(goal, w, scales, self.gain)
         self._s = np.concatenate([1j * w, times.s], dtype=np.complex128)
         self._responses = [plant.response(self._s) for plant in plants]
 

@@ -130,5 +130,5 @@ class Space:
 
 def gain_scales(problem: Problem, start: ControllerFamily) -> Floats:
     """How much of input i moves the outputs as far as a unit of input j."""
-    strength = np.linalg.norm(problem.plants[0].dc_gain[:, list(start.pairing)], axis=0)
+    strength = np.linalg.norm(problem.gain[:, list(start.pairing)], axis=0)
     return np.outer(1 / strength, strength)

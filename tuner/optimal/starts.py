@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.plant import Plant
@@ -52,12 +53,14 @@ def start(
     )
     controller.cross[LAG] = problem.scales.slowest
     # A loop that is paired with a zero has nothing to act through, nor an ideal decoupler.
-    steady = problem.plants[0].dc_gain[:, list(pairing)]
+    steady = problem.gain[:, list(pairing)]
     own = np.linalg.inv(steady) if shape.decoupler and not inverted else steady
     if not np.diag(own).all():
         return None
     if shape.decoupler:
-        _fit_decoupler(problem, controller, g, shape)
+        # The ideal decoupler of a shared integrator is singular at rest, so the plant gets a leak.
+        leaking = problem.plants[0].response(1j * problem.w + problem.scales.rest)
+        _fit_decoupler(problem, controller, leaking[..., list(pairing)], shape)
     _tune_loops(problem, controller, g, shape)
     if not np.isfinite(controller.values).all():
         return None
@@ -74,7 +77,7 @@ def within_limits(problem: Problem, controller: ControllerFamily, shape: Shape) 
         best = found or best
         if best and best.result.violation == 0:
             break
-        controller = controller.detuned(0.7)
+        controller = controller.detuned(0.7, integrating=problem.scales.integrators > 0)
     return best
 
 
@@ -138,16 +141,33 @@ def _tune_loops(problem: Problem, controller: ControllerFamily, g: Complexes, sh
 
 def _cautious_pi(w: Floats, g: Complexes, bandwidth: float, slowest: float) -> tuple[float, float]:
     """The PI with most integral gain at a low Ms (Åström, Panagopoulos and Hägglund, 1998)."""
+    if abs(g[0].imag) > abs(g[0].real):
+        return _cautious_pi_for_integrator(w, g, bandwidth, slowest)
     resets = np.geomspace(1 / bandwidth, 2 * slowest, 12)
     rates = np.geomspace(0.01 / slowest, 100 * bandwidth, 60)  # ki times the steady gain
     gain = g[0].real
-    unit = g / gain * (resets[:, None] + 1 / (1j * w))
-    loop = rates[:, None, None] * unit
-    calm = (abs(1 + loop).min(axis=-1) > 1 / _CAUTIOUS_MS) & (abs(loop / (1 + loop)).max(-1) < 1.1)
-    calm &= abs(loop[..., w >= bandwidth]).max(axis=-1) < 0.7
-    reached = np.cumprod(calm, axis=0).sum(axis=0)
+    loop = rates[:, None, None] * (g / gain * (resets[:, None] + 1 / (1j * w)))
+    reached = np.cumprod(_is_calm(loop, w >= bandwidth, 1.1), axis=0).sum(axis=0)
     ki = rates[max(reached.max() - 1, 0)] / gain
     return ki * resets[reached.argmax()], ki
+
+
+def _cautious_pi_for_integrator(
+    w: Floats, g: Complexes, bandwidth: float, slowest: float
+) -> tuple[float, float]:
+    """The quickest with a double closed-loop pole, as in SIMC (Skogestad, 2003)."""
+    rates = np.geomspace(0.01 / slowest, bandwidth, 60)[:, None]  # kp times the slope
+    slope = -w[0] * g[0].imag
+    loop = rates * g / slope * (1 + rates / (4j * w))
+    reached = np.cumprod(_is_calm(loop, w >= bandwidth, 1.3)).sum()
+    rate = rates[max(reached - 1, 0), 0]
+    return rate / slope, rate**2 / (4 * slope)
+
+
+def _is_calm(loop: Complexes, beyond: NDArray[np.bool_], mt: float) -> NDArray[np.bool_]:
+    """For loop gains with the frequencies last, of which some lie `beyond` the bandwidth."""
+    calm = (abs(1 + loop).min(axis=-1) > 1 / _CAUTIOUS_MS) & (abs(loop / (1 + loop)).max(-1) < mt)
+    return np.asarray(calm & (abs(loop[..., beyond]).max(axis=-1) < 0.7))
 
 
 def released(problem: Problem, candidate: Candidate, shape: Shape) -> Candidate:
