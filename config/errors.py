@@ -3,12 +3,14 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class TankloopError(Exception):
     """A failure whose message names the cause and the mend."""
 
     exit_status = 1
+    record: Any = None  # the `Record` of the run that it ended, if one had begun
 
 
 class InputError(TankloopError, ValueError):

@@ -48,7 +48,7 @@ def severity(event: Event) -> Severity:
 
 def log_line(event: Event, profile: Profile) -> str:
     """The event on its own, or nothing for one that a plot shows better."""
-    kind = event["kind"]
+    kind = str(event["kind"])
     if kind in _PLOTTED:
         return ""
     text = details(event, profile)

@@ -20,6 +20,7 @@ from tankloop.config.value import (
     interval_text,
     tables,
 )
+from tankloop.config.wording import counted
 
 
 class Safety(Value):
@@ -122,6 +123,21 @@ class Profile(Document):
             else:
                 continue
             raise InputError(f"{source}: {sensor.name} = {level:g} {limit}.")
+
+    def require_square(self) -> None:
+        """Loops pair each controlled sensor with one driven actuator."""
+        sensors, actuators = len(self.controlled), len(self.driven)
+        if sensors != actuators:
+            spare = (
+                "Give each spare [[actuator]] control = false: it then stays at its safe or "
+                "manual value."
+                if actuators > sensors
+                else "Give spare sensors control = false."
+            )
+            raise InputError(
+                f"the rig is not square: it has {counted(sensors, 'controlled sensor')} and "
+                f"{counted(actuators, 'driven actuator')}. {spare}"
+            )
 
     def require_twin(self) -> Twin:
         if self.twin is None:

@@ -1,5 +1,6 @@
 """The look that all figures share: a grid of panels under a legend."""
 
+import io
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -73,6 +74,15 @@ class Chart:
     figure: Figure = field(repr=False)
 
 
+class _Sheet(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it so, even where pyplot was never started."""
+        file = io.BytesIO()
+        with house_style():
+            self.savefig(file, format="png")
+        return file.getvalue()
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
     """Figures are made and saved inside this, whatever the user's own matplotlib settings."""
@@ -123,7 +133,7 @@ def sheet(
     top = 0.14 + _LEGEND_ROW * max(-(-len(labels) // across), bool(stamp)) + _TITLE * titled
     height = top + sum(heights) + _BETWEEN_ROWS * (len(heights) - 1) + _BOTTOM
     width = (_WIDTH - _LEFT - _RIGHT - _BETWEEN_COLUMNS * (columns - 1)) / columns
-    figure = Figure((_WIDTH, height))
+    figure = _Sheet((_WIDTH, height))
     panels = figure.subplots(
         len(heights),
         columns,

@@ -56,12 +56,13 @@ def comparison_parts(comparison: Comparison) -> list[Part]:
 
 
 def _basis(result: Analysis | Comparison) -> Iterator[str]:
-    point = result.model.operating_point
-    if result.period and point:
-        levels = zip(result.model.output_names, point.outputs, strict=True)
+    point, unit = result.model.operating_point, result.time_unit
+    if result.period:
+        levels = zip(result.model.output_names, point.outputs, strict=True) if point else ()
+        at = ", ".join(f"{name} = {y:g}" for name, y in levels)
         yield (
-            f"The twin is linearised at {', '.join(f'{name} = {y:g}' for name, y in levels)}, with "
-            f"{result.period:g} s of delay for sampling. Actuator limits are not counted."
+            f"The model is linear{at and f' around {at}'}, with {result.period:g} {unit} of delay "
+            "for sampling. Actuator limits are not counted."
         )
 
 

@@ -44,7 +44,7 @@ def analysis_page(analysis: Analysis) -> Page:
     sections: dict[str, list[Block]] = {}
     if (robustness := analysis.robustness) and (scores := analysis.scores):
         label = design.name if design and design.name else "design"
-        only = [ChartedDesign(label, series(0), robustness.curves, scores)]
+        only = [ChartedDesign(label, series(0), scores, robustness.curves)]
         headlines = {
             "Ms": robustness.peaks.ms,
             "μ at the outputs": robustness.output_mu.upper,
@@ -74,7 +74,7 @@ def comparison_page(comparison: Comparison) -> Page:
     model = comparison.model
     scored = [(e.name, e.curves, e.scores) for e in comparison.entries if e.curves and e.scores]
     candidates = [
-        ChartedDesign(name, series(index), curves, scores)
+        ChartedDesign(name, series(index), scores, curves)
         for index, (name, curves, scores) in enumerate(scored)
     ]
     designs: list[Block] = []

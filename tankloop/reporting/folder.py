@@ -121,6 +121,14 @@ def read_folder(path: Path, label: str) -> Folder:
     )
 
 
+def folder_of(record: Record, profile: Profile | None = None) -> Folder:
+    """Its folder or, for a record in memory, what would be there of its samples and events."""
+    if record.folder:
+        return read_folder(record.folder, record.folder.name)
+    signals, label = profile or _signals_of(record, Path()), str(record.summary.get("kind", "run"))
+    return Folder(Path(), label, record, signals, profile, None, None, None, ())
+
+
 def _tidied(record: Record) -> Record:
     """Without spaces round the headers, or any sample or event that has lost its time."""
     known = np.isfinite(record.time)

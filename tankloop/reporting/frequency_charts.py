@@ -26,19 +26,20 @@ _MOST_RELATIVE_GAINS = 9
 
 
 def robustness_chart(candidates: Sequence[ChartedDesign], unit: str) -> Chart:
-    legend = [*((each.label, each.style) for each in candidates), ("1/|W|", LIMIT)]
+    """At least one candidate has curves."""
+    drawn = [(each, each.curves) for each in candidates if each.curves]
+    legend = [*((each.label, each.style) for each, _ in drawn), ("1/|W|", LIMIT)]
     figure, (panels,) = sheet([2.0], 3, legend, stamp=STAMP, titled=True)
-    bands = np.array([np.multiply(each.curves.band, each.per_unit) for each in candidates])
+    bands = np.array([np.multiply(curves.band, each.per_unit) for each, curves in drawn])
     band = bands.min(), bands.max()
-    for each in candidates:
-        curves = each.curves
+    for each, curves in drawn:
         w = curves.frequencies * each.per_unit
         measures = curves.sensitivity, curves.complementary, curves.noise
         for axes, values in zip(panels, measures, strict=True):
             _curve(axes, w, values, band, each.style)
-    first = candidates[0]
-    tolerated = 1 / np.maximum(first.curves.weight, 1e-3)
-    _curve(panels[1], first.curves.frequencies * first.per_unit, tolerated, band, LIMIT)
+    first, curves = drawn[0]
+    tolerated = 1 / np.maximum(curves.weight, 1e-3)
+    _curve(panels[1], curves.frequencies * first.per_unit, tolerated, band, LIMIT)
     titles = "Sensitivity, S", "Complementary sensitivity, T", "Noise gain, KS"
     for axes, title in zip(panels, titles, strict=True):
         _over_frequency(axes, title, band, unit)

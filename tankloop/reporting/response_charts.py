@@ -34,22 +34,22 @@ class ChartedDesign:
 
     label: str
     style: Style
-    curves: Curves
     scores: Scores
+    curves: Curves | None = None  # a user's own controller has none
     per_unit: float = 1.0
 
 
 def response_charts(plant: Plant, candidates: Sequence[ChartedDesign]) -> Iterator[Chart]:
     """A column for each step, taken alone."""
     for name, steps in portions("setpoint-steps", range(plant.shape[0]), _STEPS_PER_FIGURE):
-        figure = _responses(plant, candidates, steps, is_load=False)
+        figure = step_figure(plant, candidates, steps, is_load=False)
         yield Chart(name, f"A unit step on each set point. {_LINEAR}", figure)
     for name, steps in portions("load-steps", range(plant.shape[1]), _STEPS_PER_FIGURE):
-        figure = _responses(plant, candidates, steps, is_load=True)
+        figure = step_figure(plant, candidates, steps, is_load=True)
         yield Chart(name, f"A unit load on each input. {_LINEAR}", figure)
 
 
-def _responses(
+def step_figure(
     plant: Plant, candidates: Sequence[ChartedDesign], steps: Sequence[int], is_load: bool
 ) -> Figure:
     outputs, inputs = plant.output_names, plant.input_names

@@ -99,8 +99,8 @@ def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) 
         ChartedDesign(
             folder.label,
             overlay.style(folder),
-            analysis.robustness.curves,
             analysis.scores,
+            analysis.robustness.curves,
             SECONDS_IN[unit] / SECONDS_IN[analysis.time_unit],
         )
         for folder, analysis in analyses.items()

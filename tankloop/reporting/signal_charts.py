@@ -38,10 +38,10 @@ _LEAST_SHARE = 0.3  # of a panel's height that the readings keep beside a trip l
 
 def signal_charts(overlay: Overlay) -> Iterator[Chart]:
     for name, channels in portions("signals", overlay.channels, _PANELS_PER_FIGURE):
-        yield _whole_record(overlay, channels, name)
+        yield whole_record(overlay, channels, name)
 
 
-def _whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Chart:
+def whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Chart:
     scale = SECONDS_IN[overlay.axis_unit]
     sensed = [channel for channel in channels if channel.sensors]
     alarms = [(f, event) for f in overlay.folders for event in f.events(*ALARMS)]
