@@ -6,15 +6,20 @@ from collections.abc import Callable, Sequence
 
 from tankloop.config.signals import Sensor
 
-_MEMORY = 0.05  # the weight of a new reading in the running noise and trend
+_MEMORY = 0.05  # the weight of a new reading in the running noise
+_TREND_MEMORY = 2.0  # s
 _NOISE_MARGIN = 8.0  # mean absolute surprises; about six standard deviations
 _FASTEST_FILL = 8.0  # s in which a pump might fill the sensor's whole span
 _LONGEST_GAP = 4.0  # periods; a longer one widens the allowance no further
+# Shares of the span.
+_LEAST_JUMP, _LEAST_JUMP_EACH_SECOND, _JUMP_AT_ANY_PERIOD = 0.015, 0.04, 0.25
+_COARSEST_STEP = 0.07
+_END_OF_SCALE = 0.04
 CONFIRMING_READINGS = 4
 
 
 class SpikeFilter:
-    """A spike is a reading far from where the recent ones were heading.
+    """A spike is a reading far from the last one, and from where the recent ones were heading.
 
     A real jump looks the same at first. It is believed once several readings in a row lie on
     one smooth course. `stirred` says how much of its range an actuator has lately moved, since a
@@ -24,13 +29,17 @@ class SpikeFilter:
     def __init__(self, sensor: Sensor, period: float, stirred: Callable[[], float]) -> None:
         self._low, self._high = sensor.valid or (-1e300, 1e300)
         self._stirred = stirred
-        if sensor.spike or not sensor.span:
+        self._extent, span = sensor.extent, sensor.span
+        if sensor.spike or not span:
             self._least_jump, self._margin, self._pump_jump = sensor.spike or math.inf, 0.0, 0.0
+            self._step = 0.0
         else:
-            self._least_jump = sensor.span * (0.015 + 0.02 * min(period, 1.0))
-            self._margin = _NOISE_MARGIN
-            self._pump_jump = sensor.span * min(period / _FASTEST_FILL, 0.5)
+            share = min(_LEAST_JUMP + _LEAST_JUMP_EACH_SECOND * period, _JUMP_AT_ANY_PERIOD)
+            self._least_jump, self._margin = span * share, _NOISE_MARGIN
+            self._pump_jump = span * min(period / _FASTEST_FILL, 0.5)
+            self._step = span * _COARSEST_STEP  # the resolution, until a finer change is seen
         self._period = period
+        self._trend_weight = min(max(period / _TREND_MEMORY, _MEMORY), 0.5)
         self._last = self._last_time = math.nan
         self._trend = self._surprise = 0.0
         self._suspects: list[float] = []
@@ -42,7 +51,9 @@ class SpikeFilter:
         if not usable:
             return self.admit(0.0, readings[-1])
         self._last, self._last_time = statistics.median_low(usable), -self._period
-        self._surprise = 2 * statistics.median_low(abs(value - self._last) for value in usable)
+        deviations = [abs(value - self._last) for value in usable]
+        self._surprise = 2 * statistics.median_low(deviations)
+        self._step = min([self._step, *filter(None, deviations)])
         return self._last
 
     def admit(self, time: float, value: float) -> float:
@@ -51,17 +62,14 @@ class SpikeFilter:
             self.complaint = "is missing" if value != value else f"reads {value:g}, not valid"
             return math.nan
         gap = (time - self._last_time) / self._period
+        change = abs(value - self._last)
         surprise = value - self._last - self._trend * gap
-        allowed = self._margin * self._surprise
-        if allowed < self._least_jump:
-            allowed = self._least_jump
-        if abs(surprise) > allowed:
-            unseen = min(gap, _LONGEST_GAP)
-            allowed = allowed * unseen**0.5 + self._pump_jump * self._stirred() * unseen
-        if abs(surprise) <= allowed:
-            self._trend += _MEMORY * surprise / gap
+        if change <= self._least_jump or abs(surprise) <= self._allowed(gap):
+            self._trend += self._trend_weight * surprise / gap
             self._surprise += _MEMORY * (abs(surprise) - self._surprise)
-        elif not self._confirms(value, allowed):
+            if 0 < change < self._step:
+                self._step = change
+        elif not self._confirms(value, self._allowed(gap)):
             self.complaint = f"jumps to {value:g}"
             return math.nan
         self._last, self._last_time = value, time
@@ -69,10 +77,24 @@ class SpikeFilter:
             self._suspects = []
         return value
 
+    def _allowed(self, gap: float) -> float:
+        unseen = min(gap, _LONGEST_GAP)
+        scatter = max(self._margin * self._surprise, self._least_jump + self._step)
+        return float(scatter * unseen**0.5 + self._pump_jump * self._stirred() * unseen)
+
     def _confirms(self, value: float, allowed: float) -> bool:
         course = self._suspects = [*self._suspects, value][-CONFIRMING_READINGS:]
         bends = [a - 2 * b + c for a, b, c in zip(course, course[1:], course[2:], strict=False)]
         if len(course) < CONFIRMING_READINGS or max(map(abs, bends)) > 2 * allowed:
             return False
+        if min(course) == max(course) and self._is_lost_echo(value, allowed):
+            return False
         self._trend = course[-1] - course[-2]
         return True
+
+    def _is_lost_echo(self, value: float, allowed: float) -> bool:
+        """No level leaps to an end of its scale and stands there."""
+        if not self._extent or abs(value - self._last) < 2 * allowed:
+            return False
+        low, high = self._extent
+        return min(value - low, high - value) <= _END_OF_SCALE * (high - low)

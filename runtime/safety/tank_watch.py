@@ -1,0 +1,95 @@
+"""Gathers the ticks into blocks of about a second, and holds each tank to its rules on those."""
+
+import math
+from collections.abc import Sequence
+
+from tankloop.config.design import Design
+from tankloop.config.profile import Profile
+from tankloop.runtime.safety.tank import Tank
+from tankloop.runtime.safety.tank_rules import FrozenRule, LowReadingRule, NoResponseRule
+from tankloop.runtime.safety.trips import Trip
+
+_BLOCK = 0.999  # s
+_ASSUMED_FILL = 40.0  # s for a whole span; used only after a fall that no tank could make
+_UNBOUNDED = 1e9  # a linear plant's inputs have no range to take a share of
+
+
+class TankWatch:
+    def __init__(self, profile: Profile) -> None:
+        self._ranges = [actuator.range for actuator in profile.actuators]
+        is_rig = all(high - low < _UNBOUNDED for low, high in self._ranges)
+        self.tanks = [Tank(profile, index) for index in range(len(profile.sensors)) if is_rig]
+        self._rules: list[tuple[Tank, FrozenRule | NoResponseRule | LowReadingRule]] = []
+        for tank in self.tanks:
+            if patience := tank.sensor.frozen_after:
+                self._rules.append((tank, FrozenRule(tank, patience, profile.actuators)))
+            if tank.sensor.control:
+                others = [other for other in self.tanks if other is not tank]
+                self._rules += [(tank, LowReadingRule(tank, others)), (tank, NoResponseRule(tank))]
+        self._readings: list[Sequence[float]] = []
+        self._applied: list[Sequence[float]] = []
+        self._due = 0.0
+
+    def follow(self, design: Design | None) -> None:
+        for tank in self.tanks:
+            tank.follow(design)
+
+    def add(
+        self,
+        time: float,
+        readings: Sequence[float],
+        setpoints: Sequence[float],
+        applied: Sequence[float],
+    ) -> None:
+        self._readings.append(readings)
+        self._applied.append(applied)
+        if time >= self._due:
+            self._close_block(time, setpoints)
+            self._readings, self._applied, self._due = [], [], time + _BLOCK
+            for tank, rule in self._rules:
+                if tank.trend.time == time:
+                    rule.check(time)
+
+    def _close_block(self, time: float, setpoints: Sequence[float]) -> None:
+        drives = [
+            (sum(values) / len(values) - low) / (high - low)
+            for values, (low, high) in zip(
+                zip(*self._applied, strict=True), self._ranges, strict=True
+            )
+        ]
+        columns = zip(*self._readings, strict=True)
+        for tank, column in zip(self.tanks, columns, strict=False):
+            tank.drives = drives
+            if tank.loop is not None:
+                tank.setpoint = setpoints[tank.loop]
+                tank.trend.include(tank.setpoint)
+            if good := [value for value in column if value == value]:
+                tank.trend.add(time, good)
+                tank.balance.advance(max(drives[i] for i in tank.feeders), self._fill_of(tank))
+            else:
+                _require_room(tank, time)
+        if all(tank.balance.is_at_rest(self._fill_of(tank)) for tank in self.tanks):
+            for tank in self.tanks:
+                is_stuck = tank.trend.is_restless and tank.trend.changed_at < time
+                if tank.balance.fell_from is None and not (is_stuck or tank.is_starved):
+                    tank.balance.rest()
+
+    def _fill_of(self, tank: Tank) -> float:
+        """What the tank itself has shown; or else its model, or the other tanks, say."""
+        known = tank.balance.fill or tank.modelled_fill
+        if not known:
+            shares = (each.balance.fill / (each.trend.span or math.inf) for each in self.tanks)
+            known = max(shares) * tank.trend.span
+        if tank.balance.fell_from is not None and not tank.balance.fill:
+            return max(known, tank.trend.span / _ASSUMED_FILL)
+        return known
+
+
+def _require_room(tank: Tank, time: float) -> None:
+    """However long `grace` is, a rising level may not pass its trip unseen."""
+    trend, high = tank.trend, tank.sensor.trip_high
+    if high is not None and trend.level + trend.rate * (time - trend.time) >= high:
+        raise Trip(
+            f"{tank.sensor.name} has had no good reading for {time - trend.time:.3g} s, and at the "
+            f"rate that it was rising it has reached trip_high = {high:g}."
+        )
