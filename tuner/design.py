@@ -1,6 +1,5 @@
 """One method, between the checks that every offered design passes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from tankloop.config.design import Design
 from tankloop.config.plain import plain
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import require_tunable, vet
-from tankloop.tuner.analysis.integrators import with_shared_integrators
 from tankloop.tuner.methods import METHODS, require_suited, require_used
 from tankloop.tuner.methods.jitter import warn_if_rough
 from tankloop.tuner.methods.options import Options
@@ -20,8 +18,6 @@ from tankloop.tuner.methods.target import as_run
 def design_for(plant: Plant, method: str, options: Options) -> Design:
     """Run one method between the checks that every offered design passes."""
     require_used(method, options)
-    plant = with_shared_integrators(plant)
-    options = replace(options, others=tuple(map(with_shared_integrators, options.others)))
     plants = (plant, *options.others)
     for each in plants:
         require_tunable(each)
@@ -34,6 +30,7 @@ def design_for(plant: Plant, method: str, options: Options) -> Design:
         operating_point=plant.operating_point,
         origin=_origin(method, options, found),
     )
+    design = design.made_for(plant, options.rig.period if options.rig else None)
     for each in plants:
         vet(as_run(each, options), design)
     if options.rig:

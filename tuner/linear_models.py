@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Sensor
 from tankloop.tuner.analysis.checks import require_tunable
+from tankloop.tuner.conversion import from_control
 from tankloop.tuner.methods.options import RigFacts
 
 Levels = Sequence[float] | Sequence[Sequence[float]]
@@ -24,20 +25,29 @@ class LinearModels:
     plant: Plant  # at the first operating point
     others: tuple[Plant, ...] = ()  # at the further ones
     rig: RigFacts | None = None
+    period: float | None = None  # of a rig's sampling, in the plant's time unit
 
     @property
     def as_run(self) -> Plant:
-        """With a rig's sampling as a delay."""
-        return self.rig.sampled(self.plant) if self.rig else self.plant
+        """With the sampling as a delay."""
+        return RigFacts(self.period, (), (), ()).sampled(self.plant) if self.period else self.plant
 
-    @property
-    def period(self) -> float | None:
-        return self.rig.period if self.rig else None
+
+def own_model(design: Design) -> LinearModels:
+    """What a design was made for. Every Ms that is quoted for the design alone is on this."""
+    if design.model is None:
+        raise InputError("the design has no [model] of its own. Name a plant before it.")
+    return LinearModels(design.model, period=design.in_unit(design.model.time_unit).period)
+
+
+def target_of(source: Any) -> Profile | Plant:
+    """A rig profile or a plant: itself, from a file, or from a python-control system."""
+    return from_control(source) if hasattr(source, "ninputs") else load_target(source)
 
 
 def linear_models(target: Profile | Plant | PathLike, at: Levels | None = None) -> LinearModels:
     """`at` is one level per controlled sensor, or several such sets. Only a rig takes it."""
-    loaded = load_target(target)
+    loaded = target_of(target)
     points = _points(at)
     if isinstance(loaded, Plant):
         if points:
@@ -52,17 +62,17 @@ def linear_models(target: Profile | Plant | PathLike, at: Levels | None = None) 
         names = ",".join(sensor.name for sensor in loaded.controlled)
         raise InputError(f"a rig behaves differently at each level. Give --at {names} as numbers.")
     first, *others = (linearise(loaded, point) for point in points)
-    return LinearModels(first, tuple(others), rig_facts(loaded))
+    return LinearModels(first, tuple(others), rig_facts(loaded), loaded.period)
 
 
 def models_for(
     target: Profile | Plant | PathLike, at: Levels | None, designs: Sequence[Design]
 ) -> LinearModels:
     """A plant, or a rig at one set of levels, which a design's operating point may supply."""
-    loaded = load_target(target)
+    loaded = target_of(target)
     if isinstance(loaded, Profile):
         for design in designs:
-            design.require_fits(len(loaded.controlled), len(loaded.actuators), "the rig")
+            design.require_fits(len(loaded.controlled), len(loaded.driven), "the rig")
         points = (design.operating_point for design in designs)
         at = next((point.outputs for point in points if point), None) if at is None else at
     elif designs and loaded.shape[0] != loaded.shape[1]:
@@ -70,6 +80,9 @@ def models_for(
     models = linear_models(loaded, at)
     if models.others:
         raise InputError("--at takes one set of levels here. Run the command once for each.")
+    for design in designs:
+        if not models.rig and design.model and design.model.g == models.plant.g:
+            return replace(models, period=own_model(design).period)
     return models
 
 
@@ -82,7 +95,7 @@ def rig_facts(profile: Profile, noise: Sequence[float] | None = None) -> RigFact
     return RigFacts(
         period=profile.period,
         noise=tuple(map(float, noise)),
-        ranges=tuple(actuator.range for actuator in profile.actuators),
+        ranges=tuple(actuator.range for actuator in profile.driven),
         spans=tuple(_span(sensor, profile) for sensor in profile.controlled),
     )
 

@@ -23,7 +23,7 @@ _TOLERANCE = 1e-6
 @dataclass(frozen=True)
 class Trim:
     levels: tuple[float, ...]  # of every tank
-    inputs: tuple[float, ...]
+    inputs: tuple[float, ...]  # of the driven actuators
 
 
 class _Balance:
@@ -43,10 +43,15 @@ class _Balance:
         ranges = np.array([actuator.range for actuator in profile.actuators])
         self.lowest = np.r_[np.zeros(self.tanks), np.maximum(ranges[:, 0], self._dead_zones)]
         self.highest = np.r_[self.network.heights, ranges[:, 1]]
+        self.spare = {  # pumps that no loop drives stay at their safe values
+            self.tanks + index: max(actuator.safe, self.lowest[self.tanks + index])
+            for index, actuator in enumerate(profile.actuators)
+            if not actuator.control
+        }
 
     def solve(self, fixed: dict[int, float]) -> Floats | None:
         """The steady state with these entries fixed, if tanks and pumps can provide it."""
-        span = self.highest - self.lowest
+        span, fixed = self.highest - self.lowest, fixed | self.spare
         state: Floats = self.lowest + span * np.linspace(0.3, 0.4, len(span))
         state[list(fixed)] = list(fixed.values())
         free = [index for index in range(len(state)) if index not in fixed]
@@ -70,7 +75,7 @@ class _Balance:
         edges = (
             self.solve(fixed | {index: bound[index]})
             for index in range(len(self.lowest))
-            if index not in fixed
+            if index not in fixed | self.spare
             for bound in (self.lowest, self.highest)
         )
         return [edge for edge in edges if edge is not None]
@@ -81,11 +86,7 @@ def trim(profile: Profile, at: Sequence[float]) -> Trim:
     names = [sensor.name for sensor in profile.controlled]
     if len(at) != len(names) or not all(map(math.isfinite, at)):
         raise InputError(f"--at needs one level for each of {', '.join(names)}.")
-    if len(names) != len(profile.actuators):
-        raise InputError(
-            f"the rig is not square: it has {len(names)} controlled sensors and "
-            f"{len(profile.actuators)} actuators. Give spare sensors control = false."
-        )
+    profile.require_square()
     balance = _Balance(profile)
     if len(set(balance.gauged)) < len(names):
         raise InputError("two controlled sensors read one tank. Give one control = false.")
@@ -97,7 +98,8 @@ def trim(profile: Profile, at: Sequence[float]) -> Trim:
     if state is None:
         raise InputError(_refusal(profile, balance, wanted, at))
     profile.require_within_trips(dict(zip(names, at, strict=True)), "--at")
-    return Trim(tuple(state[: balance.tanks].tolist()), tuple(state[balance.tanks :].tolist()))
+    inputs = state[balance.tanks :].take(profile.driven_indices)
+    return Trim(tuple(state[: balance.tanks].tolist()), tuple(inputs.tolist()))
 
 
 def _refusal(
@@ -129,10 +131,16 @@ def _refusal(
     return "\n".join(lines)
 
 
-def linearise(profile: Profile, at: Sequence[float]) -> Plant:
-    """The twin's small-signal model, from actuators to controlled sensors, in seconds."""
+def linearise(profile: Profile, at: Sequence[float], *, every_sensor: bool = False) -> Plant:
+    """The twin's small-signal model, from driven actuators to controlled sensors, in seconds."""
     steady = trim(profile, at)
+    if every_sensor:
+        profile = profile.changed(sensors=[s.changed(control=True) for s in profile.sensors])
     balance = _Balance(profile)
+    readings = [
+        gauge.reading(steady.levels[tank], balance.network.heights[tank])
+        for tank, gauge in zip(balance.gauged, balance.gauges, strict=True)
+    ]
     areas = np.array(balance.network.areas)[:, None]
     a = _flow_slopes(balance.network, steady.levels, profile.require_twin().tank_names) / areas
     b = balance.feed / areas
@@ -145,15 +153,18 @@ def linearise(profile: Profile, at: Sequence[float]) -> Plant:
             transfer_of(StateSpace(a, b[:, column], slope * np.eye(len(a))[tank], 0.0))
             * Transfer.lags(1.0, [pump.lag], delay=pump.delay)
             for column, pump in enumerate(balance.pumps)
+            if column in profile.driven_indices
         )
         for tank, slope in zip(balance.gauged, slopes, strict=True)
     )
     return Plant(
         name=f"{profile.name or 'twin'} at {', '.join(f'{level:g}' for level in at)}",
-        inputs=profile.actuator_names,
+        inputs=tuple(actuator.name for actuator in profile.driven),
         outputs=tuple(sensor.name for sensor in profile.controlled),
         g=g,
-        operating_point=OperatingPoint(inputs=steady.inputs, outputs=tuple(at)),
+        operating_point=OperatingPoint(
+            inputs=steady.inputs, outputs=tuple(readings if every_sensor else at)
+        ),
     )
 
 

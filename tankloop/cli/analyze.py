@@ -62,7 +62,10 @@ def command(
     report: Page = None,
     as_json: Json = False,
 ) -> None:
-    """Check a plant's pairing, and a design's stability, robustness and scores."""
+    """Check a plant's pairing, and a design's stability, robustness and scores.
+
+    A design alone is analysed on the model that it was made for.
+    """
     from tankloop.cli.findings import print_analysis
     from tankloop.cli.output import print_json
     from tankloop.jobs.analyze import analyze

@@ -124,7 +124,7 @@ def _gain_range(
     points = [at(_root(lambda x: at(x).imag, w[k], w[k + 1])) for k in near]
     # The curve also meets the real axis at either end, if it comes to rest there.
     ends = ((at(_AT_REST * w[0]), at(2 * _AT_REST * w[0])), (values[-1], values[-2]))
-    points += [complex(end.real) for end, before in ends if abs(end / before - 1) < 1e-3]
+    points += [complex(end.real) for end, before in ends if abs(end - before) < 1e-3 * abs(before)]
     factors = [
         -1 / p.real for p in points if p.real < -_NEGLIGIBLE and abs(p.imag) < -1e-3 * p.real
     ]

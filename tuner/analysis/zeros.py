@@ -17,6 +17,7 @@ from tankloop.config.arrays import Complexes
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Matrix, Transfer, response
 from tankloop.tuner.analysis.elements import corners, flat, grows, lasting_poles, longest_delay
+from tankloop.tuner.analysis.integrators import with_shared_integrators
 from tankloop.tuner.analysis.stacks import determinant
 from tankloop.tuner.analysis.winding import turning
 
@@ -33,7 +34,7 @@ def rhp_zeros(plant: Plant) -> tuple[complex, ...]:
 
     There are none if det G is identically zero.
     """
-    g = _without_common_delays(plant.g)
+    g = _without_common_delays(with_shared_integrators(plant).g)
     delays = np.array([[e.delay if e else np.inf for e in row] for row in g])
     try:
         shortest = float(delays[linear_sum_assignment(delays)].sum())

@@ -55,7 +55,7 @@ class ControllerFamily:
             self, loops=loops.reshape(self.loops.shape), cross=cross.reshape(self.cross.shape)
         )
 
-    def detuned(self, factor: float, *, integrating: bool) -> Self:
+    def detuned(self, factor: float, *, integrating: bool = False) -> Self:
         """Round an integrator, a lower gain needs a longer integral time, or the loop rings."""
         loops = self.loops.copy()
         loops[KP] *= factor

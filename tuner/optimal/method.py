@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from tankloop.config.design import Design
 from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
-from tankloop.tuner.analysis.integrators import direction, integrator_count
+from tankloop.tuner.analysis.integrators import direction, integrator_count, with_shared_integrators
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.optimal.default import default_formulation
 from tankloop.tuner.optimal.figures import exact_figures
@@ -24,7 +24,9 @@ _LOST_IN_FINISHING = 0.1
 
 def tune(plant: Plant, options: Options) -> Design:
     """The design of least error within the limits. The same input always gives the same design."""
-    plants = [plant, *(other.in_unit(plant.time_unit) for other in options.others)]
+    plants = [
+        with_shared_integrators(each.in_unit(plant.time_unit)) for each in (plant, *options.others)
+    ]
     _require_one_direction(plants)
     if options.rig:
         # The limits are checked without the delay of sampling too, as a faster period shortens it.
