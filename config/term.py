@@ -69,11 +69,11 @@ class Term:
         return float(self.num[0] / self.den[0]) if self.relative_degree == 0 else 0.0
 
     def __call__(self, s: Complexes) -> Complexes:
-        value = self.gain * np.exp(-self.delay * s)
+        value = self.gain * np.exp(-self.delay * s) if self.delay else np.full_like(s, self.gain)
         for factor in self.numerator:
-            value = value * np.polyval(factor, s)
+            value = value * _value(factor, s)
         for factor in self.denominator:
-            value = value / np.polyval(factor, s)
+            value = value / _value(factor, s)
         return np.asarray(value, dtype=complex)
 
 
@@ -88,6 +88,13 @@ def real_factors(roots: ArrayLike) -> list[Factor]:
     return factors
 
 
+def _value(factor: Factor, s: Complexes) -> Complexes:
+    value = factor[0] * s + factor[1]
+    for coefficient in factor[2:]:
+        value = value * s + coefficient
+    return value
+
+
 def _degree(factors: Iterable[Factor]) -> int:
     return sum(len(factor) - 1 for factor in factors)
 
@@ -100,7 +107,12 @@ def _expand(factors: Iterable[Factor]) -> Floats:
 
 
 def roots_of(factors: Iterable[Factor]) -> Complexes:
-    return np.array([root for factor in factors for root in np.roots(factor)], dtype=complex)
+    return np.array([root for factor in factors for root in _roots(factor)], dtype=complex)
+
+
+def _roots(factor: Factor) -> Iterable[complex]:
+    """A plain lag needs no eigenvalue problem."""
+    return [-factor[1] / factor[0] + 0.0] if len(factor) == 2 else np.roots(factor)
 
 
 def _normalise(polynomials: Iterable[Iterable[float]]) -> tuple[float, Counter[Factor]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
-from tankloop.config.term import Factor, Term
+from tankloop.config.term import Factor, Term, roots_of
 from tankloop.config.transfer import Matrix, Transfer, response
 
 # Relative distance within which two poles are one, and a pole lies on the imaginary axis.
@@ -23,12 +23,7 @@ def terms(elements: Iterable[Transfer]) -> Iterator[Term]:
 
 
 def roots(factors: Iterable[Factor]) -> list[complex]:
-    """As `Term.poles` and `Term.zeros`, but without an eigenvalue problem for a plain lag."""
-    return [
-        root
-        for factor in factors
-        for root in ([-factor[1] / factor[0]] if len(factor) == 2 else np.roots(factor).tolist())
-    ]
+    return list(roots_of(factors).tolist())
 
 
 def poles_of(elements: Iterable[Transfer]) -> list[complex]:

@@ -27,13 +27,19 @@ def product(left: Complexes, right: Complexes) -> Complexes:
 
 
 def determinant(stack: Complexes) -> Complexes:
+    if stack.shape[-1] == 1:
+        return stack[..., 0, 0]
+    if stack.shape[-1] == 2:
+        return np.asarray(stack[..., 0, 0] * stack[..., 1, 1] - stack[..., 0, 1] * stack[..., 1, 0])
     return np.asarray(np.linalg.det(stack), dtype=complex)
 
 
 def inverse(stack: Complexes) -> Complexes:
     """The inverse of each matrix; not finite where there is none."""
+    if stack.shape[-1] == 1:
+        return 1 / stack
     if stack.shape[-1] == 2:
-        a, b, c, d = (stack[:, i, j] for i in (0, 1) for j in (0, 1))
+        a, b, c, d = stack[:, 0, 0], stack[:, 0, 1], stack[:, 1, 0], stack[:, 1, 1]
         return np.asarray(np.array([[d, -b], [-c, a]]) * (1 / (a * d - b * c))).transpose(2, 0, 1)
     regular = abs(determinant(stack)) > 0
     found = np.full_like(stack, np.nan)
@@ -42,8 +48,13 @@ def inverse(stack: Complexes) -> Complexes:
 
 
 def largest_gain(stack: Complexes) -> Floats:
-    """The largest singular value, σ̄."""
-    return _where_finite(stack, lambda m: np.linalg.svd(m, compute_uv=False)[:, 0])
+    """The largest singular value, σ̄. The Gram matrix gives it sooner than a decomposition."""
+    gram = product(stack.mT.conj(), stack)
+    if stack.shape[-1] == 2:
+        a, b, d = gram[:, 0, 0].real, abs(gram[:, 0, 1]), gram[:, 1, 1].real
+        squares = (a + d) / 2 + np.hypot((a - d) / 2, b)
+        return np.sqrt(np.where(np.isnan(squares), np.inf, squares))
+    return np.sqrt(_where_finite(gram, lambda m: np.linalg.eigvalsh(m)[:, -1]))
 
 
 def spectral_radius(stack: Complexes) -> Floats:
@@ -52,6 +63,8 @@ def spectral_radius(stack: Complexes) -> Floats:
 
 
 def _where_finite(stack: Complexes, measure: Callable[[Complexes], ArrayLike]) -> Floats:
+    if stack.shape[-1] == 1:
+        return np.where(np.isfinite(stack), abs(stack), np.inf)[:, 0, 0]
     finite = np.isfinite(stack).all(axis=(-2, -1))
     found = np.full(len(stack), np.inf)
     found[finite] = measure(stack[finite])

@@ -17,11 +17,12 @@ ROUGH = 0.05
 
 
 def jitter(plant: Plant, design: Design, rig: RigFacts) -> Floats:
-    """Each actuator's standard deviation under white sensor noise, as a share of its range."""
+    """Each actuator's standard deviation under the sensors' noise, as a share of its range."""
     nyquist = math.pi / rig.period
     w = np.geomspace(nyquist * 1e-4, nyquist, 120)
-    power = abs(ClosedLoop(plant, design).at(1j * w).noise) ** 2 @ np.square(rig.noise)
-    deviations = np.sqrt(np.trapezoid(power, w, axis=0) / nyquist)
+    gains = abs(ClosedLoop(plant, design).at(1j * w).noise) ** 2
+    noise = [spectrum.variances(w) for spectrum in rig.noise_spectra]
+    deviations = np.sqrt(np.einsum("kji,ik->j", gains, noise))
     return np.array(deviations / np.ptp(rig.ranges, axis=1))
 
 

@@ -9,6 +9,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.config.trial import Plan
+from tankloop.tuner.noise import NoiseSpectrum
 
 DEFAULT_MS = 1.6
 DEFAULT_TRAVEL_FACTOR = 3.0
@@ -19,7 +20,7 @@ ControllerKind = Literal["pi", "pid"]
 DelayModel = Literal["lag", "exact"]
 
 _FLAGS = {"lambdas": "--lambda", "others": "more than one --at"}
-_CONTEXT = ("rig", "progress", "rehearse")
+_CONTEXT = ("plausible", "plausible_ms", "rig", "progress", "rehearse")
 _LARGEST = 1e12
 _ABOVE = {
     "lambdas": 0,
@@ -45,6 +46,12 @@ class RigFacts:
     noise: tuple[float, ...]  # each sensor's standard deviation, its resolution included
     ranges: tuple[tuple[float, float], ...]  # each actuator's lowest and highest command
     spans: tuple[float, ...]  # the width of each sensor's range
+    spectra: tuple[NoiseSpectrum, ...] = ()  # of each sensor's noise; white if left out
+    jitter: float = 0.005  # of an actuator's range: the standard deviation that `optimal` allows
+
+    @property
+    def noise_spectra(self) -> tuple[NoiseSpectrum, ...]:
+        return self.spectra or tuple(NoiseSpectrum.white(each, self.period) for each in self.noise)
 
     def sampled(self, plant: Plant) -> Plant:
         """Holding a command costs half a period, and the exchange up to as much again."""
@@ -78,6 +85,8 @@ class Options:
     gamma: tuple[float, ...] = ()  # how much of the filter's lead a set point keeps
     cancel: tuple[tuple[int, int], ...] = ()  # (output, loop) interactions, counted from 1
     others: tuple[Plant, ...] = ()  # the same rig at further operating points
+    plausible: tuple[Plant, ...] = ()  # other models that fit the same data
+    plausible_ms: float = 2.0  # what `optimal` keeps on each of them
     rig: RigFacts | None = None
     progress: Callable[[str], None] = _silent  # takes one short line about the work in hand
     rehearse: Callable[[Plan[Any], Plant, float], Any] | None = None  # runs trials at a period

@@ -20,14 +20,13 @@ class AdjointLoop:
         self.identity = identity = np.eye(self.controller.size)
         self.inner = identity - elements.cross
         mix = inverse(self.inner) if self.controller.inverted else identity + elements.cross
-        feedback = mix * elements.feedback[:, None]
+        self.feedback = feedback = mix * elements.feedback[:, None]  # K
         self.return_difference = identity + product(plant, feedback)
         self.sensitivity = inverse(self.return_difference)
         self.noise = product(feedback, self.sensitivity)  # K S
         # Not I - K S G, which cancels to nothing at low frequencies.
-        input_sensitivity = inverse(identity + product(feedback, plant))
-        self._from_loops = product(input_sensitivity, mix)
-        self._from_cross = self._from_loops if self.controller.inverted else input_sensitivity
+        self._input_sensitivity = inverse(identity + product(feedback, plant))
+        self._from_loops = product(self._input_sensitivity, mix)
         self.effort = self._from_loops * elements.feedforward[:, None]  # set points to inputs
         self.tracking = product(plant, self.effort)  # set points to outputs
 
@@ -48,13 +47,16 @@ class AdjointLoop:
             into_cross = self.effort[at] if setpoint else -self.noise[at]
         else:
             into_cross = -elements.feedback[at][..., None] * y
-            into_cross += setpoint * self.identity * elements.feedforward[at][..., None]
+            if setpoint:
+                into_cross += self.identity * elements.feedforward[at][..., None]
         behind_loops = product(self._from_loops[at].mT, weights)
-        behind_cross = product(self._from_cross[at].mT, weights)
+        behind_cross = behind_loops
+        if not self.controller.inverted:
+            behind_cross = product(self._input_sensitivity[at].mT, weights)
         return elements.chain(
             at,
             feedback=-(behind_loops * y).sum(axis=2),
-            feedforward=setpoint * np.einsum("kii->ki", behind_loops),
+            feedforward=np.einsum("kii->ki", behind_loops) if setpoint else None,
             cross=product(behind_cross, into_cross.mT),
             summed=summed,
         )

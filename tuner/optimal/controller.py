@@ -147,7 +147,7 @@ class ControllerResponses:
         self,
         at: Points,
         feedback: Complexes,
-        feedforward: Complexes,
+        feedforward: Complexes | None,
         cross: Complexes,
         *,
         summed: bool,
@@ -158,7 +158,8 @@ class ControllerResponses:
         """
         point = "" if summed else "k"
         loops = np.einsum(f"pik,ki->{point}pi", self._by_feedback[..., at], feedback)
-        loops += np.einsum(f"pik,ki->{point}pi", self._by_feedforward[..., at], feedforward)
+        if feedforward is not None:
+            loops += np.einsum(f"pik,ki->{point}pi", self._by_feedforward[..., at], feedforward)
         decoupler = np.einsum(f"pijk,kij->{point}pij", self._by_cross[..., at], cross)
         rows = 1 if summed else len(loops)
         return np.hstack([loops.real.reshape(rows, -1), decoupler.real.reshape(rows, -1)])

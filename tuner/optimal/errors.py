@@ -95,8 +95,9 @@ def _sum_of_jumps(controller: ControllerFamily) -> tuple[float, Floats]:
 
 def _variation(increments: Floats, where: Floats | float = 1.0) -> tuple[float, Floats]:
     """Σ where · |x| and its derivatives, with the corners rounded for a gradient method."""
-    corner = _ROUNDED_CORNER * math.sqrt(np.mean(increments**2))
-    magnitudes = np.sqrt(increments**2 + corner**2)
-    through_corner = np.mean(where * (corner / magnitudes - 1)) * _ROUNDED_CORNER**2 / corner
-    total = float(np.sum(where * (magnitudes - corner)))
-    return total, increments * (where / magnitudes + through_corner)
+    squares, scale = increments**2, _ROUNDED_CORNER**2 / increments.size
+    corner = math.sqrt(scale * squares.sum())
+    magnitudes = np.sqrt(squares + corner**2)
+    slopes, excess = where / magnitudes, magnitudes - corner
+    through_corner = -(slopes * excess).sum() * scale / corner
+    return float((where * excess).sum()), increments * (slopes + through_corner)

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.tuner.optimal.controller import ControllerFamily
 from tankloop.tuner.optimal.descent import Candidate, assess, descend
@@ -38,7 +37,7 @@ def finished(formulation: Formulation, candidate: Candidate) -> Finished | None:
     """
     problem, promise = formulation.problem, formulation.promise
     candidate, held = simplified(problem, candidate)
-    fine = problem.scales.frequencies(_DENSITY)
+    fine = problem.with_frequencies(problem.scales.frequencies(_DENSITY))
     for number in range(_ROUNDS):
         if number == _POLISHES:
             problem = problem.with_goal(_limits_alone(problem.goal, promise))
@@ -67,11 +66,11 @@ def _limits_alone(goal: Goal, promise: Goal) -> Goal:
     return replace(goal, weights=Errors(0, 0, 0, 0), jitter_price=0.0, most=Errors(*most))
 
 
-def _with_missed_peaks(problem: Problem, fine: Floats, controller: ControllerFamily) -> Problem:
-    gains = np.pad(problem.with_frequencies(fine).ratios(controller), [(0, 0), (1, 1)])
+def _with_missed_peaks(problem: Problem, fine: Problem, controller: ControllerFamily) -> Problem:
+    gains = np.pad(fine.with_goal(problem.goal).ratios(controller), [(0, 0), (1, 1)])
     middle = gains[:, 1:-1]
     peaks = (middle > 1) & (middle >= gains[:, :-2]) & (middle > gains[:, 2:])
-    return problem.with_frequencies(np.concatenate([problem.w, fine[peaks.any(axis=0)]]))
+    return problem.with_frequencies(np.concatenate([problem.w, fine.w[peaks.any(axis=0)]]))
 
 
 def _rounded(

@@ -67,9 +67,13 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> For
     fine_until = 1.5 * found.longest_delay if goal.most.travel < math.inf else 0.0
     finest = SHORTEST_LAG / found.bandwidths.max()
     times = inversion(finest, _HORIZON * found.slowest, _HARMONICS, fine_until)
-    goal = replace(goal, period=options.rig.period if options.rig else 0.0)
+    goal = replace(
+        goal,
+        period=options.rig.period if options.rig else 0.0,
+        plausible_ms=options.plausible_ms if options.plausible else math.inf,
+    )
     searched = plants[: 1 + len(options.others)]
-    problem = Problem(searched, goal.with_margin(), found, times, found.frequencies())
+    problem = Problem(searched, goal.with_margin(), found, times, options.plausible)
     return Formulation(plants, goal, problem, shape, pairings)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tankloop.config.arrays import Floats
 from tankloop.config.transfer import Transfer
+from tankloop.tuner.noise import NoiseSpectrum
 
 MARGIN = 0.002
 _ERROR_MARGIN = 0.015  # a sampled loop, or a test of finite length, scores a little differently
@@ -27,7 +28,7 @@ UNLIMITED = Errors(math.inf, math.inf, math.inf, math.inf)
 class NoiseLimits:
     """Limits in the units of a rig's signals."""
 
-    noise: Floats  # each sensor's standard deviation
+    noise: tuple[NoiseSpectrum, ...]  # of each sensor
     jitter: Floats  # the standard deviation that this may cause in each actuator
     steps: Floats  # for each sensor, an error that the actuators must answer within their range
     ranges: Floats  # the width of each actuator's range
@@ -39,6 +40,7 @@ class Goal:
 
     weights: Errors
     ms: float  # the peak of σ̄(S)
+    plausible_ms: float = math.inf  # the same on every plausible plant
     noise_gain: float = math.inf  # the peak of σ̄(KS)
     most: Errors = UNLIMITED
     uncertainty: Transfer | None = None  # W
@@ -55,6 +57,7 @@ class Goal:
         return replace(
             self,
             ms=_towards(self.ms, 1.0),
+            plausible_ms=_towards(self.plausible_ms, 1.0),
             noise_gain=_towards(self.noise_gain, 0.0),
             most=Errors(*(limit * (1 - _ERROR_MARGIN) for limit in self.most)),
             robustness=_towards(self.robustness, steady),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tankloop.config.arrays import Complexes, Floats
-from tankloop.tuner.analysis.stacks import determinant, inverse, product
+from tankloop.tuner.analysis.stacks import determinant, inverse, largest_gain
 from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import BOOST, GAIN, ControllerFamily
 from tankloop.tuner.optimal.goal import Goal
@@ -34,7 +34,8 @@ class FrequencyLimits:
     def __init__(self, goal: Goal, w: Floats, scales: Scales, gain: Floats) -> None:
         self._integrators, self._gain = scales.integrators, gain
         self._goal, self._w, self._axis = goal, w, slice(len(w))
-        self._bands = np.minimum(np.arange(0, len(w), _BAND)[:, None] + range(_BAND), len(w) - 1)
+        spectra = goal.calm.noise if goal.calm else ()
+        self._noise_power = np.transpose([spectrum.variances(w) for spectrum in spectra])
         w = w[:, None, None]
         self._flat = flat = np.ones_like(w)
         self._fixed = [_Peak("S", flat / goal.ms)]
@@ -50,29 +51,40 @@ class FrequencyLimits:
         """Nyquist's criterion: each integrator leaves a quarter turn of det(I + GK) to undo."""
         controller = loop.controller
         integrators = controller.size + self._integrators
-        if not abs(_quarter_turns(loop.return_difference[self._axis]) - integrators) < 1:
+        if not abs(quarter_turns(loop.return_difference[self._axis])[0] - integrators) < 1:
             return False
         if controller.inverted:
-            return controller.circling < 1 and abs(_quarter_turns(loop.inner[self._axis])) < 1
+            return controller.circling < 1 and abs(quarter_turns(loop.inner[self._axis])[0]) < 1
         return True
 
     def ratios(self, loop: AdjointLoop) -> list[Floats]:
         """For each limited gain, its ratio to the limit at each frequency."""
-        ratios = [_largest_gain(self._weighted(loop, peak)) for peak in self._peaks(loop)]
+        ratios = [largest_gain(self._weighted(loop, peak)) for peak in self._peaks(loop)]
         return [*ratios, self._inner_ratio(loop)] if loop.controller.inverted else ratios
 
-    def rows(self, loop: AdjointLoop) -> Iterator[Rows]:
-        for peak in self._peaks(loop):
-            yield self._peak_rows(loop, peak)
+    def rows(self, loop: AdjointLoop) -> Rows:
+        """The two largest singular values in each band, as they tend to meet at the optimum."""
+        peaks = list(self._peaks(loop))
+        stack = np.concatenate([self._weighted(loop, peak) for peak in peaks])
+        which, count = np.arange(len(peaks))[:, None], len(self._w)
+        at = highest_in_bands(largest_gain(stack).reshape(-1, count))
+        left, gains, right = np.linalg.svd(stack[(which * count + at).ravel()])
+        ranks, size = min(2, gains.shape[1]), loop.controller.size
+        gains = np.maximum(gains[:, :ranks].T, 1e-12)
+        directions = np.einsum("kir,krj->rkij", left[..., :ranks], right[:, :ranks]).conj()
+        weights = (directions / gains[..., None, None]).reshape(ranks, *at.shape, size, size)
+        for k, peak in enumerate(peaks):
+            weights[:, k] *= peak.weight[at[k]]
+            if peak.signal != "KS":
+                weights[:, k] = loop.through_plant(weights[:, k], at[k])
+        flat, points = weights.reshape(-1, size, size), np.tile(at.ravel(), ranks)
+        return np.log(gains.ravel()), loop.gradient(flat, points, setpoint=False, summed=False)
 
     def jitter_rows(self, loop: AdjointLoop) -> Iterator[Rows]:
-        """Each actuator's standard deviation under white sensor noise, by Parseval's theorem."""
+        """Each actuator's standard deviation under the sensors' noise, by Parseval's theorem."""
         if not (calm := self._goal.calm):
             return
-        nyquist = math.pi / self._goal.period
-        edges = np.minimum([0, *(self._w[1:] + self._w[:-1]) / 2, nyquist], nyquist)
-        power = np.outer(np.diff(edges) / nyquist, calm.noise**2)
-        noise = loop.noise[self._axis]
+        power, noise = self._noise_power, loop.noise[self._axis]
         for i, allowed in enumerate(calm.jitter[list(loop.controller.pairing)]):
             variance = np.sum(power * abs(noise[:, i]) ** 2)
             weights = np.zeros_like(noise)
@@ -98,23 +110,6 @@ class FrequencyLimits:
             return -peak.weight * loop.noise[self._axis]
         return peak.weight * (loop.sensitivity[self._axis] - (peak.signal == "T") * loop.identity)
 
-    def _peak_rows(self, loop: AdjointLoop, peak: _Peak) -> Rows:
-        """The two largest singular values in each band, as they tend to meet at the optimum."""
-        weighted = self._weighted(loop, peak)
-        at = self._highest(_largest_gain(weighted))
-        left, gains, right = np.linalg.svd(weighted[at])
-        count = min(2, gains.shape[1])
-        gains, at = np.maximum(gains[:, :count].T.ravel(), 1e-12), np.tile(at, count)
-        directions = np.einsum("kir,krj->rkij", left[..., :count], right[:, :count]).conj()
-        weights = np.concatenate(directions) * peak.weight[at] / gains[:, None, None]
-        if peak.signal != "KS":
-            weights = loop.through_plant(weights, at)
-        return np.log(gains), loop.gradient(weights, at, setpoint=False, summed=False)
-
-    def _highest(self, values: Floats) -> NDArray[np.intp]:
-        """The index of the highest value in each band."""
-        return np.asarray(self._bands[range(len(self._bands)), values[self._bands].argmax(axis=1)])
-
     def _inner_ratio(self, loop: AdjointLoop) -> Floats:
         """The determinant of the decoupler's own loop must keep its distance from zero."""
         # Strong interaction makes it small at low frequencies, whatever the controller.
@@ -125,32 +120,36 @@ class FrequencyLimits:
 
     def _inner_margin_rows(self, loop: AdjointLoop) -> Rows:
         ratio = self._inner_ratio(loop)
-        at = self._highest(ratio)
+        at = highest_in_bands(ratio)
         nothing, by_cross = np.zeros_like(loop.inner[at, 0]), inverse(loop.inner[at]).mT
-        return np.log(ratio[at]), loop.elements.chain(at, nothing, nothing, by_cross, summed=False)
+        return np.log(ratio[at]), loop.elements.chain(at, nothing, None, by_cross, summed=False)
 
 
 def _circling_rows(controller: ControllerFamily) -> Rows:
     """Jumps that circle within an inverted decoupler must die out, whatever its delays are."""
-    values, vectors = np.linalg.eig(abs(controller.instant) + 1e-9)
-    top = values.real.argmax()
-    slopes = np.outer(np.linalg.pinv(vectors)[top], vectors[:, top]).real
+    passed = abs(controller.instant) + 1e-9
+    values, vectors = np.linalg.eig([passed, passed.T])
+    top = values.real.argmax(axis=1)
+    right, left = vectors[[0, 1], :, top].real
+    slopes = np.outer(left, right) / (left @ right)
     gradient = controller.with_values(np.zeros_like(controller.values))
     gradient.cross[[GAIN, BOOST]] = slopes * np.sign(controller.instant)
-    return np.array([values[top].real - _MOST_CIRCLING]), gradient.values[None]
+    return np.array([values[0, top[0]].real - _MOST_CIRCLING]), gradient.values[None]
 
 
-def _quarter_turns(stack: Complexes) -> float:
-    """How far a determinant turns about the origin on its way to the positive real axis."""
-    curve = determinant(stack)
-    turned = np.angle(curve[1:] / curve[:-1]).sum() - np.angle(curve[-1])
-    return float(turned / (math.pi / 2))
+def highest_in_bands(values: Floats) -> NDArray[np.intp]:
+    """The index of the highest value in each band of the last axis."""
+    count = values.shape[-1]
+    starts = np.arange(0, count, _BAND)
+    bands = np.minimum(starts[:, None] + np.arange(_BAND), count - 1)
+    return np.asarray(starts + values[..., bands].argmax(axis=-1))
 
 
-def _largest_gain(stack: Complexes) -> Floats:
-    """σ̄ from the Gram matrix, which takes a fraction of the time of a decomposition."""
-    gram = product(stack.mT.conj(), stack)
-    if stack.shape[-1] == 2:
-        a, b, d = gram[:, 0, 0].real, abs(gram[:, 0, 1]), gram[:, 1, 1].real
-        return np.asarray(np.sqrt((a + d) / 2 + np.hypot((a - d) / 2, b)))
-    return np.asarray(np.sqrt(np.linalg.eigvalsh(gram)[:, -1]))
+def quarter_turns(stack: Complexes, curves: int = 1) -> Floats:
+    """How far a determinant turns about the origin on its way to the positive real axis.
+
+    The stack may hold several curves, one after the other.
+    """
+    curve = determinant(stack).reshape(curves, -1)
+    turned = np.angle(curve[:, 1:] / curve[:, :-1]).sum(axis=1) - np.angle(curve[:, -1])
+    return np.asarray(turned / (math.pi / 2))

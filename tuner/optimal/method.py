@@ -1,6 +1,8 @@
 """The steps of the method: pose the problem, race the structures, finish and check the winner."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,6 +12,7 @@ from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import direction, integrator_count, with_shared_integrators
 from tankloop.tuner.methods.options import Options
+from tankloop.tuner.methods.target import as_run
 from tankloop.tuner.optimal.default import default_formulation
 from tankloop.tuner.optimal.figures import exact_figures
 from tankloop.tuner.optimal.finish import finished
@@ -24,10 +27,16 @@ _LOST_IN_FINISHING = 0.1
 
 def tune(plant: Plant, options: Options) -> Design:
     """The design of least error within the limits. The same input always gives the same design."""
-    plants = [
-        with_shared_integrators(each.in_unit(plant.time_unit)) for each in (plant, *options.others)
-    ]
-    _require_one_direction(plants)
+
+    def prepared(given: Sequence[Plant]) -> list[Plant]:
+        return [with_shared_integrators(each.in_unit(plant.time_unit)) for each in given]
+
+    plants, plausible = prepared([plant, *options.others]), prepared(options.plausible)
+    _require_one_direction(plants, "between the operating points", "Tune for each apart.")
+    _require_one_direction(
+        [plants[0], *plausible], "between models that fit the data", "Measure for longer."
+    )
+    options = replace(options, plausible=tuple(as_run(each, options) for each in plausible))
     if options.rig:
         # The limits are checked without the delay of sampling too, as a faster period shortens it.
         plants = [*map(options.rig.sampled, plants), *plants]
@@ -75,23 +84,21 @@ def _improved(plants: list[Plant], reference: Design, options: Options) -> Desig
     return design.changed(origin=_limits(formulation.promise) | {"iae_ratio": round(ratio, 3)})
 
 
-def _require_one_direction(plants: list[Plant]) -> None:
+def _require_one_direction(plants: list[Plant], between: str, advice: str) -> None:
     """Integral action is stable for one sign of det G(0) alone (Grosdidier et al., 1985)."""
     if len(set(map(integrator_count, plants))) > 1:
-        raise UntrustworthyError(
-            "the rig integrates at some of the operating points and settles at others. "
-            "Tune for each apart."
-        )
+        raise UntrustworthyError(f"the number of integrators changes {between}. {advice}")
     if len(set(map(direction, plants))) > 1:
         raise UntrustworthyError(
-            "det G(0) changes sign between the operating points, so no one design with integral "
-            "action is stable at all of them. Tune for each apart."
+            f"det G(0) changes sign {between}, so no one design with integral action is stable "
+            f"on all of them. {advice}"
         )
 
 
 def _limits(promise: Goal) -> dict[str, float]:
     limits = {
         "ms_limit": promise.ms,
+        "plausible_ms_limit": promise.plausible_ms,
         "noise_gain_limit": promise.noise_gain,
         "sigma_wt_limit": promise.robustness,
         "load_iae_limit": promise.most.load,

@@ -5,9 +5,9 @@ import numpy as np
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import holding_gain
 from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.noise import NoiseSpectrum
 from tankloop.tuner.optimal.goal import NoiseLimits
 
-_JITTER_OF_RANGE = 0.005
 _JITTER_OF_HEADROOM = 0.1  # so that noise alone never drives an actuator to its stop
 _LEAST_HEADROOM = 0.01  # of the range
 _LEAST_NOISE = 0.0005  # of the span: no real sensor is as quiet as a twin without noise
@@ -18,7 +18,7 @@ _GAIN_OVER_STEADY = 2.0
 def noise_limits(plants: list[Plant], rig: RigFacts) -> NoiseLimits:
     lowest, highest = np.array(rig.ranges).T
     ranges, spans = highest - lowest, np.array(rig.spans)
-    jitter = _JITTER_OF_RANGE * ranges
+    jitter = rig.jitter * ranges
     steps = _STEP_OF_SPAN * spans
     for plant in plants:
         if plant.operating_point:
@@ -28,4 +28,5 @@ def noise_limits(plants: list[Plant], rig: RigFacts) -> NoiseLimits:
         # No controller can use less of the range than the steady state asks for.
         needed = np.linalg.norm(holding_gain(plant) * np.outer(1 / ranges, steps), 2)
         steps = steps / max(1.0, _GAIN_OVER_STEADY * float(needed))
-    return NoiseLimits(np.maximum(rig.noise, _LEAST_NOISE * spans), jitter, steps, ranges)
+    noise = map(NoiseSpectrum.at_least, rig.noise_spectra, _LEAST_NOISE * spans)
+    return NoiseLimits(tuple(noise), jitter, steps, ranges)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from tankloop.tuner.optimal.errors import error_rows
 from tankloop.tuner.optimal.goal import Errors, Goal
 from tankloop.tuner.optimal.inversion import Inversion
 from tankloop.tuner.optimal.limits import FrequencyLimits
+from tankloop.tuner.optimal.plausible import PlausiblePlants
 from tankloop.tuner.optimal.scales import Scales
 
 
@@ -33,37 +35,62 @@ class Evaluation:
 
 
 class Problem:
-    """The errors are means over the plants, and the limits on gains hold for each of them."""
+    """The errors are means over the plants, and the limits on gains hold for each of them.
+
+    The `plausible` plants only have to stay within an Ms of their own.
+    """
 
     def __init__(
-        self, plants: Sequence[Plant], goal: Goal, scales: Scales, times: Inversion, w: Floats
+        self,
+        plants: Sequence[Plant],
+        goal: Goal,
+        scales: Scales,
+        times: Inversion,
+        plausible: Sequence[Plant] = (),
     ) -> None:
-        self.plants, self.goal, self.scales, self.times, self.w = plants, goal, scales, times, w
+        self.plants, self.goal, self.scales, self.times = plants, goal, scales, times
         self.gain = plants[0].response(scales.rest).real if scales.rest else plants[0].dc_gain
-        self._limits = FrequencyLimits(goal, w, scales, self.gain)
-        self._s = np.concatenate([1j * w, times.s], dtype=np.complex128)
-        self._responses = [plant.response(self._s) for plant in plants]
+        self._plausible_plants = plausible
+        self._sample(scales.frequencies())
 
     def with_goal(self, goal: Goal) -> "Problem":
-        return Problem(self.plants, goal, self.scales, self.times, self.w)
+        problem = copy(self)
+        problem.goal, problem._limits = goal, FrequencyLimits(goal, self.w, self.scales, self.gain)
+        return problem
 
     def with_frequencies(self, w: Floats) -> "Problem":
-        return Problem(self.plants, self.goal, self.scales, self.times, np.unique(w))
+        problem = copy(self)
+        if not np.array_equal(w := np.unique(w), self.w):
+            problem._sample(w)
+        return problem
+
+    def _sample(self, w: Floats) -> None:
+        self.w, plausible = w, self._plausible_plants
+        self._limits = FrequencyLimits(self.goal, w, self.scales, self.gain)
+        self._s = np.concatenate([1j * w, self.times.s], dtype=np.complex128)
+        self._responses = [plant.response(self._s) for plant in self.plants]
+        self._plausible = PlausiblePlants(plausible, w) if plausible else None
 
     def evaluate(self, controller: ControllerFamily) -> Evaluation | None:
         """None if a loop is unstable, where the other figures mean nothing."""
         loops, most = self._close(controller), np.array(self.goal.most)
         if not all(map(self._limits.is_stable, loops)):
             return None
+        rows = []
+        if self._plausible:
+            sensitivities = self._plausible.sensitivities(loops[0], self.scales.integrators)
+            if not np.isfinite(sensitivities).all():
+                return None
+            rows.append(self._plausible.rows(loops[0], sensitivities, self.goal.plausible_ms))
         at, sharp = slice(len(self.w), None), self.goal.most.travel < math.inf
         scored = [error_rows(loop, self.times, at, sharp=sharp) for loop in loops]
-        sums, slopes = (np.mean(part, axis=0) for part in zip(*scored, strict=True))
+        sums, slopes = (sum(part) / len(part) for part in zip(*scored, strict=True))
         logs, log_slopes = np.log(sums), slopes / sums[:, None]
         jitter = [row for loop in loops for row in self._limits.jitter_rows(loop)]
-        rows = [
+        rows += [
             *jitter,
             ((logs - np.log(most))[most < math.inf], log_slopes[most < math.inf]),
-            *(row for loop in loops for row in self._limits.rows(loop)),
+            *map(self._limits.rows, loops),
             *self._limits.decoupler_rows(loops[0]),
         ]
         excess, gradient = map(np.concatenate, zip(*rows, strict=True))
@@ -78,7 +105,12 @@ class Problem:
 
     def ratios(self, controller: ControllerFamily) -> Floats:
         """For each limited gain of each plant, its ratio to the limit at each frequency."""
-        return np.concatenate([self._limits.ratios(loop) for loop in self._close(controller)])
+        loops = self._close(controller)
+        ratios = [ratio for loop in loops for ratio in self._limits.ratios(loop)]
+        if self._plausible:
+            sensitivities = self._plausible.sensitivities(loops[0], self.scales.integrators)
+            ratios.append(sensitivities.max(axis=0) / self.goal.plausible_ms)
+        return np.array(ratios)
 
     def peaks(self, controller: ControllerFamily) -> tuple[float, float]:
         """Ms and the noise gain."""
