@@ -9,7 +9,8 @@ from pathlib import Path
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, warn
 from tankloop.config.logs.cells import is_missing, marks_shown, to_numbers
-from tankloop.config.logs.header import headings
+from tankloop.config.logs.header import headings, paired_headings
+from tankloop.config.logs.labview import is_labview, labview_columns
 from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
 from tankloop.config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
 from tankloop.config.logs.stamps import is_date_alone, is_stamp, to_seconds
@@ -23,8 +24,12 @@ _MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ", re.M)  # of Arduino
 
 def read_delimited(path: Path, spelling: Spelling) -> Log:
     text = read_text(path, MAX_LOG_BYTES, spelling.encoding)
-    table = _Table(str(path), text, spelling)
-    return Log(str(path), table.columns(), table.numbers)
+    read = labview_columns if is_labview(text) else text_columns
+    return Log(str(path), read(str(path), text, spelling))
+
+
+def text_columns(source: str, text: str, spelling: Spelling) -> tuple[Column, ...]:
+    return _Table(source, text, spelling).columns()
 
 
 def _is_one_row(lines: list[str]) -> bool:
@@ -44,7 +49,8 @@ class _Table:
             self._lines = _MONITOR_STAMP.sub(rf"\1{bare.separator}", text).split("\n")
         self._layout = self._layout_of(self._lines)
         self._start = self._find_start()
-        self._headings = headings(self._lines[: self._start], self._layout)
+        above = self._lines[: self._start]
+        self._headings = paired_headings(above, self._layout) or headings(above, self._layout)
         self._width = max(filled(self._headings), *map(filled, self._layout.rows))
         self._damaged: set[int] = set()
         self.numbers = self._find_rows(cut_off=bool(self._lines[-1].strip()))
@@ -111,7 +117,7 @@ class _Table:
                     kept.append(number)
                 continue
             if not plain and not layout.is_data(cells):
-                remarks.append(number)
+                remarks += [] if cells[0].strip() == "EOF" else [number]
                 continue
             if len(cells) > self._width:
                 self._refuse_extra_values(number, cells)
@@ -156,6 +162,7 @@ class _Table:
                 names[index],
                 partial(self._numbers, index),
                 partial(self._seconds, index) if self._mostly(is_stamp, index) else None,
+                self.numbers,
             )
             for index in range(self._width)
         )

@@ -13,41 +13,58 @@ from tankloop.config.record import Record, read_record
 
 
 def read_folder(folder: Path) -> Log:
-    record = read_record(folder)
-    columns = (Column(name, partial(np.array, values)) for name, values in record.columns.items())
-    return Log(str(folder), tuple(columns), range(2, len(record.time) + 2), _hints(record, folder))
+    return read_run(read_record(folder))
 
 
-def _hints(record: Record, folder: Path) -> Hints:
+def read_run(record: Record) -> Log:
+    lines = range(2, len(record.time) + 2)
+    columns = (
+        Column(name, partial(np.array, values), lines=lines)
+        for name, values in record.columns.items()
+    )
+    return Log(str(record.folder or "the run"), tuple(columns), _hints(record))
+
+
+def _hints(record: Record) -> Hints:
     """The columns come in the order of `record.column_names`."""
     names = list(record.columns)
     marks = [k for k, name in enumerate(names) if name.endswith("_sp") and name[:-3] in names]
     if not marks:
-        return Hints()
+        return Hints(time_unit="s")
     outputs = tuple(names[k][:-3] for k in marks)
     inputs = tuple(names[marks[-1] + 1 :])
     evidence = record.summary.get("autotune") or {}
+    target = _target(record.folder) if record.folder else None
+    actuators = target.actuators if isinstance(target, Profile) else ()
     return Hints(
         inputs=inputs,
         outputs=outputs,
-        before=_held_before(record, folder),
+        setpoints={name: f"{name}_sp" for name in outputs},
+        before=_held_before(record, target),
+        ranges={actuator.name: actuator.range for actuator in actuators},
+        time_unit="s",
         span=_fitted_span(record, evidence.get("span")),
         at=dict(zip(outputs, evidence.get("at") or (), strict=False)),
     )
 
 
-def _held_before(record: Record, folder: Path) -> dict[str, float]:
-    """A run's first row already holds the controller's first move."""
+def _target(folder: Path) -> Profile | Plant | None:
+    """What the run controlled."""
     if (folder / "rig.toml").is_file():
-        profile = load(folder / "rig.toml", Profile)
-        held = dict(zip(profile.actuator_names, profile.safe_values, strict=True))
-        pumps = profile.twin.pumps if profile.twin and record.summary.get("simulated") else ()
+        return load(folder / "rig.toml", Profile)
+    paths = (folder / name for name in ("simulated-plant.toml", "plant.toml"))
+    return next((load(path, Plant) for path in paths if path.is_file()), None)
+
+
+def _held_before(record: Record, target: Profile | Plant | None) -> dict[str, float]:
+    """A run's first row already holds the controller's first move."""
+    if isinstance(target, Profile):
+        held = dict(zip(target.actuator_names, target.safe_values, strict=True))
+        pumps = target.twin.pumps if target.twin and record.summary.get("simulated") else ()
         return held | {pump.actuator: pump.start for pump in pumps if pump.start is not None}
-    for name in "simulated-plant.toml", "plant.toml":
-        if (folder / name).is_file():
-            plant = load(folder / name, Plant)
-            rest = plant.operating_point.inputs if plant.operating_point else [0.0] * plant.shape[1]
-            return dict(zip(plant.input_names, rest, strict=True))
+    if isinstance(target, Plant):
+        rest = target.operating_point.inputs if target.operating_point else [0.0] * target.shape[1]
+        return dict(zip(target.input_names, rest, strict=True))
     return {}
 
 

@@ -7,6 +7,7 @@ from tankloop.config.logs.cells import is_value, label_of, unit_of
 from tankloop.config.logs.layout import SEPARATORS, SPACES, Cells, Layout, filled, split_line
 from tankloop.config.logs.stamps import is_date_alone
 
+_STAMP_DIGITS = 15  # a time this long counts from an epoch
 _NEAREST = 6  # lines above the data
 _REMARK = re.compile(r"\s*(#+|%+(?=\s*\w{2}|\s+\w|t\b)|//)\s*")
 _UNIT = re.compile(
@@ -28,6 +29,25 @@ def headings(above: Sequence[str], layout: Layout) -> list[str]:
         return [_with_unit(name, unit) for name, unit in zip(rows[-2], units, strict=False)]
     units = [*map(unit_of, layout.rows[0]), *[""] * len(rows[-1])]
     return [_with_unit(name, unit) for name, unit in zip(rows[-1], units, strict=False)]
+
+
+def paired_headings(above: Sequence[str], layout: Layout) -> list[str]:
+    """For a scope's export, where each signal has a time column, under rows of keys and values.
+
+    A row `Name,pump,Name,level` names the signals. Such files count milliseconds, as their row
+    `SampleTime` does, unless the times are stamps.
+    """
+    pairs = (layout.value_columns[-1] + 1) // 2
+    settings: dict[str, Cells] = {}
+    for line in above:
+        cells = _printable(split_line(line, layout.separator))[: 2 * pairs]
+        if len(cells) == 2 * pairs > 2 and len(set(cells[::2])) == 1:
+            settings[cells[0].casefold().replace(" ", "")] = cells[1::2]
+    if "name" not in settings:
+        return []
+    counted = len(re.findall(r"\d", layout.rows[0][0])) < _STAMP_DIGITS
+    time = "time [ms]" if counted and {"sampletime", "sampletime[ms]"} & set(settings) else "time"
+    return [heading for name in settings["name"] for heading in (time, name)]
 
 
 def _as_heading_row(line: str, layout: Layout) -> Cells:

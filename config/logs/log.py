@@ -1,5 +1,6 @@
 """A log's columns, found by name or number. Only those that are asked for are ever converted."""
 
+import importlib.util
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,12 +11,13 @@ from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, suggest
 
 MAX_LOG_BYTES = 200_000_000
+MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_COLUMNS = 1000
 
 Key = str | int  # a column's name, or its number from 1
 
 _UNIT = re.compile(r"(.+?)\s*(?:\[([^\[\]]*)\]|\((?!\d+\))([^()]*)\))|(.+?)\s+/\s*(\S+)")
-_MOST_LISTED = 20
+_MOST_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,19 @@ class CellError(Exception):
         self.row, self.problem = row, problem
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     heading: str  # as in the file; empty where there is none
     numbers: Callable[[], Floats]  # NaN for a missing value
     # For dates and clock times: seconds, given the unit of the last field in one like 12:30.
     stamps: Callable[[str | None], Floats] | None = None
+    lines: Sequence[int] = ()  # of each row, in a text or a sheet
+    group: str = ""  # its sheet, table or channel group, in a file that has several
+    clock: "Column | None" = None  # its own times, where the format gives it some
+
+    @property
+    def address(self) -> str:
+        return f"{self.group}.{self.name}" if self.group else self.name
 
     @property
     def name(self) -> str:
@@ -56,7 +65,10 @@ class Hints:
 
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
+    setpoints: Mapping[str, str] = field(default_factory=dict)  # the column, by output
     before: Mapping[str, float] = field(default_factory=dict)  # by input
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by input
+    time_unit: str | None = None
     span: tuple[float, float] | None = None  # the part that an autotune fitted
     at: Mapping[str, float] = field(default_factory=dict)  # and its operating point, by output
 
@@ -65,17 +77,26 @@ class Hints:
 class Log:
     source: str
     columns: tuple[Column, ...]
-    lines: Sequence[int] = ()  # of each row, in a text file
     hints: Hints = field(default_factory=Hints)
 
-    def find(self, key: Key) -> Column:
-        """By heading, by heading without its unit, in any case, and last of all by number."""
+    def __post_init__(self) -> None:
+        require_few_columns(self.source, len(self.columns))
+
+    def find(self, key: Key, group: str = "") -> Column:
+        """By heading, by heading without its unit, in any case, and last of all by number.
+
+        Of several columns of one name, that in `group` is meant.
+        """
         if isinstance(key, str):
             for found in self._matches(key.strip()):
+                found = [k for k in found if self.columns[k].group == group] or found
                 if len(found) > 1:
                     places = " and ".join(str(index + 1) for index in found)
+                    first = self.columns[found[0]]
+                    full = f', or a full name such as "{first.address}"' if first.group else ""
                     raise InputError(
-                        f'{self.source}: columns {places} are called "{key}". Give the number.'
+                        f'{self.source}: columns {places} are called "{key}". '
+                        f"Give the number{full}."
                     )
                 if found:
                     return self.columns[found[0]]
@@ -92,19 +113,20 @@ class Log:
 
     def _matches(self, name: str) -> Iterator[list[int]]:
         for form in (str, _folded) if name else ():
-            for part in "heading", "name":
+            for part in "heading", "name", "address":
                 texts = (form(getattr(column, part)) for column in self.columns)
                 yield [index for index, text in enumerate(texts) if text == form(name)]
 
     def listing(self) -> str:
         if not any(column.heading for column in self.columns):
             return f"It has no header, so give columns by number, from 1 to {len(self.columns)}."
-        shown = [f"{n} {column.heading}".strip() for n, column in enumerate(self.columns, 1)]
+        headings = (".".join(filter(None, [each.group, each.heading])) for each in self.columns)
+        shown = [f"{number} {heading}".strip() for number, heading in enumerate(headings, 1)]
         more = ", ..." if len(shown) > _MOST_LISTED else "."
         return f"Its columns are: {', '.join(shown[:_MOST_LISTED])}{more}"
 
     def label(self, column: Column) -> str:
-        return f'"{column.name}"' if column.name else f"column {self.columns.index(column) + 1}"
+        return f'"{column.address}"' if column.name else f"column {self.columns.index(column) + 1}"
 
     @contextmanager
     def placing(self, column: Column) -> Iterator[None]:
@@ -112,7 +134,7 @@ class Log:
         try:
             yield
         except CellError as error:
-            place = f"line {self.lines[error.row]}" if self.lines else f"row {error.row + 1}"
+            place = f"line {column.lines[error.row]}" if column.lines else f"row {error.row + 1}"
             raise InputError(
                 f"{self.source}: {place}, {self.label(column)}: {error.problem}"
             ) from None
@@ -120,6 +142,18 @@ class Log:
     def numbers(self, column: Column) -> Floats:
         with self.placing(column):
             return column.numbers()
+
+
+def require_few_columns(source: object, count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"{source}: has more than {MAX_COLUMNS} columns. Save just the signals.")
+
+
+def without_library(module: str) -> str:
+    """What to install, if one of the readers' libraries is missing."""
+    if importlib.util.find_spec(module):
+        return ""
+    return 'needs the extra "logs". Install it with: pip install "tankloop[logs]"'
 
 
 def _folded(text: str) -> str:

@@ -27,6 +27,9 @@ _TIME = re.compile(
     rf"|tijd|tid|millis|seconds)([ _/]({'|'.join(_SPELLINGS.values())}))?",
     re.I,
 )
+# Of a column that stands before its own signal: "t2", "Time - Plot 0", "level Time".
+_OWN_TIME = re.compile(r"(?i:t ?\d+|(.*[ _.-])?(time|timestamp|zeit|x_value)([ _.-].*|\d+)?)")
+_HOURS, _DAYS = 20_000, 200_000  # seconds
 _COARSE = 0.3  # of the rows repeat the time before, when the clock is coarser than the sampling
 
 
@@ -35,20 +38,47 @@ class Timeline:
     seconds: Floats
     rows: NDArray[np.intp]  # the log's row for each
     length: int  # of the column
+    origin: float = 0.0  # the seconds that were taken off, to make stamps count from the first
+    doubt: str = ""  # about the unit
 
 
-def time_column(log: Log) -> Column:
-    """The column that is plainly the time."""
-    named = [column for column in log.columns if _TIME.fullmatch(column.name)]
-    stamped = [column for column in log.columns if column.stamps]
+def time_column(log: Log, signal: Column | None = None) -> Column:
+    """The column that is plainly the time, of this signal if each has its own.
+
+    One that is named so goes before the format's own clock, which LabVIEW fills in unasked.
+    """
+    columns = [column for column in log.columns if not signal or column.group == signal.group]
+    if signal and not signal.clock and (own := _time_before(signal, columns)):
+        return own
     # A lone capital T is as likely a temperature.
-    found = [column for column in named if column.name != "T"] or stamped[:1]
-    if len(found) != 1:
+    named = [column for column in columns if _TIME.fullmatch(column.name) and column.name != "T"]
+    if len(named) == 1:
+        return named[0]
+    if signal and signal.clock:
+        return signal.clock
+    stamped = [column for column in columns if column.stamps]
+    if named or not stamped:
         raise InputError(
             f"{log.source}: name the time column with --time, or give the seconds between rows "
             f"with --period. {log.listing()}"
         )
-    return found[0]
+    return stamped[0]
+
+
+def _time_before(signal: Column, columns: list[Column]) -> Column | None:
+    """In a table of several blocks that are equally wide, and each begin with their time."""
+    places = [
+        place
+        for place, column in enumerate(columns)
+        if column.stamps or _TIME.fullmatch(column.name) or _OWN_TIME.fullmatch(column.name)
+    ]
+    for width in range(2, len(columns) // 2 + 1):
+        starts = range(0, len(columns), width)
+        if len(columns) % width == 0 and set(starts) <= set(places):
+            if all(re.fullmatch(r"T ?\d*", columns[start].name) for start in starts[1:]):
+                return None  # temperatures
+            return columns[columns.index(signal) // width * width]
+    return None
 
 
 def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
@@ -69,13 +99,13 @@ def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
             rows = rows[::-1]
         times = values[rows]
         _require_order(times, rows, stamped=bool(column.stamps))
-        if column.stamps:
-            times = times - times[0]
-        else:
-            times = times * SECONDS_IN[unit or _plain_unit(times, int(rows[0]))]
-    if lost := len(values) - len(rows):
+        origin = float(times[0]) if column.stamps else 0.0
+        scale = 1.0 if column.stamps else SECONDS_IN[unit or _plain_unit(times, int(rows[0]))]
+    # A signal that is shorter than its neighbours has lost nothing.
+    if lost := rows.max() + 1 - len(rows):
         warn(f"{log.source}: rows without a time are left out: {lost} of {len(values)}.")
-    return Timeline(*_distinct(times, rows), len(values))
+    doubt = "" if unit or column.stamps else _unit_doubt(log.label(column), times)
+    return Timeline(*_distinct((times - origin) * scale, rows), len(values), origin, doubt)
 
 
 def _unit_in_heading(column: Column) -> str | None:
@@ -99,6 +129,19 @@ def _plain_unit(times: Floats, row: int) -> str:
     if first > 1e11:
         raise CellError(row, f"{first:.15g} is too large for seconds. Give --time-unit ms or us.")
     return "s"
+
+
+def _unit_doubt(label: str, times: Floats) -> str:
+    """Tanks are seldom logged for many hours at long intervals, but boards count milliseconds."""
+    span, step = times[-1] - times[0], float(np.median(np.diff(times)))
+    since_1970 = 1e9 < times[0] < 4e9 and step < 100
+    if since_1970 or span < (_HOURS if step >= 5 else _DAYS):
+        return ""
+    return (
+        f"The time column {label} was read as seconds, so the rows are {step:.4g} s apart and "
+        f"span {span / 3600:.3g} hours. If it counts milliseconds, give --time-unit ms; "
+        "--time-unit s confirms seconds."
+    )
 
 
 def _require_order(times: Floats, rows: NDArray[np.intp], *, stamped: bool) -> None:

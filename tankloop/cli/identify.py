@@ -21,10 +21,16 @@ def _words(text: Text) -> list[str]:
 
 
 def command(
-    log: Annotated[str, typer.Argument(metavar="LOG", help="A run folder, text or a .mat file.")],
+    log: Annotated[
+        str,
+        typer.Argument(
+            metavar="LOG", help="A run folder, or a text, spreadsheet, MATLAB or TDMS file."
+        ),
+    ],
     out: Annotated[Text, _option("FILE", "Write the plant or the profile.", "-o", "--out")] = None,
     inputs: Annotated[Text, _option("A,B", "Columns, by name or by number from 1.")] = None,
     outputs: Annotated[Text, _option("C,D", "Columns, likewise.")] = None,
+    setpoints: Annotated[Text, _option("E,F", "Columns of set points, if under feedback.")] = None,
     time: Annotated[Text, _option("COL", "The time column. [default: found by its name]")] = None,
     period: Annotated[
         float | None, _option("SECONDS", "Between rows, with no time column.")
@@ -32,6 +38,10 @@ def command(
     time_unit: Annotated[Text, _option("us|ms|s|min|h|d", "If the heading does not say.")] = None,
     before: Annotated[Text, _option("0,0", "The inputs before the first row.")] = None,
     span: Annotated[Text, _option("FROM,TO", "Fit only these seconds of the log.")] = None,
+    input_range: Annotated[
+        Text,
+        _option("LOW,HIGH", "Clip the inputs: one pair, or one each.", "--input-range", "--range"),
+    ] = None,
     start: Annotated[Text, _option("auto|rest|first|free", "The state at the first row.")] = None,
     order: Annotated[int | None, _option("1|2|3", "Lags in each element. [default: auto]")] = None,
     at: Annotated[Text, _option("14,11", "The outputs of the plant's operating point.")] = None,
@@ -55,7 +65,13 @@ def command(
     from tankloop.cli.identified import print_identification, print_twin_fit
     from tankloop.cli.output import print_json
 
-    misplaced = {"--start": start, "--order": order, "--at": at}
+    misplaced = {
+        "--start": start,
+        "--order": order,
+        "--at": at,
+        "--setpoints": setpoints,
+        "--input-range": input_range,
+    }
     for option, value in (misplaced if twin else {"--keep": keep, "--free": free}).items():
         if value is not None:
             raise InputError(f"{option} {'does not go with' if twin else 'needs'} --twin.")
@@ -89,5 +105,7 @@ def command(
         from tankloop.jobs.identify import identify
 
         levels = None if at is None else numbers(at, "--at")
+        limits = None if input_range is None else numbers(input_range, "--input-range")
+        shared |= {"setpoints": _words(setpoints), "input_range": limits}
         found = identify(log, out, start=start, order=order, at=levels, **shared)
         (print_json if as_json else print_identification)(found)

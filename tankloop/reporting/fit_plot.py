@@ -1,12 +1,15 @@
 """A picture of a model against the records that it was fitted to and validated on."""
 
-from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tankloop.config.errors import InputError
 from tankloop.config.text import require_free
 from tankloop.palette import BLUE, MUTED, RULE, series_colour
 from tankloop.tuner.identification.records import Trace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_POINTS = 5000
@@ -18,11 +21,12 @@ def require_picture(path: Path, *, overwrite: bool) -> None:
     require_free(path, overwrite=overwrite)
 
 
-def save_plot(path: Path, traces: Sequence[Trace]) -> None:
+def fit_figure(fit: Trace, validation: Trace | None) -> "Figure":
     """A column for each record, with a panel for each output and one for the inputs."""
     import matplotlib
     from matplotlib.figure import Figure
 
+    traces = [fit, validation] if validation else [fit]
     rows = len(traces[0].figures) + 1
     with matplotlib.rc_context({"text.parse_math": False, "axes.grid": True, "grid.color": RULE}):
         figure = Figure(figsize=(3 + 5 * len(traces), 1 + 2.1 * rows), layout="constrained")
@@ -40,8 +44,12 @@ def save_plot(path: Path, traces: Sequence[Trace]) -> None:
             column[-1].legend(trace.input_names)
             column[-1].set(xlabel="time (s)", ylabel="inputs")
             column[0].set_title(f"{use}: {Path(trace.source).name}", loc="left")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path, dpi=110)
-        except OSError as error:
-            raise InputError(f"{path}: cannot write it: {error.strerror}.") from None
+    return figure
+
+
+def save_plot(path: Path, figure: "Figure") -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, dpi=110)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}.") from None

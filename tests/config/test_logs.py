@@ -200,6 +200,6 @@ def test_the_size_limit(read, monkeypatch):
         read(CLEAN)
 
 
-def test_a_workbook_gets_the_way_out(tmp_path):
+def test_a_workbook_that_no_library_reads_gets_the_way_out(tmp_path):
     with pytest.raises(InputError, match="Save the sheet as CSV"):
-        read_log(tmp_path / "log.XLSX")
+        read_log(tmp_path / "log.NUMBERS")

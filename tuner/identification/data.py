@@ -22,6 +22,8 @@ class Data:
     input_names: tuple[str, ...]
     output_names: tuple[str, ...]
     before: tuple[float, ...] | None = None  # the inputs until the first row; else that row's
+    setpoints: Floats | None = None  # a column for each, held like the inputs, where they are known
+    doubts: tuple[str, ...] = ()  # what reading the log left open
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "time", np.asarray(self.time, dtype=float))
@@ -76,4 +78,5 @@ class Data:
             inputs=self.inputs[rows],
             outputs=self.outputs[rows],
             before=self.before if rows[0] else None,
+            setpoints=None if self.setpoints is None else self.setpoints[rows],
         )

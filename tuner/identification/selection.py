@@ -10,8 +10,9 @@ from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, warn
 from tankloop.config.limits import MAX_SIGNALS
 from tankloop.config.logs import Column, Log
-from tankloop.config.logs.log import CellError, Key
+from tankloop.config.logs.log import Key
 from tankloop.config.logs.timeline import Timeline, time_column, timeline
+from tankloop.tuner.identification.alignment import aligned
 from tankloop.tuner.identification.data import Data
 
 _LONG_GAP = 10  # periods
@@ -29,6 +30,8 @@ class Selection:
     time_unit: str | None = None
     before: Sequence[float] | None = None
     span: Sequence[float] | None = None  # in seconds
+    setpoints: Sequence[Key] = ()
+    input_range: Sequence[float] | None = None  # lowest and highest, of all inputs or of each
     lead_in: bool = False  # keep the inputs from just before the span, for the sake of delays
 
     def __post_init__(self) -> None:
@@ -40,45 +43,71 @@ class Selection:
             raise InputError("--span takes a first and a later time in seconds, such as 100,400.")
         if self.before is not None and not all(map(math.isfinite, self.before)):
             raise InputError("--before takes a number for each input.")
+        limits = self.input_range
+        if limits is not None and not (
+            len(limits) % 2 == 0 and np.all(np.less(limits[::2], limits[1::2]))
+        ):
+            raise InputError("--input-range takes a lowest and a highest value, such as 0,10.")
         if max(len(self.inputs), len(self.outputs)) > MAX_SIGNALS:
             raise InputError(f"the limit is {MAX_SIGNALS} inputs and {MAX_SIGNALS} outputs.")
 
     def record(self, log: Log) -> Data:
         inputs = [log.find(key) for key in self.inputs or log.hints.inputs]
-        outputs = [log.find(key) for key in self.outputs or log.hints.outputs]
+        group = inputs[0].group if inputs else ""
+        outputs = [log.find(key, group) for key in self.outputs or log.hints.outputs]
         if not (inputs and outputs):
             raise InputError(
                 f"{log.source}: name the columns with --inputs and --outputs. {log.listing()}"
             )
-        clock = None if self.period else self._clock(log)
-        _require_distinct(log, [*inputs, *outputs, *([clock] if clock else [])])
-        values = [log.numbers(column) for column in inputs + outputs]
-        times = self._timeline(log, clock, len(values[0]))
-        _require_filled(log, inputs + outputs, values, times.length)
-        table = np.column_stack(values)[times.rows]
-        held, read = _held(table[:, : len(inputs)]), table[:, len(inputs) :]
+        own = [log.hints.setpoints.get(column.heading) for column in outputs]
+        setpoints = [log.find(key, group) for key in self.setpoints or filter(None, own)]
+        columns, count = inputs + setpoints + outputs, len(inputs) + len(setpoints)
+        timelines = self._timelines(log, columns)
+        time, table = aligned(log, columns, timelines, count)
         # Records that lie side by side in one file need not be equally long.
-        last = np.flatnonzero(np.isfinite(read).any(axis=1)).max(initial=0)
-        rows = np.isfinite(held).all(axis=1) & (np.arange(len(held)) <= last)
-        names = _signal_names(inputs, outputs)
+        last = np.flatnonzero(np.isfinite(table[:, count:]).any(axis=1)).max(initial=0)
+        rows = np.isfinite(table[:, : len(inputs)]).all(axis=1) & (np.arange(len(time)) <= last)
+        held, wanted, read = np.split(table[rows], [len(inputs), count], axis=1)
         try:
             data = Data(
-                times.seconds[rows], held[rows], read[rows], *names, self._before(log, inputs)
+                time[rows],
+                held,
+                read,
+                *_signal_names(inputs, outputs),
+                self._before(log, inputs),
+                wanted if setpoints else None,
+                tuple(filter(None, [timelines[-1].doubt])),
             )
             data = _within(data, self.span, self.lead_in) if self.span else data
+            data = _clipped(data, self._ranges(log, inputs))
         except InputError as error:
             raise InputError(f"{log.source}: {error}") from None
         _warn_of_gap(log, data)
+        for doubt in data.doubts:
+            warn(f"{log.source}: {doubt}")
         return data
 
-    def _clock(self, log: Log) -> Column:
-        return time_column(log) if self.time is None else log.find(self.time)
+    def _timelines(self, log: Log, columns: list[Column]) -> list[Timeline]:
+        if self.period:
+            _require_distinct(log, columns)
+            rows = np.arange(len(log.numbers(columns[0])))
+            return [Timeline(rows * float(self.period), rows, len(rows))] * len(columns)
+        clocks = [
+            time_column(log, column) if self.time is None else log.find(self.time, column.group)
+            for column in columns
+        ]
+        distinct = list(dict.fromkeys(clocks))
+        _require_distinct(log, columns + distinct)
+        unit = self.time_unit or log.hints.time_unit
+        timelines = {clock: timeline(log, clock, unit) for clock in distinct}
+        return [timelines[clock] for clock in clocks]
 
-    def _timeline(self, log: Log, clock: Column | None, length: int) -> Timeline:
-        if clock:
-            return timeline(log, clock, self.time_unit)
-        rows = np.arange(length)
-        return Timeline(np.asarray(rows * (self.period or 0.0), dtype=float), rows, length)
+    def _ranges(self, log: Log, inputs: list[Column]) -> Floats:
+        if self.input_range is None:
+            return np.array([log.hints.ranges.get(c.heading, (-np.inf, np.inf)) for c in inputs])
+        if len(self.input_range) not in (2, 2 * len(inputs)):
+            raise InputError("--input-range takes one pair of values, or a pair for each input.")
+        return np.resize(np.array(self.input_range, dtype=float), (len(inputs), 2))
 
     def _before(self, log: Log, inputs: list[Column]) -> tuple[float, ...] | None:
         if self.before is not None:
@@ -95,7 +124,7 @@ class Selection:
             if given and own and len(given) != len(own):
                 raise InputError(f"--validate-{option} needs as many columns as --{option}.")
         inputs, outputs = inputs or self.inputs, outputs or self.outputs
-        return replace(self, inputs=inputs, outputs=outputs, before=None, span=None)
+        return replace(self, inputs=inputs, outputs=outputs, before=None, span=None, setpoints=())
 
 
 def _require_distinct(log: Log, columns: list[Column]) -> None:
@@ -107,25 +136,16 @@ def _require_distinct(log: Log, columns: list[Column]) -> None:
             )
 
 
-def _require_filled(log: Log, columns: list[Column], values: list[Floats], length: int) -> None:
-    for column, numbers in zip(columns, values, strict=True):
-        if len(numbers) != length:
-            raise InputError(
-                f"{log.source}: {log.label(column)} has {len(numbers)} values, where "
-                f"{length} are needed to match the other columns."
-            )
-        if not np.isfinite(numbers).any():
-            raise InputError(f"{log.source}: {log.label(column)} has no values.")
-        if np.nanmax(np.abs(numbers)) > 1e30:
-            with log.placing(column):
-                row = int(np.nanargmax(np.abs(numbers)))
-                raise CellError(row, f"{numbers[row]:g} is no reading. Leave the cell empty.")
-
-
-def _held(inputs: Floats) -> Floats:
-    """A missing input keeps its last value."""
-    rows = np.where(np.isfinite(inputs), np.arange(len(inputs))[:, None], 0)
-    return np.take_along_axis(inputs, np.maximum.accumulate(rows), axis=0)
+def _clipped(data: Data, ranges: Floats) -> Data:
+    """What the actuators made of the logged demands."""
+    inputs = np.clip(data.inputs, *ranges.T)
+    for name, limits, moves, moved in zip(
+        data.input_names, ranges, np.ptp(inputs, axis=0), np.ptp(data.inputs, axis=0), strict=True
+    ):
+        if moved and not moves:
+            raise InputError(f"{name} is never inside the range {limits[0]:g} to {limits[1]:g}.")
+    before = data.before and tuple(np.clip(data.before, *ranges.T).tolist())
+    return replace(data, inputs=inputs, before=before)
 
 
 def _signal_names(

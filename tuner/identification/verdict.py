@@ -13,6 +13,10 @@ GOOD_FIT = 85.0
 _WORSE = 2.0  # times the RMSE
 
 
+class Remark(str):
+    """A note that casts no doubt on the model, and so does not travel with it."""
+
+
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
@@ -32,7 +36,9 @@ def loose_parameters(parameters: Sequence[Parameter]) -> Iterator[str]:
         names = listed([parameter.name for parameter in group])
         yield f"The data do not fix the {names} from {source} to {target}."
     if any(parameter.name == "gain" for parameter in loose):
-        yield "To fix a gain, move that input on its own and wait until the outputs nearly settle."
+        yield Remark(
+            "To fix a gain, move that input on its own and wait until the outputs nearly settle."
+        )
 
 
 def poor_fits(figures: Sequence[Figures], advice: str) -> Iterator[str]:
