@@ -103,9 +103,8 @@ class _Search:
             self._variances = shapes @ self._heights + _LEAST_ERROR**2
 
     def _rows(self) -> Floats:
-        return (self._slopes / np.sqrt(self._variances)[..., None]).reshape(
-            self._variances.size, -1
-        )
+        weighed = self._slopes / np.sqrt(self._variances)[..., None]
+        return np.asarray(weighed.reshape(self._variances.size, -1))
 
     def step(self) -> float:
         """By how much the cost fell."""

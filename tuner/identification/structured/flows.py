@@ -56,7 +56,7 @@ def pumped(bins: Bins, pump: int, settings: Floats) -> Floats:
     kept = np.exp(-step / max(lag, 1e-9 * step))
     lagged = lfilter([1 - kept], [1, -kept], np.diff(total) / step - flow[0])
     total[1:] -= lag * lagged
-    return np.diff(total.reshape(len(bins.time), -1).mean(axis=1))
+    return np.asarray(np.diff(total.reshape(len(bins.time), -1).mean(axis=1)))
 
 
 class Openings:

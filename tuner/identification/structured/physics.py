@@ -68,7 +68,8 @@ def prior_for(layout: Layout, bins: Bins) -> Prior:
     start, unsure = np.full(tanks, first.mean()), np.full(tanks, first.mean() + 0.01)
     start[list(layout.read)], unsure[list(layout.read)] = first, 0.1
     sloping = np.isin(range(tanks), layout.read)
-    drains = np.append(~(layout.to_reservoir & layout.integrates), np.ones(pipes))
+    drains = np.ones(tanks + pipes)
+    drains[:tanks] -= layout.to_reservoir & layout.integrates
     is_split = np.array([len(fed) > 1 for fed in layout.feeds])
     timing, settles = 0.02 / flow, not layout.integrates
     table = {  # how many, mean, deviation, lowest, highest

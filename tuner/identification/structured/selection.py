@@ -11,7 +11,7 @@ from tankloop.tuner.identification.structured.estimation import Estimate, estima
 from tankloop.tuner.identification.structured.layouts import Layout, layouts
 
 _ROUNDS = ((4, 400.0), (8, 60.0), (25, 20.0))  # steps, and the deviance to stay within afterwards
-_FEWEST = 3  # that go on to the last round
+_FEWEST = 3  # that go on to the last round of an open race
 
 
 def race(bins: Bins, earlier: Sequence[Estimate], *, is_open: bool) -> list[Estimate]:
@@ -26,7 +26,7 @@ def race(bins: Bins, earlier: Sequence[Estimate], *, is_open: bool) -> list[Esti
             found = _ranked(
                 [
                     each if each.has_settled else estimate(each.layout, bins, steps, each)
-                    for each in _leaders(found, margin, _FEWEST)
+                    for each in _leaders(found, margin, _FEWEST if is_open else 1)
                 ]
             )
         if (

@@ -41,7 +41,7 @@ class Simulation:
 
     @property
     def readings(self) -> Floats:
-        return self.levels[:, self.layout.read] + self.physics.empty
+        return np.asarray(self.levels[:, self.layout.read] + self.physics.empty)
 
     def _solve_balances(self) -> bool:
         before = self.levels @ self.layout.heads.T
@@ -97,7 +97,7 @@ class Simulation:
         n, x, each = layout.tanks, self._middle - 0.5, np.eye(layout.tanks)
 
         def in_tanks(values: Floats) -> Floats:
-            return -each * (self._stored * values)[:, None]
+            return np.asarray(-each * (self._stored * values)[:, None])
 
         def in_openings(rates: Floats) -> Floats:
             return -layout.losses * self._over_steps(rates)[:, None]

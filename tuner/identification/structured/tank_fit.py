@@ -103,24 +103,21 @@ class TankFit:
     def parameters(self) -> tuple[Parameter, ...]:
         dice = np.random.default_rng(0)
         others = [self.best.drawn(dice, 0.0).elements() for _ in range(_DRAWS // 2)]
-        found = []
-        for (i, j), gain in np.ndenumerate(self.best.linear.gains):
-            names, error = (
-                (self.data.output_names[i], self.data.input_names[j]),
-                self.gain_errors[i, j],
+        gains, found = self.best.linear.gains, []
+        for i, j in np.ndindex(gains.shape):
+            times, rivals = (
+                dict(_times(self.plant.g[i][j])),
+                [dict(_times(g[i][j])) for g in others],
             )
-            size = max(abs(gain), 0.1 * abs(self.best.linear.gains[i]).max())
-            found.append(
-                Parameter(*names, "gain", float(gain), float(error), bool(error <= LOOSE * size))
-            )
-            times = dict(_times(self.plant.g[i][j]))
-            rivals = [dict(_times(g[i][j])) for g in others]
-            for name, value in times.items():
-                error = float(
-                    np.sqrt(np.mean([(each.get(name, 0) - value) ** 2 for each in rivals]))
-                )
-                size = max(abs(value), 0.1 * max(times.values()))
-                found.append(Parameter(*names, name, value, error, error <= LOOSE * size))
+            rows = [("gain", gains[i, j], self.gain_errors[i, j], abs(gains[i]).max())]
+            for name, time in times.items():
+                squares = [(each.get(name, 0) - time) ** 2 for each in rivals]
+                rows.append((name, time, np.sqrt(np.mean(squares)), max(times.values())))
+            # A small number need only be known well beside the largest of its kind.
+            for name, value, error, largest in rows:
+                ends = self.data.output_names[i], self.data.input_names[j]
+                fixed = bool(error <= LOOSE * max(abs(value), 0.1 * largest))
+                found.append(Parameter(*ends, name, float(value), float(error), fixed))
         return tuple(found)
 
 
