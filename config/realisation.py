@@ -60,13 +60,17 @@ def transfer_of(model: StateSpace) -> Transfer:
         return ZERO + model.d
     a, b, c = model.a[np.ix_(used, used)], model.b[used], model.c[used]
     poles = np.linalg.eigvals(a)
-    poles[abs(poles) < 1e-12 * np.max(abs(poles))] = 0
+    origin = 1e-12 * np.max(abs(poles))
+    poles[abs(poles) < origin] = 0
     # Markov parameters keep the numerator's leading zeros exact, where a subtraction would not.
     markov = [c @ np.linalg.matrix_power(a, k) @ b for k in range(len(b))]
     num = np.trim_zeros(np.convolve(np.poly(poles).real, markov)[: len(b)], "f")
     if not len(num):
         return ZERO + model.d
-    return Transfer.from_roots(np.roots(num), poles, num[0]) + model.d
+    zeros = np.roots(num)
+    # A pump between two joined tanks stores no water, so a zero has to cancel their integrator.
+    zeros[(abs(zeros) < origin) & (0 in poles)] = 0
+    return Transfer.from_roots(zeros, poles, num[0]) + model.d
 
 
 def hold_integrals(model: StateSpace, duration: float) -> tuple[Floats, Floats, Floats]:

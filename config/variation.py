@@ -8,6 +8,12 @@ from tankloop.config.profile import Profile
 from tankloop.config.value import Value
 
 _WIDEST_SPREAD = 90.0  # per cent
+_OPTIONAL = {
+    "tanks": ("top_area",),
+    "flows": ("rate",),
+    "pumps": ("stiction",),
+    "gauges": ("lag", "coloured_noise", "ripple"),
+}
 
 
 def require_seed(seed: int) -> None:
@@ -33,13 +39,15 @@ def varied(profile: Profile, spread: float, seed: int) -> Profile:
     def moved(parts: Iterable[Value], *keys: str) -> list[Value]:
         return [p.changed(**{key: getattr(p, key) * factor() for key in keys}) for p in parts]
 
-    return profile.changed(
-        twin=twin.changed(
-            seed=seed,
-            tanks=moved(twin.tanks, "area"),
-            outlets=moved(twin.outlets, "area"),
-            pipes=moved(twin.pipes, "area"),
-            pumps=moved(twin.pumps, "gain", "dead_zone", "lag", "delay"),
-            gauges=moved(twin.gauges, "noise"),
-        )
-    )
+    parts = {
+        "tanks": moved(twin.tanks, "area"),
+        "outlets": moved(twin.outlets, "area"),
+        "pipes": moved(twin.pipes, "area"),
+        "pumps": moved(twin.pumps, "gain", "dead_zone", "lag", "delay"),
+        "gauges": moved(twin.gauges, "noise"),
+    }
+    # Sizes that a twin may lack draw no number then, so that they leave the others as they are.
+    for table, keys in _OPTIONAL.items():
+        given = parts.get(table, getattr(twin, table))
+        parts[table] = [moved([part], *filter(vars(part).get, keys))[0] for part in given]
+    return profile.changed(twin=twin.changed(seed=seed, **parts))

@@ -1,6 +1,5 @@
 """From a plant, or a rig and its levels, to the linear models that are tuned and analysed."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -16,6 +15,7 @@ from tankloop.config.signals import Sensor
 from tankloop.tuner.analysis.checks import require_tunable
 from tankloop.tuner.conversion import from_control
 from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.noise import gauge_noise
 
 Levels = Sequence[float] | Sequence[Sequence[float]]
 
@@ -86,17 +86,17 @@ def models_for(
     return models
 
 
-def rig_facts(profile: Profile, noise: Sequence[float] | None = None) -> RigFacts:
-    """The facts of a profile in seconds. The noise is the twin's unless it was measured."""
-    if noise is None:
-        gauges = {gauge.sensor: gauge for gauge in profile.require_twin().gauges}
-        read = [gauges[sensor.name] for sensor in profile.controlled]
-        noise = [math.hypot(gauge.noise, gauge.resolution / math.sqrt(12)) for gauge in read]
+def rig_facts(profile: Profile) -> RigFacts:
+    """The facts of a profile in seconds, with the noise of its twin."""
+    gauges = {gauge.sensor: gauge for gauge in profile.require_twin().gauges}
+    spans = {sensor.name: _span(sensor, profile) for sensor in profile.controlled}
+    spectra = [gauge_noise(gauges[name], span, profile.period) for name, span in spans.items()]
     return RigFacts(
         period=profile.period,
-        noise=tuple(map(float, noise)),
+        noise=tuple(spectrum.deviation for spectrum in spectra),
         ranges=tuple(actuator.range for actuator in profile.driven),
-        spans=tuple(_span(sensor, profile) for sensor in profile.controlled),
+        spans=tuple(spans.values()),
+        spectra=tuple(spectra),
     )
 
 

@@ -9,9 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.signal import welch
 
 from tankloop.config.arrays import Floats
+from tankloop.config.twin import Gauge
 
 # Edges of the bands, as shares of the Nyquist frequency.
 _EDGES = np.append(0.0, np.geomspace(1e-6, 1.0, 241))
+_BELIEVABLE = 0.05  # of a sensor's span: about the largest wild reading that passes as a level
+_HUNTING_TIME = 3.0  # s, for which a loop rests on one count of a coarse sensor
 _SEGMENTS = 2  # of a measured record; more would hide its slowest noise
 
 
@@ -70,3 +73,20 @@ class NoiseSpectrum:
         """All of the variance, shared out to the nearest of these rising frequencies."""
         edges = (w[1:] + w[:-1]) / 2 * self.period / math.pi
         return np.diff(np.interp(np.r_[0, edges, 1], _EDGES, self.below))
+
+
+def gauge_noise(gauge: Gauge, span: float, period: float) -> NoiseSpectrum:
+    """What a loop gets of a twin's noise, once the safety layer has dropped what is plainly false.
+
+    Rounding errors are white only as far as noise dithers them (Widrow and Kollár, 2008).
+    """
+    rounding = gauge.resolution**2 / 12
+    dither = gauge.noise / gauge.resolution if gauge.resolution else math.inf
+    lasting = rounding * math.exp(-((math.tau * dither) ** 2))
+    wild = gauge.wild * 2 * _BELIEVABLE * (_BELIEVABLE * span) ** 2 / 3
+    return (
+        NoiseSpectrum.white(math.sqrt(gauge.noise**2 + rounding - lasting + wild), period)
+        + NoiseSpectrum.coloured(math.sqrt(lasting), _HUNTING_TIME, period)
+        + NoiseSpectrum.coloured(gauge.coloured_noise, gauge.coloured_time, period)
+        + NoiseSpectrum.ripple(gauge.ripple, gauge.ripple_period, period)
+    )

@@ -1,11 +1,11 @@
 """The water balance of a network of tanks: Torricelli flows through outlets and pipes."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from math import inf, sqrt
 from typing import NamedTuple
 
-from tankloop.config.twin import Twin
+from tankloop.config.twin import Flow, Pump, Twin
 
 # A step is short enough when it rounds off √head only below this share of a tank's height.
 _ROUNDED_HEAD = 1e-4
@@ -30,8 +30,8 @@ class Opening(NamedTuple):
 class Network:
     def __init__(self, twin: Twin, leaks: Mapping[str, float] | None = None) -> None:
         index = twin.tank_names.index
-        scale = math.sqrt(2 * twin.gravity)
-        self.areas = [tank.area for tank in twin.tanks]
+        scale = sqrt(2 * twin.gravity)
+        self._least_areas = [min(tank.area, tank.area_at(tank.height)) for tank in twin.tanks]
         self.heights = [tank.height for tank in twin.tanks]
         openings = [
             *(
@@ -61,13 +61,19 @@ class Network:
         ]
         self.openings = [opening for opening in openings if opening.conductance]
         storages = self._storage_per_opening()
-        self._paths = [(*o, o, s) for o, s in zip(self.openings, storages, strict=True)]
+        paths = list(zip(self.openings, storages, strict=True))
+        self._outlets = [(*o[:4], storage) for o, storage in paths if not o.submerged]
+        self._pipes = [
+            (o.source, o.target, o.conductance, o.elevation, storage)
+            for o, storage in paths
+            if o.submerged and o.target is not None
+        ]
         self.longest_step = min(
             (
-                storage * math.sqrt(_ROUNDED_HEAD * self.heights[o.source]) / o.conductance
-                for o, storage in zip(self.openings, storages, strict=True)
+                storage * sqrt(_ROUNDED_HEAD * self.heights[o.source]) / o.conductance
+                for o, storage in paths
             ),
-            default=math.inf,
+            default=inf,
         )
 
     def _storage_per_opening(self) -> list[float]:
@@ -77,7 +83,7 @@ class Network:
             for o in self.openings
         ]
         sharers = Counter(tank for tanks in sides for tank in tanks)
-        return [min(self.areas[tank] / sharers[tank] for tank in tanks) for tanks in sides]
+        return [min(self._least_areas[tank] / sharers[tank] for tank in tanks) for tanks in sides]
 
     def net_flows(self, levels: Sequence[float], inflows: list[float], step: float) -> list[float]:
         """What each tank gains per second.
@@ -86,16 +92,40 @@ class Network:
         cut to what removes the head within `step`.
         """
         net = inflows.copy()
-        for source, target, conductance, elevation, submerged, opening, storage in self._paths:
-            head = levels[source]
-            if elevation:
-                head = opening.head(levels)
-            elif submerged and target is not None:
-                head -= levels[target]
-            flow = conductance * (math.sqrt(head) if head > 0 else -math.sqrt(-head))
-            if flow * flow * step > storage * head * flow:
-                flow = storage * head / step
-            net[source] -= flow
-            if target is not None:
+        for source, target, conductance, elevation, storage in self._outlets:
+            head = levels[source] - elevation
+            if head > 0.0:
+                flow = conductance * sqrt(head)
+                if flow * step > storage * head:
+                    flow = storage * head / step
+                net[source] -= flow
+                if target is not None:
+                    net[target] += flow
+        for source, target, conductance, elevation, storage in self._pipes:
+            if levels[source] < levels[target]:
+                source, target = target, source
+            lower = levels[target]
+            head = levels[source] - (elevation if elevation and lower < elevation else lower)
+            if head > 0.0:
+                flow = conductance * sqrt(head)
+                if flow * step > storage * head:
+                    flow = storage * head / step
+                net[source] -= flow
                 net[target] += flow
         return net
+
+
+def route(twin: Twin, feed: Pump | Flow) -> list[tuple[int, float]]:
+    """What each tank that it touches gains, for a unit of its flow."""
+    shares = feed.to | ({feed.source: -1.0} if feed.source else {})
+    return [(twin.tank_names.index(tank), share) for tank, share in shares.items()]
+
+
+def head_losses(twin: Twin, pump: Pump) -> list[tuple[int, float]]:
+    """The share of its flow that a pump loses for each unit of level in the tanks that it fills."""
+    whole = sum(pump.to.values())
+    return [
+        (tank, pump.head_loss * share / whole / twin.tanks[tank].height)
+        for tank, share in route(twin, pump)
+        if share > 0 and pump.head_loss
+    ]

@@ -1,23 +1,19 @@
 """A twin's steady state at given levels, and its linear model there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, warn
-from tankloop.config.hydraulics.network import Network
+from tankloop.config.hydraulics.balance import Balance
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.config.profile import Profile
 from tankloop.config.realisation import StateSpace, transfer_of
 from tankloop.config.transfer import Transfer
-
-# Below this share of a tank's height, the tangent to √head says little about a real swing.
-_SMALLEST_HEAD = 0.01
-_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -26,68 +22,19 @@ class Trim:
     inputs: tuple[float, ...]  # of the driven actuators
 
 
-class _Balance:
-    """Steady states, as vectors of every tank's level followed by every actuator's value."""
-
-    def __init__(self, profile: Profile) -> None:
-        twin = profile.require_twin()
-        self.network = Network(twin)
-        self.tanks = len(twin.tanks)
-        self.pumps = [{p.actuator: p for p in twin.pumps}[n] for n in profile.actuator_names]
-        self.gauges = [{g.sensor: g for g in twin.gauges}[s.name] for s in profile.controlled]
-        self.gauged = [twin.tank_names.index(gauge.tank) for gauge in self.gauges]
-        self.feed = np.array(
-            [[p.gain * p.to.get(tank, 0.0) for p in self.pumps] for tank in twin.tank_names]
-        )
-        self._dead_zones = np.array([pump.dead_zone for pump in self.pumps])
-        ranges = np.array([actuator.range for actuator in profile.actuators])
-        self.lowest = np.r_[np.zeros(self.tanks), np.maximum(ranges[:, 0], self._dead_zones)]
-        self.highest = np.r_[self.network.heights, ranges[:, 1]]
-        self.spare = {  # pumps that no loop drives stay at their safe values
-            self.tanks + index: max(actuator.safe, self.lowest[self.tanks + index])
-            for index, actuator in enumerate(profile.actuators)
-            if not actuator.control
-        }
-
-    def solve(self, fixed: dict[int, float]) -> Floats | None:
-        """The steady state with these entries fixed, if tanks and pumps can provide it."""
-        span, fixed = self.highest - self.lowest, fixed | self.spare
-        state: Floats = self.lowest + span * np.linspace(0.3, 0.4, len(span))
-        state[list(fixed)] = list(fixed.values())
-        free = [index for index in range(len(state)) if index not in fixed]
-        flow_scale = float(np.max(self.feed @ span[self.tanks :])) or 1.0
-        step = min(self.network.longest_step, 1.0) / 30
-
-        def imbalance(values: Floats) -> Floats:
-            state[free] = values
-            inflows = self.feed @ (state[self.tanks :] - self._dead_zones)
-            net = self.network.net_flows(state[: self.tanks].tolist(), inflows.tolist(), step)
-            return np.array([flow / flow_scale for flow in net])
-
-        best = least_squares(imbalance, state[free], xtol=1e-13, ftol=1e-13, gtol=1e-13)
-        balanced = np.max(abs(imbalance(best.x))) < _TOLERANCE
-        slack = _TOLERANCE * span
-        inside = np.all((state >= self.lowest - slack) & (state <= self.highest + slack))
-        return np.clip(state, self.lowest, self.highest) if balanced and inside else None
-
-    def reach(self, fixed: dict[int, float]) -> list[Floats]:
-        """With one degree of freedom left, the states at which a pump or a tank meets a limit."""
-        edges = (
-            self.solve(fixed | {index: bound[index]})
-            for index in range(len(self.lowest))
-            if index not in fixed | self.spare
-            for bound in (self.lowest, self.highest)
-        )
-        return [edge for edge in edges if edge is not None]
-
-
 def trim(profile: Profile, at: Sequence[float]) -> Trim:
-    """The steady state in which the controlled sensors read `at`."""
+    """The steady state in which the controlled sensors read `at`, once the pumps are warm."""
+    balance, state = _steady_state(profile, at)
+    inputs = balance.commands(state).take(profile.driven_indices)
+    return Trim(tuple(state[: balance.tanks].tolist()), tuple(inputs.tolist()))
+
+
+def _steady_state(profile: Profile, at: Sequence[float]) -> tuple[Balance, Floats]:
     names = [sensor.name for sensor in profile.controlled]
     if len(at) != len(names) or not all(map(math.isfinite, at)):
         raise InputError(f"--at needs one level for each of {', '.join(names)}.")
     profile.require_square()
-    balance = _Balance(profile)
+    balance = Balance(profile)
     if len(set(balance.gauged)) < len(names):
         raise InputError("two controlled sensors read one tank. Give one control = false.")
     wanted = {
@@ -98,12 +45,11 @@ def trim(profile: Profile, at: Sequence[float]) -> Trim:
     if state is None:
         raise InputError(_refusal(profile, balance, wanted, at))
     profile.require_within_trips(dict(zip(names, at, strict=True)), "--at")
-    inputs = state[balance.tanks :].take(profile.driven_indices)
-    return Trim(tuple(state[: balance.tanks].tolist()), tuple(inputs.tolist()))
+    return balance, state
 
 
 def _refusal(
-    profile: Profile, balance: _Balance, wanted: dict[int, float], at: Sequence[float]
+    profile: Profile, balance: Balance, wanted: dict[int, float], at: Sequence[float]
 ) -> str:
     asked = [f"{s.name} = {level:g}" for s, level in zip(profile.controlled, at, strict=True)]
     lines = [f"the pumps cannot hold {', '.join(asked)}."]
@@ -133,60 +79,43 @@ def _refusal(
 
 def linearise(profile: Profile, at: Sequence[float], *, every_sensor: bool = False) -> Plant:
     """The twin's small-signal model, from driven actuators to controlled sensors, in seconds."""
-    steady = trim(profile, at)
-    if every_sensor:
-        profile = profile.changed(sensors=[s.changed(control=True) for s in profile.sensors])
-    balance = _Balance(profile)
-    readings = [
-        gauge.reading(steady.levels[tank], balance.network.heights[tank])
-        for tank, gauge in zip(balance.gauged, balance.gauges, strict=True)
-    ]
-    areas = np.array(balance.network.areas)[:, None]
-    a = _flow_slopes(balance.network, steady.levels, profile.require_twin().tank_names) / areas
-    b = balance.feed / areas
-    slopes = [
-        gauge.slope(steady.levels[tank], balance.network.heights[tank])
-        for tank, gauge in zip(balance.gauged, balance.gauges, strict=True)
-    ]
-    g = tuple(
-        tuple(
-            transfer_of(StateSpace(a, b[:, column], slope * np.eye(len(a))[tank], 0.0))
-            * Transfer.lags(1.0, [pump.lag], delay=pump.delay)
-            for column, pump in enumerate(balance.pumps)
-            if column in profile.driven_indices
+    balance, state = _steady_state(profile, at)
+    twin, (a, b) = profile.require_twin(), balance.slopes(state)
+    by_sensor = {gauge.sensor: gauge for gauge in twin.gauges}
+    sensors = profile.sensors if every_sensor else profile.controlled
+    rows, readings = [], []
+    for gauge in (by_sensor[sensor.name] for sensor in sensors):
+        tank = twin.tank_names.index(gauge.tank)
+        place = state[tank], twin.tanks[tank].height
+        readings.append(gauge.reading(*place))
+        c = gauge.slope(*place) * np.eye(len(a))[tank]
+        rows.append(
+            [
+                transfer_of(StateSpace(a, b[:, j], c, 0.0))
+                * Transfer.lags(
+                    1.0, [balance.pumps[j].lag, gauge.lag], delay=balance.pumps[j].delay
+                )
+                for j in profile.driven_indices
+            ]
         )
-        for tank, slope in zip(balance.gauged, slopes, strict=True)
-    )
-    return Plant(
+    inputs = balance.commands(state).take(profile.driven_indices)
+    plant = Plant(
         name=f"{profile.name or 'twin'} at {', '.join(f'{level:g}' for level in at)}",
         inputs=tuple(actuator.name for actuator in profile.driven),
-        outputs=tuple(sensor.name for sensor in profile.controlled),
-        g=g,
+        outputs=tuple(sensor.name for sensor in sensors),
+        g=tuple(map(tuple, rows)),
         operating_point=OperatingPoint(
-            inputs=steady.inputs, outputs=tuple(readings if every_sensor else at)
+            inputs=tuple(inputs.tolist()), outputs=tuple(readings if every_sensor else at)
         ),
     )
+    _warn_of_one_way_pumps(plant, balance.idle(state).take(profile.driven_indices))
+    return plant
 
 
-def _flow_slopes(network: Network, levels: Sequence[float], names: Sequence[str]) -> Floats:
-    """How each tank's net inflow changes with each level."""
-    slopes = np.zeros((len(levels), len(levels)))
-    for opening in network.openings:
-        head = abs(opening.head(levels))
-        sides = {opening.source: 1.0}
-        if opening.submerged and opening.target is not None:
-            sides[opening.target] = -1.0
-        wet = {tank: sign for tank, sign in sides.items() if levels[tank] >= opening.elevation}
-        smallest = _SMALLEST_HEAD * network.heights[opening.source]
-        if wet and head < smallest:
+def _warn_of_one_way_pumps(plant: Plant, idle: Iterable[bool]) -> None:
+    for name, gains in compress(zip(plant.input_names, plant.dc_gain.T, strict=True), idle):
+        if np.isinf(gains).any():
             warn(
-                f"there is almost no head across an opening of {names[opening.source]}, where "
-                f"the flow is far from linear. The model uses the slope at a head of "
-                f"{smallest:.2g}; rehearse the design, or choose other levels."
+                f"{name} is off at these levels and cannot run backwards, so it cannot take back "
+                "an overshoot. Rehearse the design, or give the tank a steady flow."
             )
-        slope = opening.conductance / (2 * math.sqrt(max(head, smallest)))
-        for tank, sign in wet.items():
-            slopes[opening.source, tank] -= sign * slope
-            if opening.target is not None:
-                slopes[opening.target, tank] += sign * slope
-    return slopes

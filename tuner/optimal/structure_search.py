@@ -11,7 +11,7 @@ from tankloop.tuner.optimal.starts import released, start
 
 # How many go on, and the evaluations that each may use for a 2 × 2 plant.
 _ROUNDS = ((None, 50), (3, 110), (1, 300))
-_HOPELESS = 0.5  # a merit this far behind the leader's is not made up
+_HOPELESS, _HOPELESS_ON_A_RIG = 0.5, 0.1  # a merit this far behind the leader's is not made up
 # A linear cost cannot see it, but tanks that fill from empty settle two or three times sooner
 # under an inverted decoupler, which is fed what the pumps really did.
 _FORWARD_ON_A_RIG = 0.2
@@ -45,9 +45,11 @@ def search_structures(
     problem: Problem, field: Sequence[Candidate], progress: Callable[[str], None]
 ) -> list[Candidate]:
     """The candidates, improved and with the best first."""
+    on_a_rig = problem.goal.period > 0
+    hopeless = _HOPELESS_ON_A_RIG if on_a_rig else _HOPELESS
 
     def rank(candidate: Candidate) -> float:
-        handicapped = problem.goal.period > 0 and not candidate.controller.inverted
+        handicapped = on_a_rig and not candidate.controller.inverted
         return candidate.merit + _FORWARD_ON_A_RIG * handicapped
 
     field = list(field)
@@ -56,7 +58,7 @@ def search_structures(
     for number, (going_on, budget) in enumerate(_ROUNDS, 1):
         leader = rank(field[0])
         for place, candidate in enumerate(field[:going_on]):
-            if going_on is None or rank(candidate) < leader + _HOPELESS:
+            if going_on is None or rank(candidate) < leader + hopeless:
                 progress(f"round {number} of {len(_ROUNDS)}: {_describe(candidate)}")
                 field[place] = descend(problem, candidate, effort(problem, budget))
         field.sort(key=rank)
