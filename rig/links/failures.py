@@ -3,6 +3,7 @@
 from tankloop.rig.base import LinkError
 
 # Modbus Application Protocol Specification V1.1b3, section 7.
+ILLEGAL_FUNCTION = 1
 _EXCEPTIONS = {
     1: "illegal function",
     2: "illegal data address",
@@ -10,8 +11,8 @@ _EXCEPTIONS = {
     4: "device failure",
     5: "acknowledge",
     6: "device busy",
+    8: "memory parity error",
     10: "gateway path unavailable",
-    11: "no answer behind the gateway",
 }
 
 

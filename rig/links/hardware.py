@@ -1,18 +1,28 @@
 """From a profile to the rig that its link describes."""
 
+from collections.abc import Callable
+from typing import Any
+
 from tankloop.config.errors import warn
-from tankloop.config.link import SerialLink
 from tankloop.config.profile import Profile
+from tankloop.rig.links.drivers.client import DriverRig
 from tankloop.rig.links.lines.client import LineRig
 from tankloop.rig.links.modbus.client import ModbusRig
 from tankloop.rig.links.wired import HardwareRig
 
+_RIGS: dict[str, Callable[[Profile, Any], HardwareRig]] = {
+    "modbus-rtu": ModbusRig,
+    "modbus-tcp": ModbusRig,
+    "serial": LineRig,
+    "python": DriverRig,
+}
+
 
 def open_rig(profile: Profile) -> HardwareRig:
-    """A rig that touches nothing until it is used, and then connects by itself."""
+    """A rig that touches no device until it is used, and then connects by itself."""
     profile = profile.in_seconds()
     link = profile.require_link()
-    return LineRig(profile, link) if isinstance(link, SerialLink) else ModbusRig(profile, link)
+    return _RIGS[link.kind](profile, link)
 
 
 def connect(profile: Profile) -> HardwareRig:

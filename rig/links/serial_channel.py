@@ -1,16 +1,18 @@
-"""Bytes over a serial port, with every wait bounded and every failure a `PortError`."""
+"""Bytes over a serial port."""
 
 import errno
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from time import monotonic
+from time import perf_counter
 
 import serial
 
-from tankloop.config.link import SerialPort
+from tankloop.config.link import ModbusRtuLink, SerialLink
+from tankloop.rig.links.channel import Channel
 from tankloop.rig.links.failures import PortError
+from tankloop.rig.links.tcp_channel import TcpChannel
 
 if sys.platform == "win32":
     _FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -23,43 +25,39 @@ else:
 _POLL = 0.005
 _WRITE_TIMEOUT = 0.25
 _GONE = "the port has gone. Check the cable, and that no other program uses the port."
-BUFFER_SIZE = 4000  # about what a driver keeps before it drops the newest bytes
 
 
-class SerialChannel:
-    """Opens when used. Only a failure of the port closes it, since opening resets an Arduino."""
+class SerialChannel(Channel):
+    """Only a failure of the port closes it, since opening resets an Arduino."""
 
-    def __init__(self, link: SerialPort) -> None:
-        self._link = link
-        self._port: serial.Serial | None = None
-        self._was_open = False
+    _link: ModbusRtuLink | SerialLink
+    _port: serial.Serial | None = None
 
     @property
     def is_open(self) -> bool:
         return self._port is not None
 
-    def open(self) -> serial.Serial:
-        if self._port is None:
-            link = self._link
-            path = os.path.expanduser(link.port)  # noqa: PTH111 (a Path would alter \\.\COM10)
-            framed = not is_pty(path)  # a pty refuses parity and 7-bit bytes
-            try:
-                self._port = serial.Serial(
-                    path,
-                    link.baud,
-                    bytesize=link.data_bits if framed else 8,
-                    parity=link.parity if framed else "N",
-                    stopbits=link.stop_bits,
-                    timeout=_POLL,
-                    write_timeout=_WRITE_TIMEOUT + link.wire_time(256),
-                )
-            except _FAILURES as error:
-                why = _GONE if self._was_open else _why_not_open(error)
-                raise PortError(f"{link.port}: {why}") from None
-            self._was_open = True
-        return self._port
+    def _open(self, timeout: float) -> None:
+        link = self._link
+        path = os.path.expanduser(link.port)  # noqa: PTH111 (a Path would alter \\.\COM10)
+        framed = not is_pty(path)  # a pty refuses parity and 7-bit bytes
+        try:
+            port = serial.Serial(
+                baudrate=link.baud,
+                bytesize=link.data_bits if framed else 8,
+                parity=link.parity if framed else "N",
+                stopbits=link.stop_bits,
+                timeout=_POLL,
+                write_timeout=_WRITE_TIMEOUT + link.wire_time(256),
+            )
+            port.port, port.dtr, port.rts = path, link.dtr, link.rts
+            port.open()
+        except _FAILURES as error:
+            why = _GONE if self.openings else _why_not_open(error)
+            raise PortError(f"{link.port}: {why}") from None
+        self._port = port
 
-    def send(self, data: bytes) -> None:
+    def _send(self, data: bytes) -> None:
         with self._using() as port:
             try:
                 port.write(data)
@@ -67,15 +65,13 @@ class SerialChannel:
                 port.reset_output_buffer()  # old commands must not reach the pumps later
                 raise PortError(f"{self._link.port}: the device takes no data.") from None
 
-    def waiting(self) -> bytes:
-        """What has arrived, without waiting."""
+    def _waiting(self) -> bytes:
         with self._using() as port:
             return port.read(port.in_waiting)
 
-    def receive(self, deadline: float) -> bytes:
-        """The next bytes, or none once `monotonic()` has passed the deadline."""
+    def _receive(self, deadline: float) -> bytes:
         with self._using() as port:
-            while not port.in_waiting and monotonic() < deadline:
+            while not port.in_waiting and perf_counter() < deadline:
                 if first := port.read(1):
                     return first + port.read(port.in_waiting)
             return port.read(port.in_waiting)
@@ -92,9 +88,10 @@ class SerialChannel:
 
     @contextmanager
     def _using(self) -> Iterator[serial.Serial]:
-        port = self.open()
+        self.open()
+        assert self._port
         try:
-            yield port
+            yield self._port
         except _FAILURES:
             self.close()
             raise PortError(f"{self._link.port}: {_GONE}") from None
@@ -102,6 +99,11 @@ class SerialChannel:
 
 def is_pty(path: str) -> bool:
     return os.path.realpath(path).startswith(("/dev/pts/", "/dev/ttys"))
+
+
+def channel_for(link: ModbusRtuLink | SerialLink, before_wait: Callable[[], None]) -> Channel:
+    """The serial port, or the TCP connection that stands in for it."""
+    return (TcpChannel if link.address else SerialChannel)(link, before_wait)
 
 
 def _why_not_open(error: Exception) -> str:

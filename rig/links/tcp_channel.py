@@ -1,69 +1,86 @@
-"""Bytes over TCP, with every wait bounded and every failure a `PortError`."""
+"""Bytes over TCP."""
 
+import math
 import socket
 import struct
 import sys
 import threading
 from concurrent.futures import Future
 from contextlib import suppress
-from time import monotonic
+from time import perf_counter
 from typing import Any
 
 from tankloop.config.link import ModbusTcpLink
+from tankloop.rig.links.channel import Channel
 from tankloop.rig.links.failures import PortError
 
+FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
 _CONNECT_TIMEOUT = 0.4
 _SEND_TIMEOUT = 0.05
+_LONGEST_SILENCE = 5.0  # s
+_MOST_DISCARDED = 4096  # reads, so that a flood cannot hold us
 _GONE = "the connection is lost, and cannot be made again. Check the device and the network."
 
 
-class TcpChannel:
-    """Connects when used, and again after a failure."""
+class TcpChannel(Channel):
+    _socket: socket.socket | None = None
+    _lookup: Future[list[Any]] | None = None
+    _unanswered_from = math.inf
 
-    def __init__(self, link: ModbusTcpLink) -> None:
-        self._link = link
-        self._socket: socket.socket | None = None
-        self._lookup: Future[list[Any]] | None = None
-        self._was_open = False
+    @property
+    def is_open(self) -> bool:
+        return self._socket is not None
 
-    def open(self, timeout: float = _CONNECT_TIMEOUT) -> socket.socket:
-        if self._socket is None:
-            deadline = monotonic() + max(timeout, self._link.timeout or 0)
-            try:
-                self._socket = self._connect(self._addresses(deadline), deadline)
-            except (OSError, UnicodeError) as error:
-                why = _GONE if self._was_open else _why_not_connected(error)
-                raise PortError(f"{self._link.where}: {why}") from None
-            self._was_open = True
-        return self._socket
+    def discard(self) -> None:
+        for _ in range(_MOST_DISCARDED):
+            if not self.waiting():
+                return
 
-    def send(self, data: bytes) -> None:
-        connection = self.open()
+    def _open(self, timeout: float) -> None:
+        deadline = perf_counter() + max(timeout, _CONNECT_TIMEOUT, self._link.timeout or 0)
         try:
-            connection.settimeout(_SEND_TIMEOUT)
-            connection.sendall(data)
+            self._socket = self._connect(self._addresses(deadline), deadline)
+        except (OSError, UnicodeError) as error:
+            keys = "`host` and `port`" if isinstance(self._link, ModbusTcpLink) else "`port`"
+            why = _GONE if self.openings else _why_not_connected(error, keys)
+            raise PortError(f"{self._link.where}: {why}") from None
+        self._unanswered_from = math.inf
+
+    def _send(self, data: bytes) -> None:
+        assert self._socket
+        try:
+            self._socket.settimeout(_SEND_TIMEOUT)
+            self._socket.sendall(data)
         except OSError:
             raise self._broken() from None
+        self._unanswered_from = min(self._unanswered_from, perf_counter())
 
-    def receive(self, deadline: float) -> bytes:
-        """The next bytes, or none once `monotonic()` has passed the deadline."""
-        connection = self.open()
+    def _receive(self, deadline: float) -> bytes:
+        assert self._socket
         try:
-            connection.settimeout(max(deadline - monotonic(), 0))
-            data = connection.recv(4096)
+            self._socket.settimeout(max(deadline - perf_counter(), 0))
+            data = self._socket.recv(4096)
         except (TimeoutError, BlockingIOError):
             return b""
         except OSError:
             raise self._broken() from None
         if not data:
             raise self._broken()
+        self._unanswered_from = math.inf
         return data
 
-    def waiting(self) -> bytes:
-        """What has arrived. A connection that ended while idle is dropped, to be made again."""
+    def _waiting(self) -> bytes:
+        """A connection that ended while idle, or has long been deaf, is dropped to be made again.
+
+        A device that has restarted knows nothing of the connection, and may never say so.
+        """
         with suppress(PortError):
-            if self._socket is not None:
-                return self.receive(deadline=0)
+            if data := self._receive(deadline=0):
+                return data
+        if perf_counter() > self._unanswered_from + _LONGEST_SILENCE + 2 * (
+            self._link.timeout or 0
+        ):
+            self.close(abort=True)
         return b""
 
     def close(self, *, abort: bool = False) -> None:
@@ -85,11 +102,12 @@ class TcpChannel:
         if self._lookup is None or (self._lookup.done() and self._lookup.exception()):
             self._lookup = Future()
             threading.Thread(target=self._look_up, args=(self._lookup,), daemon=True).start()
-        return self._lookup.result(max(deadline - monotonic(), 0))
+        return self._lookup.result(max(deadline - perf_counter(), 0))
 
     def _look_up(self, result: Future[list[Any]]) -> None:
+        assert self._link.address
         try:
-            found = socket.getaddrinfo(self._link.host, self._link.port, type=socket.SOCK_STREAM)
+            found = socket.getaddrinfo(*self._link.address, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError) as error:
             result.set_exception(error)
         else:
@@ -99,7 +117,7 @@ class TcpChannel:
     def _connect(addresses: list[Any], deadline: float) -> socket.socket:
         failures = []
         for tried, (*_, address) in enumerate(addresses):
-            share = max(deadline - monotonic(), 0.01) / (len(addresses) - tried)
+            share = max(deadline - perf_counter(), 0.01) / (len(addresses) - tried)
             try:
                 connection = socket.create_connection(address[:2], share)
             except OSError as error:
@@ -115,13 +133,13 @@ def reset_on_close(connection: socket.socket) -> None:
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
-def _why_not_connected(error: Exception) -> str:
+def _why_not_connected(error: Exception, keys: str) -> str:
     if isinstance(error, socket.gaierror | UnicodeError):
-        return "there is no such host. Check `host` in [link]; the port has a key of its own."
+        return f"there is no such host. Check {keys} in [link]; a host's name holds no port."
     if isinstance(error, ConnectionRefusedError):
         return (
-            "the connection was refused. Check `host` and `port` in [link] and that the device "
+            f"the connection was refused. Check {keys} in [link] and that the device "
             "(or `tankloop serve`) is running, or rehearse with --sim."
         )
     cause = getattr(error, "strerror", None) or "no answer"
-    return f"cannot connect ({cause}). Check the power, the network and `host` in [link]."
+    return f"cannot connect ({cause}). Check the power, the network and {keys} in [link]."

@@ -1,7 +1,7 @@
 """One client of the served twin, and the faults that act on its bytes."""
 
 from collections import deque
-from time import monotonic
+from time import perf_counter
 from typing import Protocol
 
 from tankloop.rig.simulated.bench import Bench
@@ -62,7 +62,7 @@ class Client:
     def post(self, reply: bytes) -> None:
         if not reply:
             return
-        due = monotonic()
+        due = perf_counter()
         for fault in self._bench.strikes("late"):
             due += _LATE if fault.size is None else fault.size
         if self._bench.strikes("corrupt"):
@@ -75,7 +75,7 @@ class Client:
 
     def flush(self) -> None:
         due = []
-        while self._outbox and self._outbox[0][0] <= monotonic():
+        while self._outbox and self._outbox[0][0] <= perf_counter():
             due.append(self._outbox.popleft()[1])
         if due and not self._bench.silent:
             self.peer.send(b"".join(due))

@@ -3,11 +3,11 @@
 import select
 import threading
 from collections.abc import Callable
-from time import monotonic, sleep
+from time import perf_counter, sleep
 
 from tankloop.config.errors import InputError
 from tankloop.config.fault import Fault
-from tankloop.config.link import Link, ModbusTcpLink, SerialLink
+from tankloop.config.link import Link, ModbusTcpLink, PythonLink, SerialLink
 from tankloop.config.profile import Profile
 from tankloop.rig.links.lines.device import LineDialect
 from tankloop.rig.links.modbus.device import RegisterMap, RtuDialect, TcpDialect
@@ -36,7 +36,7 @@ class Server:
         self._new_dialect = _dialects(profile, self._link, bench)
         self._clients: list[Client] = []
         self._line_interval = min(profile.period / 2, _SLOWEST_STREAM)
-        self._start = self._streamed = monotonic()
+        self._start = self._streamed = perf_counter()
         self._booting = False
         self._boots_on_opening: list[Fault] = []
 
@@ -52,7 +52,7 @@ class Server:
         self._bench.clear()
 
     def advance(self) -> None:
-        self._bench.advance((monotonic() - self._start) * self._speed)
+        self._bench.advance((perf_counter() - self._start) * self._speed)
 
     def step(self) -> None:
         ready = self._wait()
@@ -108,7 +108,7 @@ class Server:
             return
         fast = self._bench.active("fast")
         interval = 1 / (fast[0].size or _FAST_STREAM) if fast else self._line_interval
-        lines = int((monotonic() - self._streamed) / interval)
+        lines = int((perf_counter() - self._streamed) / interval)
         self._streamed += lines * interval
         for client in self._clients:
             assert isinstance(client.dialect, LineDialect)
@@ -120,6 +120,7 @@ class Server:
 def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialect]:
     if isinstance(link, SerialLink):
         return lambda: LineDialect(profile, link, bench)
+    assert not isinstance(link, PythonLink)
     registers = RegisterMap(profile, link, bench)
     kind = TcpDialect if isinstance(link, ModbusTcpLink) else RtuDialect
     return lambda: kind(registers, bench)

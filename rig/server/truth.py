@@ -30,8 +30,8 @@ class TruthLog:
     def add(
         self, t: float, levels: Sequence[float], outputs: Sequence[float], spilled: float
     ) -> None:
-        if list(outputs) != self._outputs or time.monotonic() >= self._written + _INTERVAL:
-            self._written, self._outputs = time.monotonic(), list(outputs)
+        if list(outputs) != self._outputs or time.perf_counter() >= self._written + _INTERVAL:
+            self._written, self._outputs = time.perf_counter(), list(outputs)
             numbers = (f"{number:.6g}" for number in (*levels, *outputs, spilled))
             self._write([f"{time.time():.3f}", f"{t:.3f}", *numbers])
 

@@ -4,12 +4,15 @@ import math
 from dataclasses import dataclass
 
 from tankloop.config.errors import InputError
+from tankloop.config.link import PythonLink
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.value import TimeUnit
 from tankloop.config.variation import require_seed
 from tankloop.rig.base import SimulatedRig
+from tankloop.rig.driver import driver_class, is_simulator, portable
 from tankloop.rig.simulated.linear import LinearRig, profile_of
+from tankloop.rig.simulated.simulator import SimulatorRig
 from tankloop.rig.simulated.twin import TwinRig
 
 _SHORTEST_HARDWARE_PERIOD = 0.001  # s
@@ -31,6 +34,8 @@ class Setup:
     def simulation(self) -> SimulatedRig:
         if self.plant:
             return LinearRig(self.plant, self.profile.period)
+        if isinstance(self.profile.link, PythonLink) and not self.profile.twin:
+            return SimulatorRig(self.profile, self.profile.link, self.seed)
         return TwinRig(self.profile, self.seed)
 
 
@@ -63,10 +68,17 @@ def set_up(
         profile, plant, simulated = target.in_seconds(), None, sim
         profile = profile.changed(period=period) if period else profile
 
+    simulator, link = False, profile.link
+    if isinstance(link, PythonLink) and not (sim and profile.twin):
+        if simulator := is_simulator(driver_class(link)):
+            profile, simulated = profile.changed(twin=None), True
+        elif not sim:
+            profile = profile.changed(link=portable(link))
+
     if simulated:
         if port is not None:
             raise InputError("--port names hardware, so it has no use in a simulation.")
-        if not plant:
+        if not (plant or simulator):
             profile.require_twin()
         return Setup(profile, plant, True, speed or (1.0 if gui else math.inf), gui, seed)
 

@@ -127,8 +127,10 @@ def serve(
     `profile` reaches the twin. `log` names a CSV file for the true levels and outputs.
     """
     profile = load(rig, Profile).in_seconds()
-    if profile.link is None:
-        raise InputError("the rig profile has no [link], so there is no protocol to serve.")
+    if profile.link is None or profile.link.kind == "python":
+        raise InputError(
+            "the rig profile has no [link] on a wire, so there is no protocol to serve."
+        )
     profile.require_twin()
     if not 0 < speed <= MAX_SPEED:
         raise InputError(f"the speed of a served twin lies above 0 and up to {MAX_SPEED:g}.")
@@ -151,8 +153,8 @@ def own_port(link: Link) -> str | None:
     if isinstance(link, ModbusTcpLink):
         usable = link.port >= _FIRST_UNPRIVILEGED_PORT or _is_loopback(link.host)
         return str(link.port) if usable else None
-    windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", link.port, re.IGNORECASE)
-    return link.port if not windows_name and may_link(link.port) else None
+    windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", link.where, re.IGNORECASE)
+    return link.where if not windows_name and may_link(link.where) else None
 
 
 def _endpoint(link: Link, port: str | None) -> Loopback | Terminal:

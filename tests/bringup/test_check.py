@@ -137,7 +137,7 @@ def test_a_period_too_short_for_the_baud_rate():
     ],
 )
 def test_a_misplaced_sensor_is_found(truth, believed, mends, monkeypatch):
-    monkeypatch.setattr("rig.probe.placement._PAUSE", 0)
+    monkeypatch.setattr("tankloop.rig.probe.placement._PAUSE", 0)
     profile = rippling(example("tcp", timeout=PATIENT)).changed(period=0.01)
     result = checked(*(with_each(profile, "sensors", *each) for each in (truth, believed)))
     messages = "\n".join(finding.message for finding in result.findings if finding.serious)

@@ -251,8 +251,8 @@ def test_the_wait_follows_the_device_within_its_bounds():
 
 
 def test_wire_time_counts_every_byte_and_gap():
-    # 8 + 9 and 13 + 8 bytes and four gaps of 3.5, at ten bits each.
-    assert open_rig(example("waveshare")).wire_time() == pytest.approx(52 * 10 / 9600)
+    # 8 + 9 and 13 + 8 bytes and four gaps of 3.5. A byte is ten bits, but eleven in a gap.
+    assert open_rig(example("waveshare")).wire_time() == pytest.approx((38 * 10 + 14 * 11) / 9600)
 
 
 def test_a_refused_connection_says_what_to_check():

@@ -3,13 +3,15 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from time import monotonic
+from collections.abc import Callable
+from time import perf_counter
 
 from tankloop.config.link import SerialLink
+from tankloop.rig.links.channel import BUFFER_SIZE
 from tankloop.rig.links.failures import BadReply, NoReply
 from tankloop.rig.links.lines.splitter import LineSplitter
 from tankloop.rig.links.reply_timeout import LONGEST, ReplyTimeout
-from tankloop.rig.links.serial_channel import BUFFER_SIZE, SerialChannel
+from tankloop.rig.links.serial_channel import channel_for
 
 Sample = dict[str, float]
 _MARGIN = 0.03  # s by which one reply may be slower than the last
@@ -23,7 +25,8 @@ class Board(ABC):
         self._link = link
         self.max_age = link.max_age or max(0.5, 3 * period)
         self._reply = link.reply_template
-        self.channel = SerialChannel(link)
+        self.channel = channel_for(link, lambda: self.before_wait())
+        self.before_wait: Callable[[], None] = lambda: None
         self._splitter = LineSplitter()
         self._echoes: deque[str] = deque(maxlen=16)
         self.skipped: deque[str] = deque(maxlen=5)  # the last lines that did not match
@@ -92,19 +95,19 @@ class PolledBoard(Board):
     def _ask(self) -> Sample | None:
         self._clear_line()
         self.send(self._request)
-        due = monotonic() + self._wire_time
+        due = perf_counter() + self._wire_time
         if not self._unanswered:
-            self._first_asked = monotonic()
+            self._first_asked = perf_counter()
         self._unanswered += 1
         deadline = due + self._patience.seconds
         while not (samples := self._credited(self.channel.receive(deadline))):
-            if monotonic() > deadline:
+            if perf_counter() > deadline:
                 raise NoReply(
                     f"{self._link.port}: no line that matches `reply` came within "
                     f"timeout = {self._patience.seconds:.2g} s."
                 )
         if not self._unanswered:
-            self._patience.answered(monotonic() - due)
+            self._patience.answered(perf_counter() - due)
         return samples[-1]
 
     def _clear_line(self) -> None:
@@ -119,21 +122,21 @@ class PolledBoard(Board):
             self._splitter.lose_place()
 
     def _await_calm(self) -> None:
-        give_up = monotonic() + self._patience.seconds
+        give_up = perf_counter() + self._patience.seconds
         while self._calm_at is not None:
             if self._credited(self.channel.receive(min(self._calm_at, give_up))):
                 self._patience.answered_late()
-            elif monotonic() >= self._calm_at:
+            elif perf_counter() >= self._calm_at:
                 self._unanswered, self._calm_at = 0, None
-            if self._calm_at is not None and monotonic() >= give_up:
+            if self._calm_at is not None and perf_counter() >= give_up:
                 raise NoReply(f"{self._link.port}: a late reply may still be on its way.")
 
     def _credited(self, data: bytes) -> list[Sample | None]:
         samples = self._samples_in(data)
         if samples:
             self._unanswered = max(self._unanswered - len(samples), 0)
-            lateness = min(monotonic() - self._first_asked + _MARGIN, self._longest_calm)
-            self._calm_at = monotonic() + lateness if self._unanswered else None
+            lateness = min(perf_counter() - self._first_asked + _MARGIN, self._longest_calm)
+            self._calm_at = perf_counter() + lateness if self._unanswered else None
         return samples
 
 
@@ -156,7 +159,7 @@ class StreamingBoard(Board):
     def sample(self) -> Sample:
         if not self._catch_up():
             return self._await_sample()
-        if monotonic() - self._newest_from > self.max_age:
+        if perf_counter() - self._newest_from > self.max_age:
             raise NoReply(
                 f"{self._link.port}: no line matched `reply` for max_age = {self.max_age:.3g} s."
             )
@@ -168,26 +171,26 @@ class StreamingBoard(Board):
 
     def _catch_up(self) -> bool:
         """Take in what is waiting, or discard it if it may be old. Says whether it was kept."""
-        recent = self.channel.is_open and monotonic() - self._emptied <= self.max_age
+        recent = self.channel.is_open and perf_counter() - self._emptied <= self.max_age
         data = self.channel.waiting()
         if recent and len(data) < BUFFER_SIZE:
             self._take(data)
             return True
         self.channel.discard()
         self._splitter.lose_place()
-        self._emptied = monotonic()
+        self._emptied = perf_counter()
         return False
 
     def _await_sample(self) -> Sample:
-        deadline = monotonic() + self._wait
-        while monotonic() < deadline:
+        deadline = perf_counter() + self._wait
+        while perf_counter() < deadline:
             if self._take(self.channel.receive(deadline)):
                 return self._newest
         raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
 
     def _take(self, data: bytes) -> bool:
         samples = [sample for sample in self._samples_in(data) if sample]
-        now = monotonic()
+        now = perf_counter()
         if samples:
             self._note_pace(now - self._newest_from - self._period)
             self._newest, self._newest_from = samples[-1], self._emptied

@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from enum import Enum, auto
-from time import monotonic
+from time import perf_counter
 
 from tankloop.config.link import SerialLink
 from tankloop.config.profile import Profile
@@ -37,13 +37,13 @@ class LineRig(HardwareRig):
     def __init__(self, profile: Profile, link: SerialLink) -> None:
         super().__init__(profile)
         self._link = link
-        self._command = link.command_template
+        self._template = link.command_template
         self._board: Board = (
             PolledBoard(link, profile.period, link.request, self.wire_time())
             if link.request
             else StreamingBoard(link, profile.period)
         )
-        self._safe = [actuator.to_raw(actuator.safe) for actuator in profile.actuators]
+        self._board.before_wait = self._before_wait
         self._sample: Sample = {}
         self._given: Sample | None = None  # by the last `read`, unless that failed
         self._heard = -math.inf
@@ -71,19 +71,21 @@ class LineRig(HardwareRig):
         return [sample[name] for name in self._profile.sensor_names]
 
     def read_new_raw(self) -> list[float]:
-        give_up = monotonic() + max(self._board.max_age, SLOWEST_PACE)
+        give_up = perf_counter() + max(self._board.max_age, SLOWEST_PACE)
         while True:
             try:
                 self._note(self._board.next_sample())
                 return [self._sample[name] for name in self._profile.sensor_names]
             except NoReply:
-                if monotonic() >= give_up or not self._link.streams:
+                if perf_counter() >= give_up or not self._link.streams:
                     raise
 
     def write_raw(self, raws: Sequence[float]) -> None:
-        line = self._command.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
+        line = self._template.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
         last_read, self._last_read = self._last_read, _LastRead.NONE
-        running = self._board.channel.is_open and monotonic() - self._heard <= self._board.max_age
+        running = (
+            self._board.channel.is_open and perf_counter() - self._heard <= self._board.max_age
+        )
         safe = list(raws) == self._safe
         urgent = safe and not self._parting_line
         if running and last_read is _LastRead.REPEATED and self._commanded and not urgent:
@@ -97,8 +99,8 @@ class LineRig(HardwareRig):
 
     def wire_time(self) -> float:
         link = self._link
-        numbers = len(link.reply_template.slots) + len(self._command.slots)
-        text = link.reply_template.render({}) + self._command.render({}) + (link.request or "")
+        numbers = len(link.reply_template.slots) + len(self._template.slots)
+        text = link.reply_template.render({}) + self._template.render({}) + (link.request or "")
         return link.wire_time(len(text) + _SPARE_CHARACTERS * numbers)
 
     def close(self) -> None:
@@ -140,8 +142,25 @@ class LineRig(HardwareRig):
             return f"It sent {last[:40]!a}, which is not text. Check `baud`."
         return f"It sent {last[:100]!r}, but reply = {self._link.reply!r}. Make them agree."
 
+    @property
+    def _has_enables(self) -> bool:
+        return False
+
+    def _set_enables(self) -> None:
+        """The short form has none."""
+
+    def _stop(self) -> bool:
+        line = self._template.render(
+            dict(zip(self._profile.actuator_names, self._safe, strict=True))
+        )
+        self._parting_line = line
+        self._board.send(line)
+        self._note(self._board.next_sample())
+        self._board.send(line)
+        return False
+
     def _note(self, sample: Sample) -> None:
-        self._sample, self._heard, self._commanded = sample, monotonic(), False
+        self._sample, self._heard, self._commanded = sample, perf_counter(), False
 
     def _confirm(self, line: str, raws: Sequence[float]) -> None:
         self._note(self._board.next_sample())
@@ -155,11 +174,11 @@ class LineRig(HardwareRig):
         """Whether each actuator that `reply` names is at its command."""
         for actuator, raw in zip(self._profile.actuators, raws, strict=True):
             low, high = map(actuator.to_raw, actuator.range)
-            sent = self._command.render({actuator.name: raw})
+            sent = self._template.render({actuator.name: raw})
             reported = self._sample.get(actuator.name, raw)
             close = abs(reported - raw) <= _READ_BACK_TOLERANCE * abs(high - low)
             if not math.isfinite(reported) or not (
-                close or sent == self._command.render({actuator.name: reported})
+                close or sent == self._template.render({actuator.name: reported})
             ):
                 return False
         return True

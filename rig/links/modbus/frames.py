@@ -1,6 +1,7 @@
 """Finding frames among other bytes, and telling which request a reply fits."""
 
 import logging
+import math
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
@@ -13,7 +14,9 @@ REPLIES = DecodePDU(is_server=False)
 RTU = FramerRTU(REPLIES)
 TCP = FramerSocket(REPLIES)
 
-READ_FUNCTIONS = {"holding": 3, "input": 4}
+READ_FUNCTIONS = {"coil": 1, "holding": 3, "input": 4}
+# Modbus on TCP/IP V1.0b, 4.4.1: behind no gateway, a device takes these ids and may give any.
+DIRECT = (0, 255)
 EXCEPTION_BIT = 0x80
 LONGEST_FRAME = 260
 RTU_OVERHEAD = 3  # device id and CRC
@@ -41,6 +44,8 @@ def take_rtu_frame(buffer: bytearray, decoder: DecodePDU) -> tuple[int, bytes] |
 
 def reply_size(request: ModbusPDU) -> int:
     """The length of the message that grants this request."""
+    if request.function_code == READ_FUNCTIONS["coil"]:
+        return 2 + math.ceil(request.count / 8)
     return 2 + 2 * request.count if request.function_code in READ_FUNCTIONS.values() else 5
 
 
@@ -50,7 +55,7 @@ def fits(request: ModbusPDU, reply: bytes) -> bool:
     if reply[:1] == bytes([function | EXCEPTION_BIT]):
         return len(reply) == 2
     if function in READ_FUNCTIONS.values():
-        start = bytes([function, 2 * request.count])
+        start = bytes([function, reply_size(request) - 2])
     else:
         start = bytes([function]) + REQUESTS.encode(request)[:4]  # a write is repeated back
     return reply.startswith(start) and len(reply) == reply_size(request)

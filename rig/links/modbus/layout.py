@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from tankloop.config import registers
-from tankloop.config.link import Modbus
+from tankloop.config.link.modbus import Enable, Modbus
 from tankloop.config.signals import Sensor, Signal
 
 Register = tuple[int, str, int]  # device id, table, address
@@ -24,6 +24,8 @@ class RegisterBlock:
         return [(self.device, self.table, self.address + step) for step in range(self.count)]
 
     def __str__(self) -> str:
+        if self.table == "coil":
+            return f"device {self.device}, coil {self.address}"
         last = self.address + self.count - 1
         span = f"registers {self.address}-{last}" if self.count > 1 else f"register {last}"
         return f"device {self.device}, {self.table} {span}"
@@ -41,6 +43,10 @@ def watchdog_register(link: Modbus) -> Register | None:
     if link.watchdog is None or link.watchdog.address is None:
         return None
     return link.device_of(link.watchdog), "holding", link.watchdog.address
+
+
+def enable_register(link: Modbus, enable: Enable) -> Register:
+    return link.device_of(enable), enable.table, enable.address
 
 
 def merged(wanted: Iterable[Register]) -> list[RegisterBlock]:
@@ -63,6 +69,7 @@ class RegisterLayout:
     def __init__(self, link: Modbus, signals: Sequence[Signal]) -> None:
         self._places = [(signal, block_of(link, signal).registers) for signal in signals]
         self.registers = [register for _, place in self._places for register in place]
+        self.wide = [register for _, place in self._places if place[1:] for register in place]
         self.blocks = merged(self.registers)
 
     def encode(self, raws: Sequence[float]) -> dict[Register, int]:

@@ -6,7 +6,8 @@ a reply to the oldest one that it fits. A reply is used only when that leaves no
 """
 
 from collections import defaultdict, deque
-from time import monotonic, sleep
+from collections.abc import Callable
+from time import perf_counter, sleep
 
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
@@ -22,40 +23,41 @@ from tankloop.rig.links.modbus.frames import (
     take_rtu_frame,
 )
 from tankloop.rig.links.reply_timeout import ReplyTimeout
-from tankloop.rig.links.serial_channel import SerialChannel
+from tankloop.rig.links.serial_channel import channel_for
+from tankloop.rig.links.tcp_channel import FIRST_CONNECTION
 
 _USB_LATENCY = 0.02  # an adapter may hold back part of a frame for this long
-_WRITE_SINGLE = 6
+_WRITE_SINGLE = (5, 6)  # the functions whose reply equals the request
 
 
 class RtuMaster:
-    def __init__(self, link: ModbusRtuLink, period: float) -> None:
+    def __init__(self, link: ModbusRtuLink, period: float, before_wait: Callable[[], None]) -> None:
         self._link = link
-        self._channel = SerialChannel(link)
+        self._channel = channel_for(link, before_wait)
         self._patience = defaultdict[int, ReplyTimeout](
             lambda: ReplyTimeout(link.timeout, period / 2)
         )
         self._unanswered: dict[int, deque[ModbusPDU]] = defaultdict(lambda: deque(maxlen=64))
-        # Modbus over Serial Line V1.02, 2.5.1.1: the silence between frames.
-        self._gap = max(link.wire_time(3.5), 0.00175)
+        # Modbus over Serial Line V1.02, 2.5.1.1: the silence between frames, at 11 bits a byte.
+        self._gap = max(3.5 * 11 / link.baud, 0.00175) if link.wire_time(1) else 0.0
         self._quiet_from = 0.0
         self._echoes: bool | None = None  # as last observed
-        self.echo_seen = False
+        self.echo_seen = self.late_seen = False
 
     def open(self) -> None:
-        self._channel.open()
+        self._channel.open(FIRST_CONNECTION)
 
     def close(self) -> None:
         self._channel.close()
 
     def wire_time(self, request: ModbusPDU) -> float:
         size = len(RTU.buildFrame(request)) + reply_size(request) + RTU_OVERHEAD
-        return self._link.wire_time(size) + 2 * self._gap
+        return self._link.wire_time(size) + self._gap + max(self._gap, self._link.gap)
 
     def exchange(self, request: ModbusPDU) -> bytes:
         reply = self._ask(request)
-        # The reply to function 6 equals the request, so it may have been the adapter's echo.
-        maybe_echo = request.function_code == _WRITE_SINGLE and self._echoes is None
+        maybe_echo = request.function_code in _WRITE_SINGLE and self._echoes is None
+        self.late_seen |= bool(self._unanswered[request.dev_id])
         if self._unanswered[request.dev_id] or maybe_echo:
             self._get_in_step(request)
             reply = self._ask(request)
@@ -71,9 +73,9 @@ class RtuMaster:
             self._ask(kind(address=request.address, count=1, dev_id=request.dev_id))
             return
         calm = self._patience[request.dev_id].seconds + self.wire_time(request)
-        give_up = monotonic() + calm
-        while self._channel.receive(monotonic() + calm):
-            if monotonic() > give_up:
+        give_up = perf_counter() + calm
+        while self._channel.receive(perf_counter() + calm):
+            if perf_counter() > give_up:
                 raise BadReply("replies to earlier requests are still arriving")
         unanswered.clear()
 
@@ -84,31 +86,32 @@ class RtuMaster:
         self._unanswered[request.dev_id].append(request)
         self._channel.send(frame)
         patience = self._patience[request.dev_id]
-        due = monotonic() + self.wire_time(request)
+        due = perf_counter() + self.wire_time(request)
         reply = self._await_reply(request, frame, due + patience.seconds)
         if not self._unanswered[request.dev_id]:
-            patience.answered(monotonic() - due)
+            patience.answered(perf_counter() - due)
         return reply
 
     def _clear_line(self, request: ModbusPDU) -> None:
         """Credit the replies that came late, and keep the silence that a frame needs before it."""
-        sleep(max(self._quiet_from + self._gap - monotonic(), 0))
+        self._channel.keep_gap()
+        sleep(max(self._quiet_from + self._gap - perf_counter(), 0))
         data = self._channel.waiting()
         buffer = bytearray()
-        give_up = monotonic() + self._patience[request.dev_id].seconds
-        while data and monotonic() < give_up:
+        give_up = perf_counter() + self._patience[request.dev_id].seconds
+        while data and perf_counter() < give_up:
             buffer += data
             while found := take_rtu_frame(buffer, REPLIES):
                 self._credit_late(*found)
-            data = self._channel.receive(monotonic() + self._gap)
+            data = self._channel.receive(perf_counter() + self._gap)
 
     def _await_reply(self, request: ModbusPDU, frame: bytes, deadline: float) -> bytes:
-        single = request.function_code == _WRITE_SINGLE
+        single = request.function_code in _WRITE_SINGLE
         echo_due = not single or (self._link.echo if self._echoes is None else self._echoes)
-        buffer, misfit, until = bytearray(), False, deadline
+        buffer, misfit, unasked, until = bytearray(), False, False, deadline
         while data := self._channel.receive(until):
             buffer += data
-            self._quiet_from = monotonic()
+            self._quiet_from = perf_counter()
             if echo_due and frame in buffer:
                 del buffer[: buffer.index(frame) + len(frame)]
                 echo_due = False
@@ -121,14 +124,16 @@ class RtuMaster:
                     if not single:
                         self._echoes = not echo_due
                     return reply
-                misfit |= not self._credit_late(device, reply)
-            if monotonic() > deadline:
+                if not self._credit_late(device, reply):
+                    # Another device's frame leaves the timeout running: 2.4.1.
+                    misfit, unasked = misfit or device == request.dev_id, True
+            if perf_counter() > deadline:
                 break
             # A reply that is all there and wrong is not worth the rest of the timeout.
             whole = len(buffer) >= reply_size(request) + RTU_OVERHEAD
             spoilt = misfit or (whole and not frame.startswith(buffer))
-            until = min(deadline, monotonic() + self._gap + _USB_LATENCY) if spoilt else deadline
-        if misfit:
+            until = min(deadline, perf_counter() + self._gap + _USB_LATENCY) if spoilt else deadline
+        if unasked:
             raise BadReply("the reply has the wrong device id, function or length")
         raise BadReply("the reply is corrupt") if buffer else NoReply("no reply")
 
@@ -144,4 +149,5 @@ class RtuMaster:
         credited = self._credit(device, reply)
         if credited:
             self._patience[device].answered_late()
+            self.late_seen = True
         return credited

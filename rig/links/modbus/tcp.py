@@ -1,17 +1,24 @@
 """One request and its own reply over Modbus TCP."""
 
 from collections import deque
-from time import monotonic
+from collections.abc import Callable
+from time import perf_counter
 
 from pymodbus.pdu import ModbusPDU
 
 from tankloop.config.link import ModbusTcpLink
 from tankloop.rig.links.failures import BadReply, NoReply
-from tankloop.rig.links.modbus.frames import LONGEST_FRAME, TCP, TCP_HEADER, fits, reply_size
+from tankloop.rig.links.modbus.frames import (
+    DIRECT,
+    LONGEST_FRAME,
+    TCP,
+    TCP_HEADER,
+    fits,
+    reply_size,
+)
 from tankloop.rig.links.reply_timeout import ReplyTimeout
-from tankloop.rig.links.tcp_channel import TcpChannel
+from tankloop.rig.links.tcp_channel import FIRST_CONNECTION, TcpChannel
 
-_FIRST_CONNECTION = 3.0  # s; a first look-up of a name can be slow
 # A device that has restarted knows nothing of the connection, and may never say so.
 _SILENCES_BEFORE_RECONNECTING = 3
 _STRAGGLER = 0.02  # s
@@ -20,30 +27,33 @@ _STRAGGLER = 0.02  # s
 class TcpMaster:
     echo_seen = False
 
-    def __init__(self, link: ModbusTcpLink, period: float) -> None:
-        self._channel = TcpChannel(link)
+    def __init__(self, link: ModbusTcpLink, period: float, before_wait: Callable[[], None]) -> None:
+        self._channel = TcpChannel(link, before_wait)
+        self._gap = link.gap
+        self.late_seen = False
         self._patience = ReplyTimeout(link.timeout, period / 2)
         self._transaction = 0
         self._silences = 0
+        self._swaps: bool | None = None  # whether the id comes back with its bytes swapped
         self._overdue: deque[bytes] = deque(maxlen=8)  # how the missing replies would begin
 
     def open(self) -> None:
-        self._channel.open(_FIRST_CONNECTION)
+        self._channel.open(FIRST_CONNECTION)
 
     def close(self) -> None:
         self._channel.close(abort=self._silences > 0)
 
     def wire_time(self, request: ModbusPDU) -> float:
-        return 0.0
+        return self._gap
 
     def exchange(self, request: ModbusPDU) -> bytes:
         self._notice_late(self._channel.waiting())
         self._transaction = request.transaction_id = TCP.next_transaction_id(self._transaction)
         frame = TCP.buildFrame(request)
         self._channel.send(frame)
-        sent = monotonic()
+        sent = perf_counter()
         reply = self._await_reply(frame, TCP_HEADER + reply_size(request), sent)
-        self._patience.answered(monotonic() - sent)
+        self._patience.answered(perf_counter() - sent)
         self._silences = 0
         if not fits(request, reply):
             raise BadReply("the reply has the wrong function or length")
@@ -56,14 +66,16 @@ class TcpMaster:
         while data := self._channel.receive(until):
             buffer = buffer[-LONGEST_FRAME:] + data
             self._notice_late(buffer)
-            if (reply := _find_reply(buffer, frame)) is not None:
-                return reply
-            if monotonic() > deadline:
+            for swapped in (False, True) if self._swaps is None else (self._swaps,):
+                if (reply := _find_reply(buffer, frame, swapped)) is not None:
+                    self._swaps = swapped if frame[0] != frame[1] else self._swaps
+                    return reply
+            if perf_counter() > deadline:
                 break
             # A reply that is all there, and is nobody's, is not worth the rest of the timeout.
             spoilt = len(buffer) == size and len(self._overdue) == overdue
-            until = min(deadline, monotonic() + _STRAGGLER) if spoilt else deadline
-        self._overdue.append(frame[:4])
+            until = min(deadline, perf_counter() + _STRAGGLER) if spoilt else deadline
+        self._overdue.append(_opening(frame, bool(self._swaps)))
         self._silences += 1
         if self._silences >= _SILENCES_BEFORE_RECONNECTING:
             self.close()
@@ -73,14 +85,20 @@ class TcpMaster:
     def _notice_late(self, data: bytes) -> None:
         for opening in [opening for opening in self._overdue if opening in data]:
             self._overdue.remove(opening)
+            self.late_seen = True
             self._patience.answered_late()
             self._silences = 0
 
 
-def _find_reply(buffer: bytes, request: bytes) -> bytes | None:
-    start = -1
-    while (start := buffer.find(request[:4], start + 1)) >= 0:
+def _opening(request: bytes, swapped: bool) -> bytes:
+    """The transaction and protocol ids, with which the reply begins."""
+    return (request[1::-1] if swapped else request[:2]) + request[2:4]
+
+
+def _find_reply(buffer: bytes, request: bytes, swapped: bool) -> bytes | None:
+    start, asked = -1, request[TCP_HEADER - 1]
+    while (start := buffer.find(_opening(request, swapped), start + 1)) >= 0:
         _, device, _, message = TCP.decode(buffer[start:])
-        if message and device == request[TCP_HEADER - 1]:
+        if message and (device == asked or device in DIRECT or asked in DIRECT):
             return message
     return None

@@ -1,0 +1,46 @@
+"""A link that is a class of the user's own. Nothing here imports it."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field
+
+from tankloop.config.errors import InputError
+from tankloop.config.link.base import Actuators, BaseLink, Sensors
+from tankloop.config.signals import Actuator
+from tankloop.config.user_code import split_reference
+from tankloop.config.value import Name
+
+
+def _reference(text: str) -> str:
+    split_reference(text)
+    return text
+
+
+class PythonLink(BaseLink):
+    kind: Literal["python"]
+    driver: Annotated[Name, AfterValidator(_reference)]
+    folder: str = ""  # where the driver is looked for, from the profile's own folder
+    options: dict[str, Any] = Field(default_factory=dict)  # keyword arguments of the class
+
+    def __hash__(self) -> int:
+        return hash((self.driver, self.folder))
+
+    @property
+    def where(self) -> str:
+        return self.driver
+
+    def beside(self, folder: Path) -> Self:
+        return self.changed(folder=str(folder / Path(self.folder).expanduser()))
+
+    def with_port(self, text: str) -> Self:
+        if "port" not in self.options:
+            raise InputError(f'--port sets "port" in [link.options], and {self.driver} has none.')
+        numbered = isinstance(self.options["port"], int) and text.isdecimal()
+        return self.changed(options=self.options | {"port": int(text) if numbered else text})
+
+    def sends_whole_numbers(self, actuator: Actuator) -> bool:
+        return False
+
+    def check_signals(self, sensors: Sensors, actuators: Actuators) -> None:
+        """A driver carries any signal, by its name."""
