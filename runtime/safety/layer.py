@@ -9,6 +9,7 @@ from tankloop.config.design import Design
 from tankloop.config.profile import Profile
 from tankloop.rig.base import Repeated
 from tankloop.runtime.journal import Journal
+from tankloop.runtime.safety.after_stop import Course
 from tankloop.runtime.safety.fault_timer import FaultTimer
 from tankloop.runtime.safety.spike_filter import SpikeFilter
 from tankloop.runtime.safety.tank_watch import TankWatch
@@ -32,13 +33,13 @@ class SafetyLayer:
         self._admitted: list[float] = []
         self._faults = FaultTimer(profile, journal)
         self._level_rules = [LevelRule(sensor) for sensor in profile.sensors]
-        self.watch = TankWatch(profile)
+        self._watch = TankWatch(profile)
         self.healthy = True
         self.follow(design)
 
     def follow(self, design: Design | None) -> None:
         """Set the rules for the design that is now in use."""
-        self.watch.follow(design)
+        self._watch.follow(design)
 
     def prime(self, samples: Sequence[Sequence[float]]) -> list[float]:
         """The levels to start from, out of a few readings taken before the first tick."""
@@ -74,8 +75,8 @@ class SafetyLayer:
     ) -> None:
         for rule, level in zip(self._level_rules, readings, strict=True):
             rule.check(level)
-        if self.watch.tanks:
-            self.watch.add(time, readings, setpoints, applied)
+        if self._watch.tanks:
+            self._watch.add(time, readings, setpoints, applied)
         if not self.healthy:
             self._faults.check(time)
 
@@ -88,6 +89,10 @@ class SafetyLayer:
             self._faults.whole(time)
         else:
             self._faults.recover("link (write)")
+
+    def courses(self) -> list[Course]:
+        """Where each level was heading. Another thread may ask."""
+        return list(map(Course.of, self._watch.tanks))
 
     def _note_sensors(self) -> None:
         self._faults.recover("link (read)")

@@ -5,6 +5,7 @@ import statistics
 from collections.abc import Callable, Sequence
 
 from tankloop.config.signals import Sensor
+from tankloop.runtime.safety.trend import COARSEST_STEP, working_range
 
 _MEMORY = 0.05  # the weight of a new reading in the running noise
 _TREND_MEMORY = 2.0  # s
@@ -13,7 +14,6 @@ _FASTEST_FILL = 8.0  # s in which a pump might fill the sensor's whole span
 _LONGEST_GAP = 4.0  # periods; a longer one widens the allowance no further
 # Shares of the span.
 _LEAST_JUMP, _LEAST_JUMP_EACH_SECOND, _JUMP_AT_ANY_PERIOD = 0.015, 0.04, 0.25
-_COARSEST_STEP = 0.07
 _END_OF_SCALE = 0.04
 CONFIRMING_READINGS = 4
 
@@ -29,7 +29,8 @@ class SpikeFilter:
     def __init__(self, sensor: Sensor, period: float, stirred: Callable[[], float]) -> None:
         self._low, self._high = sensor.valid or (-1e300, 1e300)
         self._stirred = stirred
-        self._extent, span = sensor.extent, sensor.span
+        self._extent, span = sensor.extent, sensor.span or working_range(sensor)[1]
+        self._trip_high = math.inf if sensor.trip_high is None else sensor.trip_high
         if sensor.spike or not span:
             self._least_jump, self._margin, self._pump_jump = sensor.spike or math.inf, 0.0, 0.0
             self._step = 0.0
@@ -37,7 +38,7 @@ class SpikeFilter:
             share = min(_LEAST_JUMP + _LEAST_JUMP_EACH_SECOND * period, _JUMP_AT_ANY_PERIOD)
             self._least_jump, self._margin = span * share, _NOISE_MARGIN
             self._pump_jump = span * min(period / _FASTEST_FILL, 0.5)
-            self._step = span * _COARSEST_STEP  # the resolution, until a finer change is seen
+            self._step = span * COARSEST_STEP  # the resolution, until a finer change is seen
         self._period = period
         self._trend_weight = min(max(period / _TREND_MEMORY, _MEMORY), 0.5)
         self._last = self._last_time = math.nan
@@ -64,12 +65,12 @@ class SpikeFilter:
         gap = (time - self._last_time) / self._period
         change = abs(value - self._last)
         surprise = value - self._last - self._trend * gap
-        if change <= self._least_jump or abs(surprise) <= self._allowed(gap):
+        if change <= self._least_jump or abs(surprise) <= self._allowed(gap, value):
             self._trend += self._trend_weight * surprise / gap
             self._surprise += _MEMORY * (abs(surprise) - self._surprise)
             if 0 < change < self._step:
                 self._step = change
-        elif not self._confirms(value, self._allowed(gap)):
+        elif not self._confirms(value, self._allowed(gap, value)):
             self.complaint = f"jumps to {value:g}"
             return math.nan
         self._last, self._last_time = value, time
@@ -77,10 +78,12 @@ class SpikeFilter:
             self._suspects = []
         return value
 
-    def _allowed(self, gap: float) -> float:
+    def _allowed(self, gap: float, value: float) -> float:
         unseen = min(gap, _LONGEST_GAP)
         scatter = max(self._margin * self._surprise, self._least_jump + self._step)
-        return float(scatter * unseen**0.5 + self._pump_jump * self._stirred() * unseen)
+        if value >= self._trip_high and not self._suspects:
+            return scatter  # one wild reading must not end the run, however slow the period
+        return scatter * math.sqrt(unseen) + self._pump_jump * self._stirred() * unseen
 
     def _confirms(self, value: float, allowed: float) -> bool:
         course = self._suspects = [*self._suspects, value][-CONFIRMING_READINGS:]

@@ -10,8 +10,10 @@ from tankloop.config.profile import Profile
 from tankloop.runtime.safety.trend import Trend
 from tankloop.runtime.safety.water_balance import WaterBalance
 
-HARD = 0.9  # of a pump's range
-FAR = 0.1  # of a sensor's span
+_HARD = 0.9  # of a pump's range
+_BRISK = 0.5  # the most of the drive that may go into holding the level
+_FAR = 0.1  # of a sensor's span
+_UNSEEN_STEPS = 8
 _FREQUENCIES = 1j * np.logspace(-4, 0, 25)  # rad/s
 _LEAST_PATIENCE, _PATIENCE_IN_PERIODS, _PATIENCE_IN_INTEGRAL_TIMES = 60.0, 100, 3
 
@@ -28,6 +30,7 @@ class Tank:
         self.balance = WaterBalance(self.trend)
         self.setpoint = math.nan
         self.drives: Sequence[float] = ()  # each actuator's share of its range, in the last block
+        self.is_starved = False  # its pump is driven hard, and it still reads far too low
         self.follow(None)
 
     def follow(self, design: Design | None) -> None:
@@ -49,17 +52,29 @@ class Tank:
                 steepest = np.abs(_FREQUENCIES * element(_FREQUENCIES)).max()
                 self.modelled_fill = float(steepest) * (high - low)
 
-    @property
-    def seems_empty(self) -> bool:
-        return self.trend.level <= self.trend.bottom + FAR * self.trend.span
+    def advance(self, fill: float) -> None:
+        """Take in the trend's new block."""
+        drive = max(map(self.drives.__getitem__, self.feeders))
+        if math.isnan(self.setpoint):
+            is_hard = self.pump is not None and self.drives[self.pump] >= _HARD
+            self.is_starved = is_hard and self.trend.seems_empty
+        else:
+            is_low = self.trend.level < self.setpoint - _FAR * self.trend.span
+            self.is_starved = is_low and drive >= _HARD
+        self.balance.advance(drive, fill, self.is_starved)
 
     @property
-    def is_starved(self) -> bool:
-        """Whether its pump is driven hard, and it still reads far too low."""
-        if math.isnan(self.setpoint):
-            return self.pump is not None and self.drives[self.pump] >= HARD and self.seems_empty
-        too_low = self.trend.level < self.setpoint - FAR * self.trend.span
-        return too_low and self.balance.drive >= HARD
+    def is_halfway(self) -> bool:
+        """To its set point."""
+        return self.trend.level > (self.setpoint + self.trend.bottom) / 2
+
+    @property
+    def has_stopped_short(self) -> bool:
+        """Whether the reading rose briskly and then stood still, under a pump that went on."""
+        highest, balance = self.balance.highest, self.balance
+        is_pushed = balance.drive >= _HARD and highest.holding < _BRISK and len(self.feeders) == 1
+        unseen = highest.level - self.trend.level
+        return bool(self.trend.still_for) and is_pushed and unseen > _UNSEEN_STEPS * self.trend.step
 
     @property
     def pump_name(self) -> str:

@@ -6,15 +6,18 @@ from collections.abc import Sequence
 from tankloop.config.signals import Actuator
 from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.trips import Trip
+from tankloop.runtime.safety.water_balance import Estimate
 
-_MOVED = 0.02  # of an actuator's range
-_FROZEN_STEPS = 4  # of a coarse sensor's resolution
-_RESPONSE_TIMES = 4  # of the time that full drive takes to make a noticeable rise
-_LOOKAHEAD = 3.0  # s; water still arrives after a trip
+# Shares of an actuator's range.
+_MOVED = 0.02
+_HARDER = 0.15
 # Shares of a sensor's span.
 _MUCH = 0.15
 _CEILING = 0.8  # without a trip_high
 _GAINED = 0.06
+_FROZEN_STEPS = 5  # of a quiet sensor's resolution
+_RESPONSE_TIMES = 4  # of the time that full drive takes to make a noticeable rise
+_LOOKAHEAD = 3.0  # s; water still arrives after a trip
 
 
 class FrozenRule:
@@ -27,7 +30,7 @@ class FrozenRule:
 
     def check(self, time: float) -> None:
         tank, trend = self._tank, self._tank.trend
-        if trend.changed_at == time or not self._drives_then:
+        if not (trend.still_for and self._drives_then):
             self._drives_then, self._since = tank.drives, math.inf
         if not any(map(self._is_stirring, tank.feeders)):
             self._since = math.inf
@@ -42,16 +45,18 @@ class FrozenRule:
     def _is_stirring(self, index: int) -> bool:
         drive, actuator = self._tank.drives[index], self._actuators[index]
         low, high = actuator.range
-        if drive * (high - low) <= max(actuator.dead_zone - low, 0.0) and self._tank.seems_empty:
+        is_off = drive * (high - low) <= max(actuator.dead_zone - low, 0.0)
+        if is_off and self._tank.trend.seems_empty:
             return False  # an empty tank with its pump off has every reason to stay as it is
         return abs(drive - self._drives_then[index]) > _MOVED or not 0 < drive < 1
 
     def _would_show(self) -> bool:
         """A quiet, coarse sensor rightly stands still until the level has moved by a step."""
-        tank, balance = self._tank, self._tank.balance
-        moved = abs(balance.estimate - balance.estimate_at_change)
-        never_moved = not tank.trend.changed_at and tank.is_starved
-        return tank.trend.is_restless or never_moved or moved > _FROZEN_STEPS * tank.trend.step
+        tank, trend = self._tank, self._tank.trend
+        if trend.is_stuck or tank.has_stopped_short or (tank.is_starved and not trend.has_moved):
+            return True
+        moved = abs(tank.balance.likely.level - tank.balance.likely.anchor)
+        return len(tank.feeders) == 1 and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
 
 
 class NoResponseRule:
@@ -63,15 +68,15 @@ class NoResponseRule:
         self._responded = False
 
     def check(self, time: float) -> None:
-        tank, trend, fill = self._tank, self._tank.trend, self._tank.balance.fill
+        tank, balance = self._tank, self._tank.balance
         if not tank.is_starved:
             self._since, self._responded = math.inf, False
             return
-        if tank.balance.has_risen or self._since == math.inf:
-            self._since, self._responded = time, tank.balance.has_risen
-        if self._responded and trend.level > (tank.setpoint + trend.bottom) / 2:
+        if balance.has_risen or self._since == math.inf:
+            self._since, self._responded = time, balance.has_risen
+        if self._responded and tank.is_halfway:
             return  # a set point that is merely out of reach is no fault
-        seen_to_need = _RESPONSE_TIMES * trend.noticeable / (fill or math.inf)
+        seen_to_need = _RESPONSE_TIMES * tank.trend.noticeable / (balance.fill or math.inf)
         patience = tank.stated_patience or max(tank.patience, seen_to_need)
         if time - self._since >= patience:
             raise Trip(
@@ -90,40 +95,59 @@ class LowReadingRule:
 
     def __init__(self, tank: Tank, others: Sequence[Tank]) -> None:
         self._tank, self._others = tank, others
-        self._anchored_at = math.nan
+        self._noted_at = math.nan
         self._others_then: list[tuple[float, float]] = []  # level and drive
 
     def check(self, time: float) -> None:
-        tank, trend, balance = self._tank, self._tank.trend, self._tank.balance
-        if balance.anchored_at != self._anchored_at:
-            self._anchored_at = balance.anchored_at
-            self._others_then = [(each.trend.level, each.balance.drive) for each in self._others]
-        much, high = _MUCH * trend.span, tank.sensor.trip_high
-        ceiling = trend.bottom + _CEILING * trend.span if high is None else high
-        is_full = balance.estimate + _LOOKAHEAD * balance.rise >= ceiling
-        if balance.fell_from is not None:
-            if is_full or balance.estimate > balance.fell_from + much:
-                fall = f"it fell from {tank.text(balance.fell_from)} faster than a tank drains"
-                self._trip(f"{tank.sensor.name} may read too low: {fall}")
-        elif self._is_another_being_lowered():
-            balance.excuse()
-        elif (
-            is_full
-            and balance.unseen > max(much, 3 * trend.noticeable)
-            and time - balance.anchored_at >= (tank.stated_patience or 0.0)
-        ):
-            self._check_suspicions(much)
-
-    def _check_suspicions(self, much: float) -> None:
         tank, balance, name = self._tank, self._tank.balance, self._tank.sensor.name
-        if balance.estimate - balance.estimate_at_change > much:
-            self._trip(f"{name} is frozen, or its pump is dead: it has not changed at all")
+        likely, highest = balance.likely, balance.highest
+        if likely.set_at != self._noted_at:
+            self._noted_at = likely.set_at
+            self._others_then = [(each.trend.level, each.balance.drive) for each in self._others]
+        if balance.fell_from is not None:
+            if self._is_full(highest) or highest.level > balance.fell_from + self._much:
+                fall = f"it fell from {tank.text(balance.fell_from)} faster than a tank drains"
+                self._trip(f"{name} may read too low: {fall}", highest)
+            return
+        if tank.trend.is_stuck or tank.has_stopped_short:
+            for estimate in filter(self._is_full, (likely, highest)):
+                self._trip(f"{name} is frozen: it does not change at all", estimate)
+        if self._is_another_being_lowered():
+            likely.hold(balance.drive)
+        elif time - likely.set_at >= (tank.stated_patience or 0.0):
+            self._check_response(likely, highest)
+
+    def _check_response(self, likely: Estimate, highest: Estimate) -> None:
+        tank, name = self._tank, self._tank.sensor.name
         if tank.is_starved:
-            self._trip(f"{tank.pump_name} has been driven hard, and {name} does not rise")
+            estimates = (likely,) if tank.is_halfway else (likely, highest)
+            for estimate in filter(self._is_full, estimates):
+                self._trip(
+                    f"{tank.pump_name} has been driven hard, and {name} does not rise", estimate
+                )
+        if not self._is_full(likely) or tank.balance.drive < likely.holding + _HARDER:
+            return
+        if (
+            tank.trend.still_for
+            and likely.anchor == tank.trend.level
+            and tank.feeders == (tank.pump,)
+        ):
+            self._trip(f"{name} is frozen: it does not change at all", likely)
         for other, (level, drive) in zip(self._others, self._others_then, strict=True):
             gained = (other.trend.level - level) / (other.trend.span or math.inf)
             if gained + drive - other.balance.drive > _GAINED:
-                self._trip(f"{name} may read too low: {other.sensor.name} gains water, and it not")
+                self._trip(f"{name} may read too low: only {other.sensor.name} gains water", likely)
+
+    @property
+    def _much(self) -> float:
+        trend = self._tank.trend
+        return max(_MUCH * trend.span, 3 * trend.noticeable)
+
+    def _is_full(self, estimate: Estimate) -> bool:
+        trend, high = self._tank.trend, self._tank.sensor.trip_high
+        ceiling = trend.bottom + _CEILING * trend.span if high is None else high
+        soon = estimate.level + _LOOKAHEAD * estimate.rise
+        return soon >= ceiling and estimate.level > trend.level + self._much
 
     def _is_another_being_lowered(self) -> bool:
         """Then this tank's pump has that one's share to make up."""
@@ -134,10 +158,10 @@ class LowReadingRule:
             for other, (level, drive) in zip(self._others, self._others_then, strict=True)
         )
 
-    def _trip(self, suspicion: str) -> None:
+    def _trip(self, suspicion: str, estimate: Estimate) -> None:
         tank = self._tank
         raise Trip(
             f"{suspicion}. It reads {tank.text(tank.trend.level)}, but enough was pumped for about "
-            f"{tank.text(tank.balance.estimate)}. Check the sensor and its wire, the pump and its "
-            "hose, and for a large leak."
+            f"{tank.text(estimate.level)}. Check the sensor and its wire, the pump and its hose, "
+            "and for a large leak."
         )

@@ -7,17 +7,17 @@ from tankloop.config.design import Design
 from tankloop.config.profile import Profile
 from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.tank_rules import FrozenRule, LowReadingRule, NoResponseRule
+from tankloop.runtime.safety.trend import UNBOUNDED
 from tankloop.runtime.safety.trips import Trip
 
 _BLOCK = 0.999  # s
 _ASSUMED_FILL = 40.0  # s for a whole span; used only after a fall that no tank could make
-_UNBOUNDED = 1e9  # a linear plant's inputs have no range to take a share of
 
 
 class TankWatch:
     def __init__(self, profile: Profile) -> None:
         self._ranges = [actuator.range for actuator in profile.actuators]
-        is_rig = all(high - low < _UNBOUNDED for low, high in self._ranges)
+        is_rig = all(high - low < UNBOUNDED for low, high in self._ranges)
         self.tanks = [Tank(profile, index) for index in range(len(profile.sensors)) if is_rig]
         self._rules: list[tuple[Tank, FrozenRule | NoResponseRule | LowReadingRule]] = []
         for tank in self.tanks:
@@ -65,14 +65,9 @@ class TankWatch:
                 tank.trend.include(tank.setpoint)
             if good := [value for value in column if value == value]:
                 tank.trend.add(time, good)
-                tank.balance.advance(max(drives[i] for i in tank.feeders), self._fill_of(tank))
+                tank.advance(self._fill_of(tank))
             else:
                 _require_room(tank, time)
-        if all(tank.balance.is_at_rest(self._fill_of(tank)) for tank in self.tanks):
-            for tank in self.tanks:
-                is_stuck = tank.trend.is_restless and tank.trend.changed_at < time
-                if tank.balance.fell_from is None and not (is_stuck or tank.is_starved):
-                    tank.balance.rest()
 
     def _fill_of(self, tank: Tank) -> float:
         """What the tank itself has shown; or else its model, or the other tanks, say."""

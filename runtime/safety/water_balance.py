@@ -1,14 +1,15 @@
 """How high a tank would stand by now, if its sensor had stopped telling the truth.
 
-    d(estimate)/dt = fill · (drive − holding · √(estimate / anchor))
+    d(level)/dt = fill · (drive − holding · √(level / anchor))
 
-`drive` is the pump's command as a share of its range, and `fill` is how fast the run has seen the
-tank answer it. Whenever the reading proves itself, the estimate is anchored to it afresh, with the
-drive that would hold it there.
+`drive` is the pump's command as a share of its range, `fill` is how fast the run has seen the tank
+answer it, and `holding` is the drive that would hold the level at which the reading was last
+believed. That drive is known only roughly, so there are two estimates.
 """
 
 import math
 from collections import deque
+from itertools import islice
 
 from tankloop.runtime.safety.trend import Trend
 
@@ -22,121 +23,124 @@ _DRAIN_OVER_FILL = 1.5
 _LEAST_PUSH, _SURE_PUSH = 0.1, 0.25
 _STEADY = 0.02
 _PUMP_LAG = 5  # blocks
-_SHORTEST_REST, _LONGEST_REST = 10, 120  # blocks
+_SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
+
+
+class Estimate:
+    def __init__(self, trend: Trend) -> None:
+        self._trend = trend
+        self.set(math.nan, 0.0)
+
+    def set(self, level: float, holding: float) -> None:
+        self.level = self.anchor = level
+        self.holding, self.rise, self.set_at = holding, 0.0, self._trend.time
+
+    def advance(self, seconds: float, drive: float, fill: float) -> None:
+        self.rise = fill * (drive - self.holding * self._outflow())
+        self.level = max(self.level + self.rise * seconds, self._trend.bottom)
+
+    def hold(self, drive: float) -> None:
+        """Something else explains this much drive, so it raises the level no further."""
+        self.holding = max(self.holding, drive / self._outflow())
+
+    def _outflow(self) -> float:
+        trend = self._trend
+        floor = trend.bottom - (_LEAST_HEAD * trend.span or 1.0)
+        return math.sqrt(max(self.level - floor, 0.0) / max(self.anchor - floor, 1e-9)) or 1.0
 
 
 class WaterBalance:
-    """`fell_from` is the level before a fall that no tank could make, until it is made good."""
+    """`likely` counts only the drive beyond what the pump gave when the reading last rose or
+    rested. `highest` also goes on at the rate of that time; it is for a sensor that has all but
+    failed. `fell_from` is the level before a fall that no tank could make, until it is made good.
+    """
 
     def __init__(self, trend: Trend) -> None:
         self.trend = trend
-        self.fill = 0.0  # level each second, at full drive
-        self.estimate = self.anchor = self.anchored_at = math.nan
-        self.estimate_at_change = math.nan  # when the reading last moved at all
+        self.likely, self.highest = Estimate(trend), Estimate(trend)
+        self.fill = self.drive = 0.0  # `fill` is in levels each second, at full drive
         self.fell_from: float | None = None
-        self.drive = self.rise = 0.0
         self.has_risen = False  # in this block
-        self._holding = self._resting_drive = 0.0
+        self._resting_drive = 0.0
         self._lowest = self._last = self._last_time = math.nan
-        self._drives: deque[float] = deque(maxlen=2 * _LONGEST_REST)
-        self._levels: deque[float] = deque(maxlen=_LONGEST_REST)
+        self._drives: deque[float] = deque(maxlen=2 * _LONGEST_REST)  # the latest first
+        self._levels: deque[float] = deque(maxlen=_LONGEST_REST + 1)
 
-    @property
-    def unseen(self) -> float:
-        """The water that the reading does not show, as a level."""
-        return self.estimate - self.trend.level
-
-    def advance(self, drive: float, fill: float) -> None:
+    def advance(self, drive: float, fill: float, is_starved: bool) -> None:
         """Take in the trend's new block. `fill` is this tank's own, or else the best guess."""
-        trend = self.trend
+        trend, seconds = self.trend, self.trend.time - self._last_time
         self.drive, self.has_risen = drive, False
-        self._drives.append(drive)
-        self._levels.append(trend.level)
-        if math.isnan(self.estimate):
+        self._drives.appendleft(drive)
+        self._levels.appendleft(trend.level)
+        if math.isnan(seconds):
             self._begin()
         else:
-            seconds = trend.time - self._last_time
-            outflow = self._holding * math.sqrt(self._head(self.estimate) / self._head(self.anchor))
-            self.rise = fill * (drive - outflow)
-            before = self.estimate
-            self.estimate = max(before + self.rise * seconds, trend.bottom)
-            if abs(trend.level - self._last) > self._largest_change(seconds):
-                self._jump(min(before, self._last))
+            self.likely.advance(seconds, drive, fill)
+            self.highest.advance(seconds, drive, fill)
+            has_jumped = abs(trend.level - self._last) > self._largest_change(seconds)
+            if has_jumped:
+                trend.restart()
+            if self.fell_from is not None:
+                self._follow_fall(self.fell_from)
+            elif has_jumped:
+                self._note_jump()
             else:
-                self._follow(fill)
-        if trend.changed_at == trend.time:
-            self.estimate_at_change = self.estimate
+                self._follow(fill, is_starved)
         self._last, self._last_time = trend.level, trend.time
 
-    def is_at_rest(self, fill: float) -> bool:
-        """Whether pump and level have been steady for long enough to show a rising estimate up."""
-        seconds = self.trend.span / fill / 3 if fill else 0.0
-        blocks = round(min(max(seconds, _SHORTEST_REST), _LONGEST_REST))
-        if len(self._drives) < 2 * blocks or abs(self._levels[-blocks] - self._last) > (
-            self.trend.noticeable
-        ):
-            return False
-        drives = list(self._drives)[-2 * blocks :]
-        return abs(sum(drives[blocks:]) - sum(drives[:blocks])) < _STEADY * blocks
-
-    def rest(self) -> None:
-        """The whole rig is at rest, so any extra water is leaving by a leak."""
-        drives = list(self._drives)[-_SHORTEST_REST:]
-        self._resting_drive = sum(drives) / len(drives)
-        self._set_anchor(self._resting_drive)
-
-    def excuse(self) -> None:
-        """Something else explains the pump's work, so the estimate stays where it is."""
-        ratio = math.sqrt(self._head(self.anchor) / self._head(self.estimate))
-        self._holding = max(self._holding, self.drive * ratio)
-
     def _begin(self) -> None:
-        trend = self.trend
-        filled = max(trend.level - trend.bottom, 0.0) / (trend.span or math.inf)
-        self._resting_drive = min(self.drive, math.sqrt(filled)) if filled > _LEAST_FALL else 0.0
-        self._set_anchor(self._resting_drive)
+        self._resting_drive = 0.0 if self.trend.seems_empty else self.drive
+        self._believe(self._resting_drive)
+        self.highest.set(self.trend.level, self._resting_drive)
 
-    def _jump(self, before: float) -> None:
-        trend = self.trend
-        trend.restart()
-        if self.fell_from is not None:
-            self._follow_fall()
-        elif before - trend.level > _LEAST_FALL * trend.span:
+    def _note_jump(self) -> None:
+        before = min(self.highest.level, self._last)  # the last may have been a jump upwards
+        if before - self.trend.level > _LEAST_FALL * self.trend.span:
             self.fell_from = before
 
-    def _follow(self, fill: float) -> None:
+    def _follow_fall(self, fell_from: float) -> None:
+        if self.trend.level > min(fell_from, self.highest.level) - self.trend.noticeable:
+            self.fell_from = None
+            self._believe(self.likely.holding)
+            self.highest.set(self.trend.level, self.highest.holding)
+
+    def _follow(self, fill: float, is_starved: bool) -> None:
         trend = self.trend
-        if self.fell_from is not None:
-            self._follow_fall()
-            return
         if trend.rate > 0:
             self._learn_fill()
         self._lowest = min(self._lowest, trend.level)
         self.has_risen = trend.level > self._lowest + trend.noticeable
         if self.has_risen:
-            fill = self.fill or fill
-            self._set_anchor(max(self.drive - max(trend.rate, 0.0) / (fill or math.inf), 0.0))
+            self._believe(max(islice(self._drives, _PUMP_LAG)))
+        elif not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
+            self._resting_drive = held
+            self._believe(held)
+        if self.has_risen or not (is_starved or trend.still_for):
+            net = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
+            self.highest.set(trend.level, max(self.drive - net, 0.0))
 
-    def _follow_fall(self) -> None:
-        assert self.fell_from is not None
-        if self.trend.level > min(self.fell_from, self.estimate) - self.trend.noticeable:
-            self.fell_from = None
-            self._set_anchor(self._holding)
+    def _believe(self, holding: float) -> None:
+        self._lowest = self.trend.level
+        self.likely.set(self.trend.level, holding)
+
+    def _drive_at_rest(self, fill: float) -> float | None:
+        """A level that stays put, under a pump that works no harder, has at worst a leak."""
+        trend = self.trend
+        seconds = trend.time - self._last_time
+        wanted = trend.span / fill / 3 / seconds if fill else 0.0
+        blocks = round(min(max(wanted, _SHORTEST_REST), _LONGEST_REST))
+        if len(self._drives) < 2 * blocks or trend.seems_empty:
+            return None
+        if abs(self._levels[blocks] - trend.level) > trend.noticeable:
+            return None
+        late = sum(islice(self._drives, blocks)) / blocks
+        early = sum(islice(self._drives, blocks, 2 * blocks)) / blocks
+        return late if late < early + _STEADY else None
 
     def _learn_fill(self) -> None:
-        lately = list(self._drives)[-self.trend.lookback - _PUMP_LAG :]
-        push = max(lately) - self._resting_drive
+        push = max(islice(self._drives, self.trend.lookback + _PUMP_LAG)) - self._resting_drive
         if push > _LEAST_PUSH:
             self.fill = max(self.fill, self.trend.rate / max(push, _SURE_PUSH))
-
-    def _set_anchor(self, holding: float) -> None:
-        self.estimate = self.anchor = self._lowest = self.trend.level
-        self.estimate_at_change = self.estimate
-        self._holding, self.anchored_at = holding, self.trend.time
-
-    def _head(self, level: float) -> float:
-        trend = self.trend
-        return max(level - trend.bottom, 0.0) + _LEAST_HEAD * trend.span or 1.0
 
     def _largest_change(self, seconds: float) -> float:
         trend = self.trend

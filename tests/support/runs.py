@@ -33,5 +33,17 @@ def started_at(profile, levels, inputs=None):
 
 def run_on(rig, profile, design, steps, out=None):
     """A virtual-time run on a given rig object. A trip is returned, not raised."""
+    if not profile.twin:  # a rehearsal asks for one, though the rig given stands in for it
+        profile = profile.changed(twin=_some_twin(profile))
     plan = prepare_run(profile, design, steps, sim=True)
     return conduct(plan, Session(plan.setup, out, design=design, copies=plan.copies, rig=rig))[0]
+
+
+def _some_twin(profile):
+    return {
+        "tank": [
+            {"name": f"tank{number}", "area": 40, "height": 1000} for number in range(1, 5)
+        ],
+        "pump": [{"actuator": name, "to": "tank1", "gain": 1} for name in profile.actuator_names],
+        "gauge": [{"sensor": name, "tank": "tank1"} for name in profile.sensor_names],
+    }
