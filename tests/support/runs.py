@@ -41,9 +41,7 @@ def run_on(rig, profile, design, steps, out=None):
 
 def _some_twin(profile):
     return {
-        "tank": [
-            {"name": f"tank{number}", "area": 40, "height": 1000} for number in range(1, 5)
-        ],
+        "tank": [{"name": f"tank{number}", "area": 40, "height": 1000} for number in range(1, 5)],
         "pump": [{"actuator": name, "to": "tank1", "gain": 1} for name in profile.actuator_names],
         "gauge": [{"sensor": name, "tank": "tank1"} for name in profile.sensor_names],
     }
