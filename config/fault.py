@@ -12,12 +12,24 @@ from tankloop.config.value import NonNegative, Number, Positive, Value
 Kind = Literal[
     "corrupt", "late", "split", "echo", "drop", "dropout", "lost", "reset", "exception", "short",
     "boot", "fast", "spike", "nan", "range", "frozen", "dead", "stuck", "leak",
+    "floating", "drifting", "swapped", "deaf",
 ]  # fmt: skip
 
-SENSOR_KINDS: tuple[Kind, ...] = ("spike", "nan", "range", "frozen")
+SENSOR_KINDS: tuple[Kind, ...] = (
+    "spike",
+    "nan",
+    "range",
+    "frozen",
+    "floating",
+    "drifting",
+    "swapped",
+)
 PUMP_KINDS: tuple[Kind, ...] = ("dead", "stuck")
 # These are states, where the others strike single exchanges.
-_LASTING: tuple[Kind, ...] = ("dropout", "lost", "boot", "fast", "frozen", "leak", *PUMP_KINDS)
+_LASTING: tuple[Kind, ...] = (
+    "dropout", "lost", "boot", "fast", "frozen", "leak", "floating", "drifting", "swapped", "deaf",
+    *PUMP_KINDS,
+)  # fmt: skip
 _ONCE: tuple[Kind, ...] = ("late", "reset", "spike")
 _SIZES: dict[Kind, tuple[float, float]] = {
     "late": (0, 3600),
@@ -26,6 +38,8 @@ _SIZES: dict[Kind, tuple[float, float]] = {
     "leak": (0, math.inf),
     "spike": (-math.inf, math.inf),
     "range": (-math.inf, math.inf),
+    "floating": (-math.inf, math.inf),
+    "drifting": (-math.inf, math.inf),
     "stuck": (-math.inf, math.inf),
 }
 _BOOT_SECONDS = 2.0

@@ -10,6 +10,9 @@ from tankloop.config.signals import Sensor
 from tankloop.rig.base import SimulatedRig
 
 _LEAK_AREA = 0.05
+# As shares of a sensor's span.
+_FLOATS_AT, _FLOATING_NOISE = 0.09, 0.008
+_DRIFT = -0.002  # in a second
 
 
 class Bench:
@@ -27,6 +30,7 @@ class Bench:
         self.time = 0.0
         self.random = random.Random(seed)
         self.commanded = list(rig.held() or profile.safe_values)
+        self.enables: dict[int, bool] = {}  # those that a served device has
         self._profile = profile
         watchdog = profile.link and profile.link.watchdog
         # A watchdog counts the host's time, which `speed` does not change.
@@ -71,6 +75,8 @@ class Bench:
             self._true, self.time = self.rig.read(stop), stop
             if stop >= self._watchdog_due or self.active("boot"):
                 self.commanded = list(self._profile.safe_values)
+            if self.active("boot"):
+                self.enables = dict.fromkeys(self.enables, False)
             self._freeze()
             self._drive()
             self._leak()
@@ -81,17 +87,29 @@ class Bench:
         values = dict(zip(names, self._true, strict=True)) | self._frozen
         for fault in self.strikes(*SENSOR_KINDS):
             targets = fault.targets(self._profile)
+            if fault.kind == "swapped":  # with the sensor after it
+                one, other = targets[0], names[(names.index(targets[0]) + 1) % len(names)]
+                values[one], values[other] = values[other], values[one]
+                continue
             for name in [self.random.choice(targets)] if fault.kind == "spike" else targets:
                 sensor = self._profile.sensors[names.index(name)]
-                values[name] = _falsified(values[name], sensor, fault)
+                values[name] = self._falsified(values[name], sensor, fault)
         return list(values.values())
 
     def command(self, values: Sequence[float]) -> None:
-        self.commanded = list(values)
-        self._drive()
+        if not self.active("deaf"):
+            self.commanded = list(values)
+            self._drive()
+
+    def switch(self, enable: int, on: bool) -> None:
+        """Set or clear one of the enables. The pumps run only while all are set."""
+        if not self.active("deaf"):
+            self.enables[enable] = on
+            self._drive()
 
     def feed_watchdog(self) -> None:
-        self._watchdog_due = self.time + self._watchdog_timeout
+        if not self.active("deaf"):
+            self._watchdog_due = self.time + self._watchdog_timeout
 
     def set_load(self, actuator: int, offset: float) -> None:
         self.rig.set_load(actuator, offset)
@@ -116,7 +134,7 @@ class Bench:
             for name, fault in self._acting("stuck").items()
         }
         values |= self._stuck
-        dead = self._acting("dead")
+        dead = self._acting("dead") if all(self.enables.values()) else values
         self.rig.write(
             [
                 a.safe if a.name in dead else min(max(values[a.name], a.range[0]), a.range[1])
@@ -133,16 +151,21 @@ class Bench:
                 self.rig.set_leak(tank, area)
         self._open_leaks = areas
 
-
-def _falsified(value: float, sensor: Sensor, fault: Fault) -> float:
-    low, high = sensor.extent or (0.0, 2 * abs(value) + 1)
-    match fault.kind:
-        case "nan":
-            return math.nan
-        case "range":
-            return 2 * high - low if fault.size is None else fault.size
-        case "spike" if fault.size is not None:
-            return value + fault.size
-        case "spike":  # towards the middle, where `valid` cannot catch it
-            return value + math.copysign((high - low) / 3, (low + high) / 2 - value)
-    return value
+    def _falsified(self, value: float, sensor: Sensor, fault: Fault) -> float:
+        low, high = sensor.extent or (0.0, 2 * abs(value) + 1)
+        match fault.kind:
+            case "nan":
+                return math.nan
+            case "range":
+                return 2 * high - low if fault.size is None else fault.size
+            case "floating":
+                level = low + _FLOATS_AT * (high - low) if fault.size is None else fault.size
+                return self.random.gauss(level, _FLOATING_NOISE * (high - low))
+            case "drifting":
+                rate = _DRIFT * (high - low) if fault.size is None else fault.size
+                return value + rate * (self.time - fault.at)
+            case "spike" if fault.size is not None:
+                return value + fault.size
+            case "spike":  # towards the middle, where `valid` cannot catch it
+                return value + math.copysign((high - low) / 3, (low + high) / 2 - value)
+        return value

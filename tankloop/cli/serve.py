@@ -13,7 +13,8 @@ from tankloop.cli.options import Force, Json
 _FAULT_HELP = (
     "Inject KIND[:at=S,for=S,rate=SHARE,on=NAME,size=X]; repeat for more. Kinds: corrupt, late, "
     "split, echo, drop, dropout, lost, reset, exception, short, boot, fast, spike, nan, range, "
-    'frozen, dead, stuck, leak. With "-", each line typed is a fault, or "clear".'
+    "frozen, floating, drifting, swapped, deaf, dead, stuck, leak. "
+    'With "-", each line typed is a fault, or "clear".'
 )
 
 
