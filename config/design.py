@@ -96,6 +96,10 @@ class Loop(Value):
         return self
 
     @property
+    def acts(self) -> bool:
+        return bool(self.kp or self.ki or self.kd)
+
+    @property
     def integral_time(self) -> float:
         """kp / ki, or 0 for a loop that lacks either."""
         return abs(self.kp / self.ki) if self.ki else 0.0
@@ -214,7 +218,7 @@ class Design(Document):
 
     @property
     def has_feedback(self) -> bool:
-        return any(loop.kp or loop.ki or loop.kd for loop in self.loops)
+        return any(loop.acts for loop in self.loops)
 
     def made_for(self, model: Plant, period: float | None = None) -> Self:
         """The same design with its model. `period` is a rig's, in seconds."""

@@ -1,5 +1,6 @@
 """A run's events in words, for the terminal, the window and the report."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ _HEADINGS = {
     "alarm": "ALARM",
 }
 _SELF_EXPLAINING = ("phase", "trip", "interrupted")
+_TRACEBACK = re.compile(r"\nTraceback \(most recent call last\):(\n  .*)*")
 _SAFE_SEVERITY: dict[str, Severity] = {"confirmed": "", "sent": "warn"}
 
 
@@ -36,6 +38,18 @@ def safe_text(state: str, how: str | None = None) -> str:
     if state == "confirmed":
         return f"confirmed by {how}" if how else "confirmed"
     return "sent, not confirmed" if state == "sent" else "NOT confirmed"
+
+
+def spill_text(volume: float, profile: Profile) -> str:
+    units = {sensor.unit for sensor in profile.sensors}
+    unit = "cm³" if units == {"cm"} else "(in the twin's units)"
+    return f"The twin spilled {quantity(volume, unit, 3)}. On the rig, that would be a flood."
+
+
+def without_traceback(reason: str) -> tuple[str, str]:
+    """A reason for where a line or two have room, and the traceback that it held."""
+    found = _TRACEBACK.search(reason)
+    return (reason.replace(found[0], ""), found[0].strip()) if found else (reason, "")
 
 
 def severity(event: Event) -> Severity:
@@ -93,7 +107,11 @@ def details(event: Event, profile: Profile, time_unit: TimeUnit = "s") -> str:
             gains = [{key: loop.get(key, 0.0) for key in ("kp", "ki", "kd")} for loop in loops]
             return f"{fact(gains)}; {'with' if design.get('decoupler') else 'no'} decoupler"
     rest = {key: value for key, value in event.items() if key not in ("t", "kind", "by")}
-    texts = [str(rest.pop(key)) for key in ("name", "reason", "text") if key in rest]
+    texts = [
+        without_traceback(str(rest.pop(key)))[0]
+        for key in ("name", "reason", "text")
+        if key in rest
+    ]
     return "; ".join([*texts, *(f"{key}: {fact(value)}" for key, value in rest.items())])
 
 

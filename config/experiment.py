@@ -1,10 +1,12 @@
 """An experiment: what happens when."""
 
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from tankloop.config.errors import InputError
+from tankloop.config.excitation import Excitation
 from tankloop.config.value import (
     SECONDS_IN,
     Document,
@@ -45,26 +47,38 @@ class Step(Value):
 
 class Experiment(Document):
     noun = "experiment"
-    marks = frozenset({"duration", "step"})
+    marks = frozenset({"duration", "step", "signal"})
 
     duration: Positive
     steps: tuple[Step, ...] = tables("step", default=())
+    signals: tuple[Excitation, ...] = tables("signal", default=())
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         for number, step in enumerate(self.steps, 1):
             if "at" not in step.model_fields_set:
                 raise InputError(f'step {number}: the key "at" is missing.')
-            if step.at > self.duration:
-                raise InputError(
-                    f"step {number}: at = {step.at:g} lies after duration = {self.duration:g}, "
-                    "so it would never happen."
-                )
+        starts = {"step": [s.at for s in self.steps], "signal": [s.at for s in self.signals]}
+        for table, times in starts.items():
+            for number, at in enumerate(times, 1):
+                if at > self.duration:
+                    raise InputError(
+                        f"{table} {number}: at = {at:g} lies after duration = {self.duration:g}, "
+                        "so it would never happen."
+                    )
         return self
+
+    def beside(self, folder: Path) -> Self:
+        if not any(signal.path for signal in self.signals):
+            return self
+        return self.changed(signals=[signal.beside(folder) for signal in self.signals])
 
     def in_unit(self, unit: TimeUnit) -> Self:
         if unit == self.time_unit:
             return self
         factor = SECONDS_IN[self.time_unit] / SECONDS_IN[unit]
         steps = tuple(s.changed(at=s.at * factor, ramp=s.ramp * factor) for s in self.steps)
-        return self.changed(time_unit=unit, duration=self.duration * factor, steps=steps)
+        signals = tuple(signal.stretched(factor) for signal in self.signals)
+        return self.changed(
+            time_unit=unit, duration=self.duration * factor, steps=steps, signals=signals
+        )

@@ -1,6 +1,7 @@
 """A rig profile: the hardware and, optionally, its twin."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -101,6 +102,18 @@ class Profile(Document):
     def safe_values(self) -> tuple[float, ...]:
         return tuple(actuator.safe for actuator in self.actuators)
 
+    def actuators_of(self, loop: int, pairing: Sequence[int] = ()) -> tuple[int, ...]:
+        """What manual mode holds for a controlled sensor. `pairing` counts `driven` from 0."""
+        driven = self.driven_indices
+        if len(driven) != len(self.controlled):
+            return driven
+        return (driven[pairing[loop] if pairing else loop],)
+
+    def with_spares(self, commands: Sequence[float]) -> list[float]:
+        """Commands for the driven actuators as those for all, with the others' safe values."""
+        given = iter(commands)
+        return [next(given) if each.control else each.safe for each in self.actuators]
+
     def is_at_rest(self, held: Sequence[float]) -> bool:
         """Whether the actuators hold their safe values, to within a register's rounding."""
         return all(
@@ -138,6 +151,9 @@ class Profile(Document):
                 f"the rig is not square: it has {counted(sensors, 'controlled sensor')} and "
                 f"{counted(actuators, 'driven actuator')}. {spare}"
             )
+
+    def beside(self, folder: Path) -> Self:
+        return self.model_copy(update={"link": self.link.beside(folder)}) if self.link else self
 
     def require_twin(self) -> Twin:
         if self.twin is None:

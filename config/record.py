@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,10 @@ from tankloop.config.value import FORMAT
 SAMPLES = "samples.csv"
 EVENTS = "events.jsonl"
 SUMMARY = "summary.json"
+LATER_SUMMARY = "summary-final.json"  # written where another program held the first one open
+CONTROLLER = "controller.py"  # the source of a user's own
+# What a run's summary names as its "controller", if that is not a user's own.
+DESIGN, OPEN_LOOP = "a design", "none"
 
 Row = tuple[float, ...]  # t, every sensor, every set point, every actuator
 Event = dict[str, Any]  # "t", "kind" and details
@@ -43,7 +48,7 @@ class Timing:
     lateness_max: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Record:
     """A run as it was recorded. `columns` go by their headers, with NaN for a missing reading."""
 
@@ -58,6 +63,20 @@ class Record:
 
     def __getitem__(self, name: str) -> Floats:
         return self.columns[name]
+
+    def __repr__(self) -> str:
+        where = f" in {self.folder}" if self.folder else ""
+        return f"<Record of {len(self.time)} samples{where}: {', '.join(self.columns)}>"
+
+    def to_pandas(self) -> Any:
+        """The samples as a `DataFrame`, indexed by the time `t` in seconds."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError(
+                "to_pandas needs pandas. Add it with: python -m pip install pandas"
+            ) from None
+        return pandas.DataFrame(self.columns).set_index("t")
 
 
 def column_names(profile: Profile) -> list[str]:
@@ -108,8 +127,10 @@ def read_record(folder: PathLike) -> Record:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / SUMMARY
-    summary = _json_object(path.read_bytes()) if path.is_file() else {}
+    summary: dict[str, Any] = {}
+    for name in SUMMARY, LATER_SUMMARY:
+        with suppress(OSError):
+            summary |= _json_object((folder / name).read_bytes())
     if summary.get("format", FORMAT) != FORMAT:
         raise InputError(f"{folder} has format {summary['format']}. Upgrade Tankloop to read it.")
     return {"ending": "unfinished"} | summary

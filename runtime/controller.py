@@ -23,6 +23,7 @@ class Controller:
         design = design.in_unit("s")
         self.drives = design.driven_inputs
         self.loops = [Pid(loop, period) for loop in design.loops]
+        self._biases = [loop.bias for loop in design.loops]
         self.tracking = [0.0] * design.size
         for row, loop in enumerate(design.loops):
             self.tracking[self.drives[row]] = _tracking_gain(loop, design.matrix[row][row], period)
@@ -35,14 +36,35 @@ class Controller:
     def start(
         self, setpoints: Sequence[float], readings: Sequence[float], held: Sequence[float]
     ) -> None:
-        """Take over without a bump: with these inputs, the next commands go on from `held`."""
+        """Take over without a bump: with these inputs, the next commands go on from `held`.
+
+        A loop with a bias goes on from that instead, plus its answer to the whole error.
+        """
+        self._restart(setpoints, readings, held, self._biases)
+
+    def _resume(self, source: "Controller") -> None:
+        """Go on from where `source` stands. An integral takes up the difference from its bias."""
+        pairs = zip(self.loops, self._biases, strict=True)
+        biases = [None if loop.half_step_ki else bias for loop, bias in pairs]
+        self._restart(source._setpoints, source._readings, source._applied, biases)
+
+    def _restart(
+        self,
+        setpoints: Sequence[float],
+        readings: Sequence[float],
+        held: Sequence[float],
+        biases: Sequence[float | None],
+    ) -> None:
         self._setpoints, self._readings, self._applied = setpoints, readings, held
-        self.decoupler.start(held)
-        for loop, setpoint, reading, actuator in zip(
-            self.loops, setpoints, readings, self.drives, strict=True
+        offsets = list(held)
+        for loop, setpoint, reading, actuator, bias in zip(
+            self.loops, setpoints, readings, self.drives, biases, strict=True
         ):
-            loop.start(setpoint, reading)
             loop.frozen = actuator in self.manual
+            if bias is not None and not loop.frozen:
+                offsets[actuator], setpoint = bias, reading
+            loop.start(setpoint, reading)
+        self.decoupler.start(offsets)
 
     def set_manual(self, actuator: int, value: float | None = None) -> None:
         """Open the loop that drives this actuator, and hold it at `value` or where it is."""
@@ -51,12 +73,12 @@ class Controller:
 
     def set_automatic(self, actuator: int) -> None:
         if self.manual.pop(actuator, None) is not None:
-            self.start(self._setpoints, self._readings, self._applied)
+            self._resume(self)
 
     def take_over(self, other: "Controller") -> None:
         """Go on from where a controller with other gains stands."""
         self.manual.update(other.manual)
-        self.start(other._setpoints, other._readings, other._applied)
+        self._resume(other)
 
     def step(self, setpoints: Sequence[float], readings: Sequence[float]) -> list[float]:
         self._setpoints, self._readings = setpoints, readings
@@ -70,6 +92,8 @@ class Controller:
 
 def _tracking_gain(loop: Loop, own_element: Transfer, period: float) -> float:
     """The share of an actuator's excess that one sample takes back. Without an integral, none."""
+    if not loop.anti_windup:
+        return 0.0
     if loop.ki:
         tracking_time = (
             min(max(loop.b, _TRACKING_TIMES[0]), _TRACKING_TIMES[1]) * loop.integral_time

@@ -27,6 +27,7 @@ class Pid:
         self.derivative = Block(loop.filter * loop.derivative, period) if loop.kd else None
         gains = loop.setpoint_filter.dc_gain, loop.measurement_filter.dc_gain
         self._steady_gains = [gain if math.isfinite(gain) else 0.0 for gain in gains]
+        self.frozen = False
         self.start(0.0, 0.0)
 
     def start(self, setpoint: float, reading: float) -> None:
@@ -34,7 +35,6 @@ class Pid:
         self._error0 = self._steady_gains[0] * setpoint - self._steady_gains[1] * reading
         self._error = self._error0
         self._integral = self._output = 0.0
-        self.frozen = False
         for block in self.setpoint_filter, self.measurement_filter, self.filter, self.derivative:
             if block:
                 block.reset()

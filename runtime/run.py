@@ -1,22 +1,28 @@
-"""A design taken through an experiment in a session, and what came of it."""
+"""A design, a user's controller or neither taken through an experiment, and what came of it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from tankloop.config.design import Design
-from tankloop.config.experiment import Experiment
+from tankloop.config.files import save
+from tankloop.config.profile import Profile
 from tankloop.config.record import Record, Timing
+from tankloop.runtime.own_controller.law import OwnLaw
+from tankloop.runtime.own_controller.source import Control
+from tankloop.runtime.policies.laws import DesignLaw, Law, NoLaw
 from tankloop.runtime.policies.schedule import Schedule
+from tankloop.runtime.preparation import PreparedRun
 from tankloop.runtime.scores import RunScores, Scorer
 from tankloop.runtime.session.outcome import Ending, Outcome
 from tankloop.runtime.session.session import Session
-from tankloop.runtime.session.setup import Setup
 
 
-@dataclass(frozen=True)
-class Run:
+@dataclass(frozen=True, repr=False)
+class RunResult:
     ending: Ending
     reason: str
     safe_confirmed: bool
@@ -28,38 +34,41 @@ class Run:
     faults: int
     folder: Path | None
     _read: Callable[[], Record] = field(repr=False, compare=False)
+    _profile: Profile | None = field(default=None, repr=False, compare=False)
 
     @cached_property
     def record(self) -> Record:
         """The samples and events, such as `run.record["level1"]`."""
         return self._read()
 
-
-@dataclass(frozen=True)
-class PreparedRun:
-    """A run that has passed every check that needs no rig."""
-
-    setup: Setup
-    design: Design
-    experiment: Experiment
-    copies: dict[str, str]
-    warning: str | None = None
+    def __repr__(self) -> str:
+        parts = [
+            f"{self.ending} after {self.duration:g} s",
+            "simulated" if self.simulated else "on hardware",
+            "open loop" if math.isnan(self.scores.iae) else f"IAE {self.scores.iae:.4g}",
+            f"in {self.folder}" if self.folder else "",
+        ]
+        return f"<Run {', '.join(filter(None, parts))}>"
 
 
-def conduct(prepared: PreparedRun, session: Session) -> tuple[Run, Outcome]:
+def conduct(prepared: PreparedRun, session: Session) -> tuple[RunResult, Outcome]:
     """Run it in a session that has not been opened yet."""
-    setup = prepared.setup
+    setup, journal = prepared.setup, session.journal
     scorer = Scorer(setup.profile, setup.time_unit)
-    session.journal.watchers.append(scorer)
-    with session:
-        if prepared.warning:
-            session.journal.note("warning", text=prepared.warning)
-        policy = Schedule(
-            setup.profile, prepared.design, prepared.experiment, session.rig, session.journal
+    journal.watchers.append(scorer)
+    session.summary["controller"] = prepared.control_name
+    with law_of(prepared.control, setup.profile) as law, session:
+        if session.folder and isinstance(law, OwnLaw) and law.model:
+            save(law.model, session.folder / "model.toml")
+        for warning in prepared.warnings:
+            journal.note("warning", text=warning)
+        outcome = session.run(
+            Schedule(
+                setup.profile, law, prepared.experiment, session.rig, journal, prepared.waveforms
+            )
         )
-        outcome = session.run(policy)
         scores = session.summary["scores"] = scorer.scores()
-    result = Run(
+    result = RunResult(
         ending=outcome.ending,
         reason=outcome.reason,
         safe_confirmed=outcome.safe_confirmed,
@@ -71,5 +80,17 @@ def conduct(prepared: PreparedRun, session: Session) -> tuple[Run, Outcome]:
         faults=session.summary["faults"],
         folder=session.folder,
         _read=session.record,
+        _profile=setup.profile,
     )
     return result, outcome
+
+
+@contextmanager
+def law_of(control: Control, profile: Profile) -> Iterator[Law]:
+    if control is None:
+        yield NoLaw(profile)
+    elif isinstance(control, Design):
+        yield DesignLaw(profile, control)
+    else:
+        with closing(OwnLaw(control, profile)) as law:
+            yield law

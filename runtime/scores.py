@@ -1,7 +1,8 @@
 """How well a run went, step by step, worked out as it goes in a fixed amount of memory."""
 
 import math
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,7 +36,7 @@ class StepScore:
 
 @dataclass(frozen=True)
 class RunScores:
-    """Times and integrals are in `time_unit`."""
+    """Times and integrals are in `time_unit`. Without any set point, `iae` and `ise` are NaN."""
 
     time_unit: TimeUnit
     iae: float
@@ -116,6 +117,7 @@ class Scorer:
         self._applied = np.array(profile.safe_values)
         self._last_good = [np.full((1, 3), math.nan) for _ in self._level_columns]
         self._stretches = [[_Stretch(0.0, None, math.nan) for _ in self._level_columns]]
+        self._signals: Counter[str] = Counter()  # how many are playing, by what they are added to
 
     def sample(self, row: Row) -> None:
         self._rows.append(row)
@@ -128,14 +130,22 @@ class Scorer:
             for last, column in zip(self._last_good, self._level_columns, strict=True):
                 last[0, 2] = event["levels"][column - 1]
         elif event["kind"] == "step":
-            self._digest()
-            targets = event.get("setpoint", {})
-            if self._stretches[-1][0].start != event["t"]:
-                self._stretches.append([_Stretch(event["t"], None, 0.0) for _ in self._last_good])
-            for loop, sensor in enumerate(self._profile.controlled):
-                if sensor.name in targets:
-                    before = float(self._last_good[loop][0, 2])
-                    self._stretches[-1][loop] = _Stretch(event["t"], targets[sensor.name], before)
+            self._begin_stretch(event["t"], event.get("setpoint", {}))
+        elif event["kind"] == "signal":
+            self._signals[event["on"]] += 1 if event["active"] else -1
+            self._begin_stretch(event["t"], {})
+
+    def _begin_stretch(self, time: float, targets: Mapping[str, float]) -> None:
+        """A set point that a signal keeps moving has no overshoot and never settles."""
+        self._digest()
+        if self._stretches[-1][0].start != time:
+            self._stretches.append([_Stretch(time, None, 0.0) for _ in self._last_good])
+        for loop, sensor in enumerate(self._profile.controlled):
+            if self._signals[sensor.name]:
+                self._stretches[-1][loop] = _Stretch(time, None, 0.0)
+            elif sensor.name in targets:
+                before = float(self._last_good[loop][0, 2])
+                self._stretches[-1][loop] = _Stretch(time, targets[sensor.name], before)
 
     def _digest(self) -> None:
         if not self._rows:
@@ -150,9 +160,11 @@ class Scorer:
         self._applied = applied[-1]
         for loop, column in enumerate(self._level_columns):
             good = table[:, [0, column, self._first_setpoint + loop]]
-            good = good[~np.isnan(good).any(axis=1)]
-            if len(good):
-                self._integrate(loop, good)
+            good = good[~np.isnan(good[:, 1])]
+            if len(held := good[~np.isnan(good[:, 2])]):
+                self._integrate(loop, held)
+            if len(good) and math.isnan(good[-1, 2]):  # a first set point steps from the level
+                self._last_good[loop] = np.array([[math.nan, math.nan, good[-1, 1]]])
 
     def _integrate(self, loop: int, good: Floats) -> None:
         time, level, setpoint = np.vstack([self._last_good[loop], good]).T
@@ -170,22 +182,29 @@ class Scorer:
         iae, ise = (self._errors / unit).tolist()
         names = [sensor.name for sensor in self._profile.controlled]
         saturated = self._saturated / max(self._count, 1)
+        steps = tuple(
+            stretch.score(name, unit)
+            for stretches in self._stretches
+            for name, stretch in zip(names, stretches, strict=True)
+            if len(stretch.recent)
+        )
+        scored = {step.sensor for step in steps}
+        is_open_loop = self._count and not steps
         return RunScores(
             time_unit=self._time_unit,
-            iae=sum(iae),
-            ise=sum(ise),
+            iae=math.nan if is_open_loop else sum(iae),
+            ise=math.nan if is_open_loop else sum(ise),
             travel=float(self._travel.sum()),
-            sensors={name: {"iae": iae[i], "ise": ise[i]} for i, name in enumerate(names)},
+            sensors={
+                name: {"iae": iae[i], "ise": ise[i]}
+                for i, name in enumerate(names)
+                if name in scored
+            },
             actuators={
                 name: {"travel": float(self._travel[j]), "saturated": float(saturated[j])}
                 for j, name in enumerate(self._profile.actuator_names)
             },
-            steps=tuple(
-                stretch.score(name, unit)
-                for stretches in self._stretches
-                for name, stretch in zip(names, stretches, strict=True)
-                if len(stretch.recent)
-            ),
+            steps=steps,
         )
 
 

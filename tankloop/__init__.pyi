@@ -1,3 +1,4 @@
+from .jobs.analyze import Analysis as Analysis
 from .jobs.analyze import analyze as analyze
 from .jobs.autotune import Autotuned as Autotuned
 from .jobs.autotune import autotune as autotune
@@ -15,13 +16,12 @@ from .jobs.identify import Identification as Identification
 from .jobs.identify import identify as identify
 from .jobs.init import examples as examples
 from .jobs.init import init as init
-from .jobs.report import Report as Report
 from .jobs.report import report as report
 from .jobs.report import report_findings as report_findings
+from .jobs.run import Run as Run
 from .jobs.run import run as run
 from .jobs.serve import Served as Served
 from .jobs.serve import serve as serve
-from .jobs.sweep import Sweep as Sweep
 from .jobs.sweep import sweep as sweep
 from .jobs.tune import tune as tune
 from .models import from_control as from_control
@@ -29,9 +29,9 @@ from .models import from_scipy as from_scipy
 from .models import linearise as linearise
 from .models import to_control as to_control
 from .models import to_scipy as to_scipy
-from .runtime.run import Run as Run
+from .reporting.writing import Report as Report
+from .runtime.sweep import Sweep as Sweep
 from .tuner.comparison import Comparison as Comparison
-from .tuner.design_analysis import Analysis as Analysis
 from .values import Design as Design
 from .values import Experiment as Experiment
 from .values import InputError as InputError

@@ -19,9 +19,9 @@ _SAMPLES_PER_INTEGRAL_TIME = 4
 _TICKS = (1_000, 500_000)  # the fewest and the most in a run whose period is left to us
 
 
-def default_period(plant: Plant, design: Design, duration: float) -> float:
+def default_period(plant: Plant, design: Design | None, duration: float) -> float:
     """A round period, in seconds, at which the run is close to the continuous design."""
-    crossover = _fastest_crossover(plant, design)
+    crossover = _fastest_crossover(plant, design) if design else 0.0
     wanted = _FAITHFUL / crossover if crossover else math.inf
     period = float(np.clip(wanted, duration / _TICKS[1], duration / _TICKS[0]))
     decade = 10.0 ** math.floor(math.log10(period))
@@ -53,8 +53,8 @@ def _fastest_crossover(plant: Plant, design: Design) -> float:
 
 
 def _model_of(profile: Profile, design: Design) -> Plant | None:
-    if not (profile.twin and design.operating_point):
-        return None
+    if design.model or not (profile.twin and design.operating_point):
+        return design.model
     from tankloop.config.hydraulics.trim import linearise
 
     try:

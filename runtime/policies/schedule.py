@@ -1,50 +1,23 @@
-"""The policy of an ordinary run: a design follows an experiment, and an operator may step in."""
+"""The policy of an ordinary run: a law follows an experiment, and an operator may step in."""
 
+import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
-from tankloop.config.design import Design
-from tankloop.config.errors import InputError, suggest
+from tankloop.config.errors import InputError
 from tankloop.config.experiment import Experiment, Step
 from tankloop.config.plain import plain
 from tankloop.config.profile import Profile
-from tankloop.config.value import interval_text
 from tankloop.rig.base import Rig, SimulatedRig
-from tankloop.runtime.controller import Controller
 from tankloop.runtime.journal import Journal
 from tankloop.runtime.loop import Status
 from tankloop.runtime.orders import Retune
+from tankloop.runtime.policies.checks import check_open_loop, check_step
+from tankloop.runtime.policies.laws import DesignLaw, Law, NoLaw
+from tankloop.runtime.policies.setpoints import SetPoints
+from tankloop.runtime.policies.waveforms import SAME_TIME, Waveform
 
-_SAME_TIME = 1e-9
-_NEAR_OPERATING_POINT = 0.15
-
-
-def check_step(step: Step, profile: Profile, simulated: bool) -> None:
-    """Raise an `InputError` unless this rig can do what the step asks."""
-    loops = [sensor.name for sensor in profile.controlled]
-    if (step.leak or step.load) and not simulated:
-        raise InputError("a leak or a load needs a simulated rig. Remove it, or add --sim.")
-    if step.leak and not profile.twin:
-        raise InputError("a linear plant has no tanks to leak. Use a load instead.")
-    _require_known("setpoint", step.setpoint, "controlled sensor", loops)
-    _require_known("mode", step.mode, "controlled sensor", loops)
-    _require_known("manual", step.manual, "actuator", profile.actuator_names)
-    _require_known("load", step.load, "actuator", profile.actuator_names)
-    _require_known("leak", step.leak, "tank", profile.twin.tank_names if profile.twin else ())
-    profile.require_within_trips(step.setpoint, "setpoint")
-    for actuator in profile.actuators:
-        value = step.manual.get(actuator.name, actuator.safe)
-        if not actuator.range[0] <= value <= actuator.range[1]:
-            raise InputError(
-                f"manual: {actuator.name} = {value:g} lies outside its "
-                f"range = {interval_text(actuator.range)}."
-            )
-
-
-def _require_known(key: str, names: Iterable[str], what: str, known: Sequence[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise InputError(f'{key}: there is no {what} "{name}". {suggest(name, known)}')
+__all__ = ["Schedule", "check_step", "disturb"]
 
 
 def disturb(step: Step, profile: Profile, rig: Rig, journal: Journal, by: str) -> None:
@@ -58,98 +31,140 @@ def disturb(step: Step, profile: Profile, rig: Rig, journal: Journal, by: str) -
 
 
 class Schedule:
-    """A `Policy`. Until a loop is given a set point, it holds the level that it finds."""
+    """A `Policy`. A level that nothing holds, and that was never given a set point, has none."""
 
     def __init__(
-        self, profile: Profile, design: Design, experiment: Experiment, rig: Rig, journal: Journal
+        self,
+        profile: Profile,
+        law: Law,
+        experiment: Experiment,
+        rig: Rig,
+        journal: Journal,
+        waveforms: Sequence[Waveform] = (),
     ) -> None:
         experiment = experiment.in_unit("s")
-        self._profile, self._rig, self._journal = profile, rig, journal
+        self._profile, self._law, self._rig, self._journal = profile, law, rig, journal
         self._duration = experiment.duration
         self._coming = deque(sorted(experiment.steps, key=lambda step: step.at))
+        self._unplayed = deque(sorted(waveforms, key=lambda waveform: waveform.start))
+        self._playing: list[Waveform] = []
         self._loop_of = {sensor.name: loop for loop, sensor in enumerate(profile.controlled)}
         self._read_by_loops = [i for i, sensor in enumerate(profile.sensors) if sensor.control]
-        self._ramps: dict[int, tuple[float, float, float]] = {}  # end time, end value, slope
-        self._never_set = set(range(design.size))
+        self._manual = {
+            j: each.safe for j, each in enumerate(profile.actuators) if not each.control
+        }
+        self._added: dict[int, float] = {}  # by signals, by actuator
+        self._commands: Sequence[float] = ()  # the law's
+        self._asked: Sequence[float] = ()  # with manual values and signals
+        self._applied: Sequence[float] = ()
         self._time = 0.0
-        self.design = design
-        self.controller = self._controller_for(design)
-        self.setpoints = [0.0] * design.size
-
-    def _controller_for(self, design: Design) -> Controller:
-        ranges = [actuator.range for actuator in self._profile.actuators]
-        design.require_fits(len(self._loop_of), len(ranges), "the rig")
-        return Controller(design, self._profile.period, ranges)
+        self._steps = SetPoints([math.nan] * len(self._loop_of))
+        self.setpoints = self._wanted = self._steps.values
 
     @property
     def status(self) -> Status:
         return Status("running", min(self._time / self._duration, 1.0))
 
     def start(self, readings: Sequence[float], held: Sequence[float]) -> None:
-        levels = self.setpoints = [readings[index] for index in self._read_by_loops]
-        point = self.design.operating_point
-        # Tanks found at the design's levels with the pumps off would drain while the integrals
-        # fill, so the loops start from the inputs that are known to hold them.
-        if point and self._profile.is_at_rest(held):
-            pairs = zip(levels, point.outputs, strict=True)
-            if all(abs(y - y0) < _NEAR_OPERATING_POINT * abs(y0) for y, y0 in pairs):
-                held = point.inputs
-        self.controller.start(levels, levels, held)
+        self._steps = SetPoints([readings[index] for index in self._read_by_loops])
+        self._applied = held
+        self._law.start(readings, held)
 
     def advance(self, time: float) -> bool:
         self._time = time
-        if self._ramps:
-            self._follow_ramps()
-        while self._coming and self._coming[0].at <= time + _SAME_TIME:
+        if time > self._duration + SAME_TIME:
+            return False
+        if self._steps.ramps:
+            self._steps.follow_ramps(time)
+        while self._coming and self._coming[0].at <= time + SAME_TIME:
             self._take(self._coming.popleft(), by="experiment")
-        return time <= self._duration + _SAME_TIME
+        self.setpoints = self._wanted = self._steps.values
+        if self._unplayed or self._playing:
+            self._play(time)
+        if self._steps.never_given:
+            self.setpoints = [
+                math.nan if self._is_free(loop) else value
+                for loop, value in enumerate(self._wanted)
+            ]
+        return True
 
     def step(self, time: float, readings: Sequence[float]) -> Sequence[float]:
-        if len(readings) != len(self.setpoints):
-            readings = [readings[index] for index in self._read_by_loops]
-        for loop in self._never_set:
-            if self.controller.drives[loop] in self.controller.manual:
-                self._set(loop, readings[loop])
-        return self.controller.step(self.setpoints, readings)
+        for loop in self._steps.never_given:
+            if self._is_free(loop):  # so that the loop, once closed, holds the level that it finds
+                self._steps.move(loop, readings[self._read_by_loops[loop]])
+                self._wanted = self._wanted.copy()
+                self._wanted[loop] = self._steps.values[loop]
+        self._asked = self._commands = self._law.step(time, self._wanted, readings)
+        if self._manual or self._added:
+            self._asked = [
+                self._manual.get(actuator, command) + self._added.get(actuator, 0.0)
+                for actuator, command in enumerate(self._commands)
+            ]
+        return self._asked
 
     def track(self, applied: Sequence[float]) -> None:
-        self.controller.track(applied)
+        if self._added:
+            # To its loop, a signal on an automatic actuator is a load and no part of the command.
+            applied = list(applied)
+            for actuator in self._added.keys() - self._manual:
+                applied[actuator] = self._commands[actuator] + (
+                    applied[actuator] - self._asked[actuator]
+                )
+        self._applied = applied
+        self._law.track(applied)
 
     def obey(self, order: Step | Retune) -> None:
         if isinstance(order, Step):
+            if isinstance(self._law, NoLaw):
+                check_open_loop(order, self._profile)
             self._take(order, by="operator")
             return
-        controller = self._controller_for(order.design)
-        controller.take_over(self.controller)
-        self.design, self.controller = order.design, controller
+        if not isinstance(self._law, DesignLaw):
+            raise InputError("only a design's place can be taken by another design.")
+        law = DesignLaw(self._profile, order.design)
+        law.take_over(self._law)
+        self._law = law
         self._journal.note("retune", by="operator", design=plain(order.design))
+
+    def _is_free(self, loop: int) -> bool:
+        return loop in self._steps.never_given and not self._law.holds(loop)
 
     def _take(self, step: Step, by: str) -> None:
         disturb(step, self._profile, self._rig, self._journal, by)
         for name, mode in step.mode.items():
-            actuator = self.controller.drives[self._loop_of[name]]
-            if mode == "manual":
-                self.controller.set_manual(actuator)
-            else:
-                self.controller.set_automatic(actuator)
+            for actuator in self._profile.actuators_of(self._loop_of[name], self._law.pairing):
+                if mode == "manual":
+                    self._hold(actuator, self._manual.get(actuator, self._applied[actuator]))
+                elif self._manual.pop(actuator, None) is not None:
+                    self._law.set_automatic(actuator)
         for name, value in step.manual.items():
-            self.controller.set_manual(self._profile.actuator_names.index(name), value)
+            self._hold(self._profile.actuator_names.index(name), value)
         for name, value in step.setpoint.items():
-            loop = self._loop_of[name]
-            self._never_set.discard(loop)
-            self._ramps.pop(loop, None)
-            if step.ramp:
-                slope = (value - self.setpoints[loop]) / step.ramp
-                self._ramps[loop] = self._time + step.ramp, value, slope
+            self._steps.give(self._loop_of[name], value, self._time, step.ramp)
+
+    def _hold(self, actuator: int, value: float) -> None:
+        self._manual[actuator] = value
+        self._law.set_manual(actuator, value + self._added.get(actuator, 0.0))
+
+    def _play(self, time: float) -> None:
+        while self._unplayed and self._unplayed[0].start <= time + SAME_TIME:
+            self._playing.append(begun := self._unplayed.popleft())
+            self._note(begun, active=True)
+        self.setpoints = self._wanted = self._wanted.copy()
+        self._added = {}
+        for waveform in self._playing.copy():
+            if not waveform.lasts_at(time):
+                self._playing.remove(waveform)
+                self._note(waveform, active=False)
+            elif waveform.on in self._loop_of:
+                self._wanted[self._loop_of[waveform.on]] += float(waveform.at(time))
             else:
-                self._set(loop, value)
+                actuator = self._profile.actuator_names.index(waveform.on)
+                self._added[actuator] = self._added.get(actuator, 0.0) + float(waveform.at(time))
+        for actuator, value in self._manual.items():
+            self._hold(actuator, value)
 
-    def _follow_ramps(self) -> None:
-        for loop, (end, value, slope) in list(self._ramps.items()):
-            self._set(loop, value - slope * max(end - self._time, 0.0))
-            if self._time >= end:
-                del self._ramps[loop]
-
-    def _set(self, loop: int, value: float) -> None:
-        # A new list, because the controller remembers the one that it last saw.
-        self.setpoints = [*self.setpoints[:loop], value, *self.setpoints[loop + 1 :]]
+    def _note(self, signal: Waveform, active: bool) -> None:
+        self._journal.note(
+            "signal", on=signal.on, shape=signal.kind, active=active, extent=signal.extent
+        )

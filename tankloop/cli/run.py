@@ -8,7 +8,10 @@ from tankloop.cli.options import Gui, Json, Period, Port, RunFolder, Seed, Sim, 
 
 def command(
     target: Annotated[str, typer.Argument(metavar="RIG|PLANT")],
-    design: Annotated[str, typer.Argument(metavar="DESIGN")],
+    design: Annotated[
+        str,
+        typer.Argument(metavar="DESIGN", help="A design, none for open loop, or file.py:Class."),
+    ],
     experiment: Annotated[str, typer.Argument(metavar="EXPERIMENT")],
     out: RunFolder,
     sim: Sim = False,
@@ -23,7 +26,7 @@ def command(
     gui: Gui = False,
     json: Json = False,
 ) -> None:
-    """Run a design through an experiment, on a rig or in simulation."""
+    """Run an experiment under a design or your own controller, or in open loop."""
     from tankloop.cli.output import print_json
     from tankloop.cli.scores import print_run
     from tankloop.jobs.run import carry_out, prepare_run

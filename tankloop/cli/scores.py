@@ -1,8 +1,11 @@
 """The tables that end a run."""
 
 from tankloop.cli.output import print_table
-from tankloop.runtime.run import Run
+from tankloop.config.record import SUMMARY
+from tankloop.runtime.run import RunResult
 from tankloop.runtime.scores import RunScores
+
+_MOST_ROWS = 40
 
 
 def print_steps(scores: RunScores, title: str = "Scores") -> None:
@@ -30,12 +33,14 @@ def print_steps(scores: RunScores, title: str = "Scores") -> None:
                 "not settled" if step.change and step.settling is None else step.settling,
                 f"{step.final_error:.2g}",
             )
-            for step in scores.steps
+            for step in scores.steps[:_MOST_ROWS]
         ],
     )
+    if len(scores.steps) > _MOST_ROWS:
+        print(f"These are the first {_MOST_ROWS} rows of {len(scores.steps)}; {SUMMARY} has all.")
 
 
-def print_run(run: Run) -> None:
+def print_run(run: RunResult) -> None:
     scores, timing = run.scores, run.timing
     if scores.steps:
         print_steps(scores)

@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -69,10 +70,11 @@ def command(
         f"{result.trips} tripped, {result.overflows} overflowed."
     )
     for run in [run for run in result.runs if run.ending == "tripped"][:_MOST_TRIPS_SHOWN]:
-        print(f"  seed {run.seed} {run.reason}")
+        print(f"  seed {run.seed} {run.reason.splitlines()[0]}")
     worst = result.worst
     replay = ["run", rig, design, experiment, "--sim", "--spread", spread, "--seed", worst.seed]
     replay += ["--period", period] if period else []
-    print(f"The worst is seed {worst.seed} ({worst.ending}, IAE {worst.iae:.4g}). To replay it:")
+    score = "" if math.isnan(worst.iae) else f", IAE {worst.iae:.4g}"
+    print(f"The worst is seed {worst.seed} ({worst.ending}{score}). To replay it:")
     print(f"  {command_line(*replay, '-o', f'seed-{worst.seed}')}")
     return None

@@ -10,8 +10,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.record import require_empty
 from tankloop.jobs.autotune import autotune
 from tankloop.jobs.report import report
-from tankloop.jobs.run import run
-from tankloop.runtime.run import Run
+from tankloop.jobs.run import Run, run
 
 _RIG, _LEVELS, _EXPERIMENT = "two-tank", (14.0, 11.0), "two-tank-steps"
 _LIVE_SPEED = 30.0

@@ -29,13 +29,16 @@ def export(design: Design | PathLike, period: float) -> dict[str, Any]:
                 "b": pid.b,
                 "c": pid.c,
                 "half_step_ki": pid.half_step_ki,
+                "bias": loop.bias,
                 "tracking": controller.tracking[actuator],
                 "setpoint_filter": _branches(pid.setpoint_filter),
                 "measurement_filter": _branches(pid.measurement_filter),
                 "filter": _branches(pid.filter),
                 "derivative": _branches(pid.derivative) or [],
             }
-            for pid, actuator in zip(controller.loops, controller.drives, strict=True)
+            for loop, pid, actuator in zip(
+                chosen.loops, controller.loops, controller.drives, strict=True
+            )
         ],
         "decoupler": [[_branches(Block(entry, period)) for entry in row] for row in chosen.matrix],
     }

@@ -1,25 +1,43 @@
-"""Run a design through an experiment, on hardware, on a twin or on a linear plant."""
+"""Run an experiment on hardware, on a twin or on a linear plant."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from tankloop.config.design import Design
-from tankloop.config.errors import InputError, warn
+from tankloop.config.errors import warn
 from tankloop.config.experiment import Experiment
-from tankloop.config.files import PathLike, load, load_target, source_text
+from tankloop.config.files import PathLike, load
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.config.variation import varied
-from tankloop.runtime.controller import Controller
-from tankloop.runtime.policies.schedule import check_step
-from tankloop.runtime.run import PreparedRun, Run, conduct
+from tankloop.runtime.own_controller.source import load_control
+from tankloop.runtime.preparation import PreparedRun, copies_of, prepared, with_spread
+from tankloop.runtime.recorded_errors import record_on_error
+from tankloop.runtime.run import RunResult, conduct
 from tankloop.runtime.session.outcome import Outcome
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import set_up
-from tankloop.tuner.sampling_period import default_period, slow_period_warning
+from tankloop.tuner.linear_models import target_of
+from tankloop.tuner.run_warnings import Foresight
+from tankloop.tuner.sampling_period import default_period
 from tankloop.window import open_window
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Run(RunResult):
+    """How a run ended, its scores and its record."""
+
+    def plot(self) -> "Figure":
+        """Levels, set points and actuators over the whole run."""
+        from tankloop.reporting.notebook import record_figure
+
+        return record_figure(self.record, self._profile)
 
 
 def run(
     target: Profile | Plant | PathLike,
-    design: Design | PathLike,
+    design: Design | PathLike | Any | None,
     experiment: Experiment | PathLike,
     out: PathLike | None = None,
     *,
@@ -34,79 +52,61 @@ def run(
 ) -> Run:
     """Run an experiment, and record it in the folder `out` or, without one, in memory.
 
-    A rig profile drives its hardware unless `sim` is set. A trip raises `RigError`. However the
-    run ends, the safe values are written first. `seed` and `spread` replay one run of a sweep.
+    In a design's place may stand None for open loop, or a controller of your own. A rig profile
+    drives its hardware unless `sim` is set. A trip raises `RigError`, which has the `record`.
+    However the run ends, the safe values are written first. `seed` and `spread` replay one run of
+    a sweep.
     """
-    prepared = prepare_run(
-        target,
-        design,
-        experiment,
-        sim=sim,
-        period=period,
-        speed=speed,
-        port=port,
-        seed=seed,
-        spread=spread,
-        gui=gui,
+    options = {"sim": sim, "speed": speed, "port": port, "gui": gui}
+    plan = prepare_run(
+        target, design, experiment, period=period, seed=seed, spread=spread, **options
     )
-    result, outcome = carry_out(prepared, out, progress)
-    outcome.check()
-    return result
+    session = _session(plan, out, progress)
+    with record_on_error(session):
+        result, outcome = conduct(plan, session)
+        outcome.check()
+    return Run(**vars(result))
 
 
 def prepare_run(
     target: Profile | Plant | PathLike,
-    design: Design | PathLike,
+    design: Any,
     experiment: Experiment | PathLike,
     *,
-    sim: bool = False,
     period: float | None = None,
-    speed: float | None = None,
-    port: str | None = None,
     seed: int | None = None,
     spread: float | None = None,
-    gui: bool = False,
+    **options: Any,
 ) -> PreparedRun:
-    rig, chosen, steps = load_target(target), load(design, Design), load(experiment, Experiment)
+    """`options` are the others of `set_up`."""
+    rig, control, steps = target_of(target), load_control(design), load(experiment, Experiment)
+    chosen = control if isinstance(control, Design) else None
     if spread is not None:
-        if isinstance(rig, Plant) or not sim:
-            raise InputError("--spread varies a rig's twin, so it needs a rig profile and --sim.")
-        target = rig = varied(rig, spread, rig.require_twin().seed if seed is None else seed)
-    if isinstance(rig, Plant):
-        chosen.require_fits(*rig.shape, "the plant")
-        if period is None:
-            period = default_period(rig, chosen, steps.in_unit("s").duration)
-    else:
-        chosen.require_fits(len(rig.controlled), len(rig.actuators), "the rig")
-    setup = set_up(rig, sim=sim, period=period, speed=speed, port=port, gui=gui, seed=seed)
-    for number, step in enumerate(steps.steps, 1):
-        try:
-            check_step(step, setup.profile, setup.simulated)
-        except InputError as error:
-            where = "the experiment" if isinstance(experiment, Experiment) else experiment
-            raise InputError(f"{where}: step {number}: {error}") from None
-    Controller(chosen, setup.profile.period)  # refuses what cannot run at this period
-    copies = {
-        "plant.toml" if setup.plant else "rig.toml": source_text(target),
-        "design.toml": source_text(design),
-        "experiment.toml": source_text(experiment),
-    }
-    return PreparedRun(
-        setup, chosen, steps, copies, slow_period_warning(rig, chosen, setup.profile.period)
+        target = rig = with_spread(rig, spread, seed, options.get("sim", False))
+    if isinstance(rig, Plant) and period is None:
+        period = default_period(rig, chosen, steps.in_unit("s").duration)
+    setup = set_up(rig, period=period, seed=seed, **options)
+    plan = prepared(setup, control, steps, experiment)
+    setpoints = plan.planned("setpoint", [sensor.name for sensor in setup.profile.controlled])
+    foreseen = Foresight(setup.profile, setup.plant, setup.simulated).of_run(chosen, setpoints)
+    return replace(
+        plan,
+        copies=copies_of(plan, rig if hasattr(target, "ninputs") else target, design, experiment),
+        warnings=(*foreseen, *plan.clipped_signals()),
     )
 
 
 def carry_out(
-    prepared: PreparedRun, out: PathLike | None, progress: bool = False
-) -> tuple[Run, Outcome]:
-    if prepared.warning:
-        warn(prepared.warning)
-    session = Session(
-        prepared.setup,
-        out,
-        copies=prepared.copies,
-        design=prepared.design,
-        progress=progress,
-        open_panel=open_window if prepared.setup.gui else None,
+    plan: PreparedRun, out: PathLike | None, progress: bool = False
+) -> tuple[RunResult, Outcome]:
+    """A trip is returned, not raised."""
+    return conduct(plan, _session(plan, out, progress))
+
+
+def _session(plan: PreparedRun, out: PathLike | None, progress: bool) -> Session:
+    for warning in plan.warnings:
+        warn(warning)
+    panel = open_window if plan.setup.gui else None
+    return Session(
+        plan.setup, out, copies=plan.copies, design=plan.design, progress=progress, open_panel=panel
     )
-    return conduct(prepared, session)

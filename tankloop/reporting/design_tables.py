@@ -78,6 +78,11 @@ def _remarks(design: Design) -> Iterator[str]:
         yield f"“{design.name}”."
     if not design.decoupler:
         yield "There is no decoupler."
+    for place, loop in enumerate(design.loops, 1):
+        if loop.bias is not None:
+            yield f"Loop {place} has a bias of {number(loop.bias)}."
+        if not loop.anti_windup:
+            yield f"Loop {place} has no anti-windup."
     yield f"Times are in {design.time_unit}."
     if point := design.operating_point:
         yield f"Operating point: outputs {fact(point.outputs)}; inputs {fact(point.inputs)}."

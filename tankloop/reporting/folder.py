@@ -1,6 +1,7 @@
 """All that a run folder can tell, however little of it was written."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,9 +14,20 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError, warn
 from tankloop.config.experiment import Experiment
 from tankloop.config.files import D, load
+from tankloop.config.limits import MAX_TOML_BYTES
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.config.record import SAMPLES, Event, Record, column_names, read_record
+from tankloop.config.record import (
+    CONTROLLER,
+    DESIGN,
+    OPEN_LOOP,
+    SAMPLES,
+    Event,
+    Record,
+    column_names,
+    read_record,
+)
+from tankloop.config.text import read_text
 from tankloop.config.value import TimeUnit
 from tankloop.runtime.scores import RunScores, score_record
 
@@ -38,6 +50,7 @@ class Folder:
     design: Design | None
     experiment: Experiment | None
     gaps: tuple[str, ...]
+    source: str = ""  # of a user's own controller
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -46,6 +59,18 @@ class Folder:
     @property
     def is_autotune(self) -> bool:
         return self.summary.get("kind") == "autotune"
+
+    @cached_property
+    def is_open_loop(self) -> bool:
+        """Whether this is a run in which no level had a set point."""
+        setpoints = [self.record[f"{sensor.name}_sp"] for sensor in self.signals.controlled]
+        return not self.is_autotune and self.duration > 0 and bool(np.isnan(setpoints).all())
+
+    @property
+    def own_controller(self) -> str:
+        """The name of the user's controller, if one ran."""
+        name = str(self.summary.get("controller", DESIGN))
+        return "" if name in (DESIGN, OPEN_LOOP) else name
 
     @property
     def origin(self) -> str:
@@ -86,7 +111,7 @@ class Folder:
     @cached_property
     def scores(self) -> RunScores | None:
         """The run's own or, where it left none, the samples'. An autotune follows no set point."""
-        if self.is_autotune or len(self.record.time) < 2:
+        if self.is_autotune or self.is_open_loop or len(self.record.time) < 2:
             return None
         try:
             return TypeAdapter(RunScores).validate_python(self.summary.get("scores"))
@@ -113,12 +138,28 @@ def read_folder(path: Path, label: str) -> Folder:
         rig = None
     signals = _signals_of(record, path) if rig is None else rig.in_seconds()
     signals = signals.changed(period=record.summary.get("period") or signals.period)
-    if design and design.size != len(signals.controlled):
+    if design and {len(signals.controlled), len(signals.driven)} != {design.size}:
         gaps.append("design.toml does not fit this rig, so the report does without it.")
         design = None
-    return Folder(
-        path, label, record, signals, rig and signals, plant, design, experiment, tuple(gaps)
-    )
+    if design and not design.has_feedback and not _asks_for_control(record):
+        design, record = None, _without_setpoints(record, signals)
+    source = ""
+    with suppress(InputError):
+        source = read_text(path / CONTROLLER, MAX_TOML_BYTES)
+    kept = rig and signals, plant, design, experiment
+    return Folder(path, label, record, signals, *kept, tuple(gaps), source)
+
+
+def _asks_for_control(record: Record) -> bool:
+    """Without this, a design with no gains stands for open loop."""
+    return any(event.get("setpoint") or event["kind"] == "retune" for event in record.events)
+
+
+def _without_setpoints(record: Record, signals: Profile) -> Record:
+    blank = {
+        f"{sensor.name}_sp": np.full_like(record.time, np.nan) for sensor in signals.controlled
+    }
+    return replace(record, columns=record.columns | blank)
 
 
 def folder_of(record: Record, profile: Profile | None = None) -> Folder:

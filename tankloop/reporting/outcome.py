@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Mapping
 
+from tankloop.config.event_text import safe_state, safe_text, spill_text, without_traceback
 from tankloop.config.wording import (
     NOTHING,
+    capitalised,
     elapsed,
     integral,
     number,
     quantity,
     sentence,
 )
+from tankloop.reporting.appraisal import Appraisal
 from tankloop.reporting.folder import Folder
-from tankloop.reporting.markup import Html, note, notice, table, tiles
+from tankloop.reporting.markup import Html, note, notice, table, tag, tiles
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import badge
-from tankloop.reporting.robustness import Appraisal
 
+_MOST_WARNINGS = 5
 _BY_REQUEST = ("stopped", "interrupted")
 _NO_ENDING = "it recorded no ending. It was killed, it lost power, or it is still going."
 
@@ -23,7 +26,9 @@ _NO_ENDING = "it recorded no ending. It was killed, it lost power, or it is stil
 def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterator[Html]:
     facts = {folder: dict(_headlines(folder, appraisals[folder])) for folder in overlay.folders}
     for folder in overlay.folders:
-        yield from _notices(folder, "" if overlay.is_single else f"{folder.label} · ")
+        whose = "" if overlay.is_single else f"{folder.label} · "
+        yield from _ending(folder, whose)
+        yield from _notices(folder, appraisals[folder], whose)
     if overlay.is_single:
         yield tiles(facts[overlay.folders[0]].items())
         return
@@ -38,8 +43,10 @@ def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterato
 
 
 def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]]:
-    yield "Ending", folder.ending
+    yield "Ending", folder.ending + ", overflowed" * bool(folder.summary.get("spilled"))
     yield "Duration", elapsed(folder.duration)
+    if folder.is_open_loop or folder.own_controller:
+        yield "Controller", folder.own_controller or "none: open loop"
     if scores := folder.scores:
         levels = [sensor.name for sensor in folder.signals.controlled]
         yield (
@@ -54,23 +61,48 @@ def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]
         yield "Design, on the model", f"{analysis.rating}{peak}"
 
 
-def _notices(folder: Folder, whose: str) -> Iterator[Html]:
-    summary, ending = folder.summary, folder.ending
+def _ending(folder: Folder, whose: str) -> Iterator[Html]:
+    summary, ending, state = folder.summary, folder.ending, safe_state(folder.summary)
     if ending != "completed":
         reason = _NO_ENDING if ending == "unfinished" else str(summary.get("reason") or "")
+        reason, traceback = without_traceback(reason)
         headline = ending
         if reason.startswith(ending):  # as in "tripped at 12 s: level1 is too high"
             headline, _, reason = reason.partition(": ")
         offer = " No design is offered." if folder.is_autotune and not folder.design else ""
-        safe = " The actuators were made safe." if summary.get("safe_confirmed") else ""
+        safe = " The actuators were made safe." if state == "confirmed" else ""
         tone = "caution" if ending in _BY_REQUEST else "alarm"
+        yield notice(f"{whose}{capitalised(headline)}:", sentence(reason), offer, safe, tone=tone)
+        if traceback:
+            yield tag("pre", traceback)
+    for event in folder.events("alarm")[:1]:
+        yield notice(f"{whose}Alarm:", sentence(str(event.get("reason", ""))))
+    if state == "sent":
         yield notice(
-            f"{whose}{headline[0].upper()}{headline[1:]}:", sentence(reason), offer, safe, tone=tone
+            f"{whose}The safe values were {safe_text(state)}.",
+            "Nothing shows that they arrived, so look at the pumps.",
+            tone="caution",
         )
-    if folder.origin != "SIMULATION" and not summary.get("safe_confirmed"):
+    elif folder.origin != "SIMULATION" and state != "confirmed":
         yield notice(
             f"{whose}Check the rig.", "Nothing confirms that the actuators were made safe."
         )
+    if isinstance(spilled := summary.get("spilled"), float) and spilled > 0:
+        yield notice(f"{whose}A tank overflowed.", spill_text(spilled, folder.signals))
+
+
+def _notices(folder: Folder, appraisal: Appraisal, whose: str) -> Iterator[Html]:
+    summary = folder.summary
+    if appraisal.cautions:
+        yield notice(
+            f"{whose}This run is unlike the design's model.",
+            " ".join(appraisal.cautions),
+            " Do not rely on the model's verdict here.",
+            tone="caution",
+        )
+    if warnings := [str(event.get("text", "")) for event in folder.events("warning")]:
+        texts = (sentence(text) for text in list(dict.fromkeys(warnings))[:_MOST_WARNINGS])
+        yield notice(f"{whose}Warned:", " ".join(texts), tone="caution")
     gaps = list(folder.gaps)
     if not len(folder.record.time):
         gaps.append("No samples were recorded.")

@@ -1,15 +1,17 @@
 """One folder or several on the same axes: their colours, their signals and their clock."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from tankloop import palette
 from tankloop.config.signals import Actuator, Sensor
 from tankloop.config.value import SECONDS_IN, TimeUnit
-from tankloop.reporting.drawing import Style, series
+from tankloop.reporting.drawing import PREDICTED, Style, series
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, joined, tag
+from tankloop.reporting.prediction import Prediction
 
 _HOURS_FROM = 3 * 3600  # s
 
@@ -30,6 +32,7 @@ class Channel:
 @dataclass(frozen=True)
 class Overlay:
     folders: tuple[Folder, ...]
+    predictions: Mapping[Folder, Prediction] = field(default_factory=dict)
 
     @property
     def is_single(self) -> bool:
@@ -82,7 +85,13 @@ class Overlay:
         return f"{folder.label} ({folder.origin.lower()})" if mixed else folder.label
 
     def legend(self, folders: Iterable[Folder]) -> list[tuple[str, Style]]:
-        return [(self.name(folder), self.style(folder)) for folder in folders]
+        own = [(self.name(folder), self.style(folder)) for folder in folders]
+        style = PREDICTED if self.is_single else PREDICTED | {"color": palette.MUTED}
+        return own + [("predicted", style)] * bool(self.predictions)
+
+    def predicted_style(self, folder: Folder) -> Style:
+        """Wide and pale under the measurement. Among several runs it has its run's colour."""
+        return PREDICTED if self.is_single else PREDICTED | {"color": self.style(folder)["color"]}
 
     def keyed(self, folder: Folder) -> Html:
         """A folder's label behind a stroke of its colour."""

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
+from tankloop.config.record import CONTROLLER
 from tankloop.config.wording import counted
+from tankloop.reporting.appraisal import appraise
 from tankloop.reporting.design_tables import design_blocks
 from tankloop.reporting.events import event_blocks
 from tankloop.reporting.evidence import evidence_blocks
 from tankloop.reporting.folder import Folder
-from tankloop.reporting.markup import Html, notice, tag
+from tankloop.reporting.markup import Html, note, notice, tag
 from tankloop.reporting.outcome import opening
 from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block, Page
-from tankloop.reporting.robustness import appraise, robustness_blocks
+from tankloop.reporting.robustness import robustness_blocks
 from tankloop.reporting.score_tables import score_blocks
 from tankloop.reporting.signal_charts import signal_charts
 from tankloop.reporting.step_charts import step_charts
@@ -19,14 +21,16 @@ from tankloop.reporting.timing import timing_blocks
 
 
 def run_page(folders: Sequence[Folder]) -> Page:
-    overlay = Overlay(tuple(folders))
     appraisals = {folder: appraise(folder) for folder in folders}
+    predictions = {f: each.prediction for f, each in appraisals.items() if each.prediction}
+    overlay = Overlay(tuple(folders), predictions)
     has_samples = any(len(folder.record.time) for folder in folders)
     sections: dict[str, list[Block]] = {
         "Signals": list(signal_charts(overlay)) if has_samples else [],
         "Scores": [*step_charts(overlay), *score_blocks(overlay)],
         "Autotune": list(_autotunes(overlay)),
         "Design": list(overlay.each(_design)),
+        "Controller": list(overlay.each(_own_controller)),
         "Robustness": list(robustness_blocks(overlay, appraisals)),
         "Events": list(overlay.each(event_blocks)),
         "Timing": list(timing_blocks(overlay)),
@@ -70,4 +74,16 @@ def _design(folder: Folder) -> Iterator[Html]:
             tone="caution",
         )
     outputs = [sensor.name for sensor in folder.signals.controlled]
-    yield from design_blocks(folder.design, outputs, folder.signals.actuator_names)
+    yield from design_blocks(
+        folder.design, outputs, [actuator.name for actuator in folder.signals.driven]
+    )
+
+
+def _own_controller(folder: Folder) -> Iterator[Html]:
+    if name := folder.own_controller:
+        yield note(
+            f"{name} is a controller of your own. A report never runs its code, so it has no "
+            "predicted response and no robustness figures."
+        )
+    if folder.source:
+        yield tag("details", tag("summary", CONTROLLER), tag("pre", folder.source), open="open")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from tankloop.config.record import SUMMARY
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import (
     NOTHING,
@@ -13,7 +14,7 @@ from tankloop.reporting.markup import Html, note, side_by_side, table
 from tankloop.reporting.overlay import Overlay
 from tankloop.runtime.scores import StepScore
 
-_MOST_SCORE_ROWS = 400
+_MOST_SCORE_ROWS, _WORST_SHOWN = 120, 40
 
 
 def score_blocks(overlay: Overlay) -> Iterator[Html]:
@@ -38,9 +39,12 @@ def _step_table(overlay: Overlay, steps: list[tuple[Folder, StepScore]]) -> Iter
         return round(entry[1].at * SECONDS_IN[entry[0].time_unit], 6)
 
     places = {channel.name: place for place, channel in enumerate(overlay.channels)}
+    total = len(steps)
+    if total > _MOST_SCORE_ROWS:
+        steps = sorted(steps, key=lambda entry: -entry[1].iae)[:_WORST_SHOWN]
     steps.sort(key=lambda entry: (moment(entry), places.get(entry[1].sensor, 0)))
     rows, tones, last = [], [], None
-    for folder, step in steps[:_MOST_SCORE_ROWS]:
+    for folder, step in steps:
         unit, time_unit = folder.units.get(step.sensor, ""), folder.time_unit
         unsettled = step.change and step.settling is None
         rows.append(
@@ -61,8 +65,8 @@ def _step_table(overlay: Overlay, steps: list[tuple[Folder, StepScore]]) -> Iter
         last = moment((folder, step))
     figures = "Set point", "Step", "IAE", "Peak error", "Overshoot", "Settling", "Final error"
     yield table(["At", "Sensor", *["Run"] * (not overlay.is_single), *figures], rows, tones=tones)
-    if len(steps) > len(rows):
-        yield note(f"These are the first {len(rows)} rows of {len(steps)}.")
+    if total > len(rows):
+        yield note(f"Of {total} rows, these {len(rows)} have the largest IAE. {SUMMARY} has all.")
 
 
 def _totals(overlay: Overlay, scored: list[Folder]) -> Iterator[Html]:

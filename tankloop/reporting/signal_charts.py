@@ -72,6 +72,11 @@ def whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Ch
     panels[-1].set_xlabel(headed("time", overlay.axis_unit))
 
     caption = "Readings and actuator commands over the whole record."
+    if overlay.predictions:
+        caption += (
+            " The prediction is the design on the linear model named under Robustness, with the "
+            "same steps and limits. Far from its operating point that model is rough."
+        )
     if phases:
         caption += " The phases are on top."
     if max(len(folder.record.time) for folder in overlay.folders) > 2 * COLUMNS:
@@ -87,6 +92,10 @@ def draw_channel(
         shown = (record.time >= window[0]) & (record.time <= window[1])
         time, values = record.time[shown] / scale, record[channel.name][shown]
         style = overlay.style(folder) | {"alpha": 0.85 if len(channel.sources) > 1 else 1.0}
+        if (found := overlay.predictions.get(folder)) and channel.name in found.columns:
+            inside = (found.time >= window[0]) & (found.time <= window[1])
+            predicted = found.time[inside] / scale, found.columns[channel.name][inside]
+            trace(axes, *predicted, overlay.predicted_style(folder))
         if not isinstance(signal, Sensor):
             trace(
                 axes,

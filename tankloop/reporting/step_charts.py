@@ -54,15 +54,16 @@ def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
             )
     starts = sorted(texts)
     stops = [*starts[1:], leader.duration + leader.signals.period]
+    settling: dict[float, list[float]] = {}  # by the time of the step
+    for scores in filter(None, (folder.scores for folder in overlay.folders)):
+        unit = SECONDS_IN[scores.time_unit]
+        for step in scores.steps:
+            if step.change:
+                time = np.inf if step.settling is None else step.settling * unit
+                settling.setdefault(round(step.at * unit, 6), []).append(time)
     windows = {}
     for start, stop in zip(starts, stops, strict=False):
-        settling = [
-            np.inf if step.settling is None else step.settling * SECONDS_IN[scores.time_unit]
-            for scores in filter(None, (folder.scores for folder in overlay.folders))
-            for step in scores.steps
-            if step.change and np.isclose(step.at * SECONDS_IN[scores.time_unit], start)
-        ]
-        enough = _SETTLING_TIMES_SHOWN * max(settling, default=0.0) or np.inf
+        enough = _SETTLING_TIMES_SHOWN * max(settling.get(round(start, 6), [0.0])) or np.inf
         end = min(stop - leader.signals.period / 2, start + enough)
         windows[start, end] = "; ".join(texts[start])
     return windows

@@ -8,12 +8,14 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout
 
 from tankloop.config.errors import InputError
+from tankloop.config.event_text import log_line
 from tankloop.runtime.orders import Order, Stop
+from tankloop.window.edit_checks import EditChecks
 from tankloop.window.gains import Gains
 from tankloop.window.header import Banner, Header
 from tankloop.window.log import EventLog
 from tankloop.window.loops import Loops
-from tankloop.window.messages import Action, Ended, RunFacts, Update
+from tankloop.window.messages import Action, Caution, Ended, RunFacts, Update
 from tankloop.window.model_fit import ModelFit
 from tankloop.window.phases import Phases
 from tankloop.window.simulation import Simulation
@@ -36,15 +38,16 @@ class _Part(Protocol):
 class Window(QFrame):
     """Give it updates with `take`, and redraw it with `refresh`. Orders go to `send`."""
 
-    def __init__(self, facts: RunFacts, send: Callable[[Order | Action], None]) -> None:
+    def __init__(self, facts: RunFacts, send: Callable[[Order | Action | Caution], None]) -> None:
         super().__init__()
         self._send = send
         state = self.state = RunState(facts)
         self.header, self.banner = Header(state, self._stop), Banner(self.close)
         self.trends, self.tanks, self.log = Trends(state), Tanks(state), EventLog(facts.profile)
-        operable = facts.design is not None
+        operable = facts.controller is not None
         self.loops = Loops(state, self._ask) if operable else None
-        self.gains = Gains(state, self._ask) if operable else None
+        self.gains = Gains(state, self._ask) if facts.design else None
+        self.checks = EditChecks(state) if operable else None
         self.phases = None if operable else Phases(state)
         self.fit = None if operable else ModelFit(state)
         self.simulation = Simulation(state, self._ask) if facts.simulated else None
@@ -59,8 +62,11 @@ class Window(QFrame):
         self.notice.hide()
         self._notice_timer = QTimer(self, singleShot=True, interval=_NOTICE_TIME)
         self._notice_timer.timeout.connect(self.notice.hide)
-        if self.gains:
-            self.gains.warned.connect(self._tell)
+        if self.checks:
+            self.checks.warned.connect(self._record_warning)
+            if self.gains:
+                self.checks.judged.connect(self.gains.judge)
+            self.checks.begin()
         shortcut = QShortcut(QKeySequence("F12"), self, self._stop)
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
 
@@ -102,11 +108,11 @@ class Window(QFrame):
     def take(self, update: Update) -> None:
         self.state.take(update)
         for event in update.events:
-            for part in self.log, self.phases, self.fit:
+            for part in self.log, self.phases, self.fit, self.checks:
                 if part:
                     part.take(event)
-            if event["kind"] == "refused":
-                self._tell(f"Refused: {event['reason']}")
+            if event["kind"] in ("refused", "warning", "alarm"):
+                self._tell(log_line(event, self.state.profile))
 
     def refresh(self) -> None:
         for part in self._parts:
@@ -116,7 +122,7 @@ class Window(QFrame):
         self.state.end(ended)
         self.header.stop.setText("ENDED")
         self.notice.hide()
-        self.banner.announce(ended, self.state.facts)
+        self.banner.announce(ended, self.state)
         self.setWindowTitle(f"{self.banner.title.text()} – {self.windowTitle()}")
         self.refresh()
 
@@ -135,6 +141,10 @@ class Window(QFrame):
                 self._send(message)
         except InputError as error:
             self._tell(f"Not done: {error}")
+
+    def _record_warning(self, text: str) -> None:
+        """It comes back as an event, and is shown then."""
+        self._send(Caution(text))
 
     def _tell(self, text: str) -> None:
         self.notice.setText(text)

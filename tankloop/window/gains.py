@@ -1,10 +1,8 @@
 """The design in force: its gains, its decoupler, and loading and saving it."""
 
-import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QFileDialog
 
 from tankloop.config.design import Design
@@ -38,8 +36,6 @@ _GAINS = {
 
 
 class Gains(Card):
-    warned = Signal(str)
-
     def __init__(self, state: RunState, ask: Ask) -> None:
         self._state, self._ask = state, ask
         self._shown: Design | None = None
@@ -53,7 +49,7 @@ class Gains(Card):
         self.apply = button("Apply", lambda: ask(self._edit))
         self.load = button("Load…", lambda: self._choose_file(self._load, saving=False))
         self.save = button("Save…", lambda: self._choose_file(self._save, saving=True))
-        self._about = Line(role="hint", longest=300)
+        self._about = Line(role="hint", longest=400)
         super().__init__("Design", self._about)
 
         table = TableView(tallest=130)
@@ -85,8 +81,6 @@ class Gains(Card):
 
     def refresh(self) -> None:
         if self._design is not self._shown:
-            if self._shown:
-                threading.Thread(target=self._check_period, daemon=True).start()
             self._show(self._design)
         live = self._state.is_live
         fields = [field for loop in self.fields for field in loop.values()]
@@ -102,17 +96,20 @@ class Gains(Card):
             for key, field in fields.items():
                 field.follow(f"{getattr(loop, key):.{2 if key in ('b', 'c') else 4}g}")
         self.decoupler.light(is_on)
-        structure = f"{design.structure} decoupler" if is_on else "no decoupler"
-        self._about.setText(f"{structure}, times in {design.time_unit}")
+        self.judge(design, "")
 
-    def _check_period(self) -> None:
-        """In a thread, since loading the analysis would leave Stop dead for a second."""
-        from tankloop.tuner.sampling_period import slow_period_warning
-
-        facts = self._state.facts
-        target = facts.plant or facts.profile
-        if warning := slow_period_warning(target, self._design, facts.profile.period):
-            self.warned.emit(f"Warning: {warning}")
+    def judge(self, design: Design, verdict: str) -> None:
+        """Show how a design does on its own model, if it is still the one in force."""
+        if design is self._design:
+            if design is not self._shown:
+                self._show(design)
+            is_on = _has_cross_terms(design)
+            parts = (
+                verdict and f"{verdict} on its model",
+                f"{design.structure} decoupler" if is_on else "no decoupler",
+                f"times in {design.time_unit}",
+            )
+            self._about.setText(", ".join(filter(None, parts)))
 
     def _edit(self) -> list[Order | Action]:
         """Only what was typed changes, so the other gains keep the digits that are not shown."""
@@ -143,7 +140,7 @@ class Gains(Card):
 
     def _load(self, path: Path) -> list[Order | Action]:
         design, profile = load(path, Design), self._state.profile
-        design.require_fits(len(profile.controlled), len(profile.actuators), "the rig")
+        design.require_fits(len(profile.controlled), len(profile.driven), "the rig")
         self._release_fields()
         return self._retune(design, f"loaded the design {path}", None)
 

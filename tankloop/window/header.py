@@ -7,9 +7,11 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QFrame, QVBoxLayout, QWidget
 
+from tankloop.config.event_text import safe_text, spill_text, without_traceback
+from tankloop.config.record import DESIGN, OPEN_LOOP
 from tankloop.config.wording import capitalised, counted, speed_text
 from tankloop.palette import SKY, YELLOW
-from tankloop.window.messages import Ended, RunFacts
+from tankloop.window.messages import Ended
 from tankloop.window.state import RunState
 from tankloop.window.widgets import Line, button, label, progress_bar, row, set_tone
 from tankloop.window.words import duration
@@ -19,6 +21,11 @@ Verdict = tuple[str, str, str]  # tone, headline, detail
 _STRIPE = 6  # pixels
 _NEAR_TRIP = 0.05  # of a sensor's span
 _MARKS = {"good": "✓ ", "warn": "▲ ", "alarm": "✕ ", "": ""}
+_SAFE_VALUES = {
+    "confirmed": "The safe values were written. ",
+    "sent": f"The safe values were {safe_text('sent')}: look at the pumps. ",
+    "failed": "",
+}
 _TITLES = {"tripped": "TRIPPED", "failed": "FAILED"}
 
 
@@ -44,6 +51,9 @@ class Header(QFrame):
         super().__init__()
         self.setObjectName("header")
         self._state, facts = state, state.facts
+        self._control = {DESIGN: None, OPEN_LOOP: "open loop"}.get(
+            facts.controller or DESIGN, facts.controller
+        )
         medium = "simulation" if facts.simulated else "hardware"
         self.badge = label(medium.upper(), medium)
         self.title, self._progress = Line(facts.profile.name or "Tankloop", "title"), progress_bar()
@@ -69,7 +79,8 @@ class Header(QFrame):
     def refresh(self) -> None:
         state = self._state
         phase = state.ended.ending if state.ended else state.latest.phase
-        self._doing.setText(f"{duration(state.time)}  ·  {phase}  ·  {state.latest.progress:.0%}")
+        facts = duration(state.time), phase, f"{state.latest.progress:.0%}", self._control
+        self._doing.setText("  ·  ".join(filter(None, facts)))
         self._progress.setValue(round(100 * state.latest.progress))
         self.link.tell(*_link(state))
         self.timing.tell(*_timing(state))
@@ -121,9 +132,15 @@ def _timing(state: RunState) -> Verdict:
 
 
 def _safety(state: RunState) -> Verdict:
+    if state.alarm:
+        return "alarm", "Still rising", "switch the pumps off"
     if ended := state.ended:
-        if not ended.safe_confirmed:
+        if ended.safe_state == "failed":
             return "alarm", "Not confirmed", "the pumps may be on"
+        if ended.safe_state == "sent":
+            return "warn", capitalised(safe_text("sent")), "look at the pumps"
+        if ended.spilled:
+            return "alarm", "Overflowed", "safe values written"
         tone, headline = ("alarm", "Tripped") if ended.ending == "tripped" else ("good", "Safe")
         return tone, headline, "safe values written"
     for source in state.failing:
@@ -153,16 +170,23 @@ class Banner(QFrame):
         self.setLayout(layout)
         self.hide()
 
-    def announce(self, ended: Ended, facts: RunFacts) -> None:
-        is_alarm = ended.ending in _TITLES or not ended.safe_confirmed
-        set_tone(self, "alarm" if is_alarm else "")
-        title = _TITLES.get(ended.ending, ended.ending.upper())
-        self.title.setText(title if ended.safe_confirmed else "CHECK THE PUMPS")
+    def announce(self, ended: Ended, state: RunState) -> None:
+        facts = state.facts
+        title = "OVERFLOWED" if ended.spilled else ended.ending.upper()
+        title = _TITLES.get(ended.ending, title)
+        is_unsafe = ended.safe_state == "failed" or state.alarm
+        is_alarm = is_unsafe or ended.spilled or ended.ending in _TITLES
+        set_tone(self, "alarm" if is_alarm else "" if ended.safe_confirmed else "warn")
+        self.title.setText("CHECK THE PUMPS" if is_unsafe else title)
         names = *facts.profile.sensor_names, *facts.profile.actuator_names
-        reason = (
-            ended.reason if ended.reason.partition(" ")[0] in names else capitalised(ended.reason)
+        reason = without_traceback(ended.reason)[0]
+        if state.alarm not in reason:
+            reason = f"{reason}\n{state.alarm}".strip()
+        lines = (
+            reason if reason.partition(" ")[0] in names else capitalised(reason),
+            spill_text(ended.spilled, facts.profile) if ended.spilled else "",
+            _SAFE_VALUES[ended.safe_state]
+            + f"The record is in {facts.folder}" * bool(facts.folder),
         )
-        safe = "The safe values were written." if ended.safe_confirmed else ""
-        folder = f"The record is in {facts.folder}" if facts.folder else ""
-        self.text.setText(f"{reason}\n{f'{safe} {folder}'.strip()}".strip())
+        self.text.setText("\n".join(filter(None, lines)).strip())
         self.show()

@@ -21,6 +21,7 @@ from tankloop.runtime.session.outcome import Outcome
 from tankloop.runtime.session.session import Session
 from tankloop.window.messages import (
     Action,
+    Caution,
     Ended,
     Failed,
     Ready,
@@ -51,7 +52,7 @@ class WindowLink:
         self._pack = struct.Struct(f"{len(column_names(session.setup.profile)) + 1}d").pack
         self._samples: deque[bytes] = deque(maxlen=_MOST_SAMPLES)
         self._events: deque[Event] = deque()
-        self._heard: deque[Order | Action] = deque()
+        self._heard: deque[Order | Action | Caution] = deque()
         self._ended: Ended | None = None
         self._failure = "the window did not start."
         self._is_ready = self._was_used = False
@@ -80,6 +81,8 @@ class WindowLink:
             message, self._was_used = self._heard.popleft(), True
             if isinstance(message, Action):
                 self._session.journal.note("action", by="operator", text=message.text)
+            elif isinstance(message, Caution):
+                self._session.journal.note("warning", text=message.text)
             else:
                 yield message
 
@@ -114,7 +117,7 @@ class WindowLink:
     def _listen(self) -> None:
         assert self._process.stdout
         for message in arrivals(self._process.stdout):
-            if isinstance(message, Order | Action):
+            if isinstance(message, Order | Action | Caution):
                 self._heard.append(message)
             elif isinstance(message, Ready):
                 self._is_ready = True
@@ -137,6 +140,7 @@ class WindowLink:
             plant=setup.plant,
             speed=setup.speed,
             folder=str(session.folder) if session.folder else None,
+            controller=session.summary.get("controller"),
         )
 
     def _update(self) -> Update:

@@ -1,7 +1,8 @@
 """What the loop and its window say to each other, pickled over the pipes between them.
 
 The loop sends a `RunFacts`, any number of `Update`s and `Ended`. The window answers the facts with
-`Ready` or `Failed`, then sends orders and `Action`s, and says `Staying` if it outlives the run.
+`Ready` or `Failed`, then sends orders, `Action`s and `Caution`s. It says `Staying` if it outlives
+the run.
 """
 
 import pickle
@@ -13,17 +14,22 @@ from typing import IO
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.config.record import Event
+from tankloop.config.record import DESIGN, OPEN_LOOP, Event
 
 
 @dataclass(frozen=True)
 class RunFacts:
     profile: Profile
-    design: Design | None  # an autotune has none
+    design: Design | None
     simulated: bool
     plant: Plant | None
     speed: float
     folder: str | None
+    controller: str | None = DESIGN  # as a run's summary names it; None for an autotune
+
+    @property
+    def is_open_loop(self) -> bool:
+        return self.controller == OPEN_LOOP
 
     @property
     def linear(self) -> bool:
@@ -46,6 +52,12 @@ class Ended:
     reason: str
     safe_confirmed: bool
     stay: bool  # somebody is likely to read it
+    sent: bool = False  # the safe values went out, though nothing confirms them
+    spilled: float = 0.0
+
+    @property
+    def safe_state(self) -> str:
+        return "confirmed" if self.safe_confirmed else "sent" if self.sent else "failed"
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,13 @@ class Failed:
 @dataclass(frozen=True)
 class Action:
     """What the operator did, in words, where no order says it."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What the window's check found in an edit, for the record."""
 
     text: str
 

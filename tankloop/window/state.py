@@ -29,7 +29,12 @@ class RunState:
         self.lows, self.highs = self.row, self.row  # over the whole run
         self.lateness: deque[float] = deque(maxlen=_RECENT_TICKS)
         self.skipped = 0
-        self.manual: set[str] = set()  # actuators
+        self.manual = {
+            each.name for each in self.profile.actuators if facts.is_open_loop or not each.control
+        }
+        self.targets: dict[str, float] = {}  # the set points that were last given, by sensor
+        self.swings: dict[str, list[list[float]]] = {}  # each playing signal's lowest and highest
+        self.alarm = ""
         self.leaks: dict[str, float] = {}
         self.loads: dict[str, float] = {}
         self.failing: dict[str, str] = {}  # the problem, by source
@@ -69,11 +74,11 @@ class RunState:
         indices = [self.columns[column] for column in columns]
         return float(np.fmin.reduce(self.lows[indices])), float(np.fmax.reduce(self.highs[indices]))
 
-    def actuator_of(self, sensor: str) -> str:
-        """The actuator that this sensor's loop drives."""
-        assert self.design
+    def actuators_of(self, sensor: str) -> list[str]:
+        """Those that go into manual with this sensor's loop."""
         loop = [each.name for each in self.profile.controlled].index(sensor)
-        return self.profile.actuator_names[self.design.driven_inputs[loop]]
+        indices = self.profile.actuators_of(loop, self.design.driven_inputs if self.design else ())
+        return [self.profile.actuator_names[index] for index in indices]
 
     def take(self, update: Update) -> None:
         self.latest = update
@@ -100,6 +105,11 @@ class RunState:
                 self._follow_step(event)
             case "retune":
                 self.design = Design.from_data(event["design"])
+            case "signal":
+                playing = self.swings.setdefault(event["on"], [])
+                (playing.append if event["active"] else playing.remove)(list(event["extent"]))
+            case "alarm":
+                self.alarm = event["reason"]
             case "speed":
                 self.speed = event["speed"]
             case "overrun":
@@ -112,8 +122,9 @@ class RunState:
 
     def _follow_step(self, event: Event) -> None:
         for sensor, mode in event.get("mode", {}).items():
-            change = self.manual.add if mode == "manual" else self.manual.discard
-            change(self.actuator_of(sensor))
+            change = self.manual.update if mode == "manual" else self.manual.difference_update
+            change(self.actuators_of(sensor))
+        self.targets |= event.get("setpoint", {})
         self.manual.update(event.get("manual", {}))
         self.leaks |= event.get("leak", {})
         self.loads |= event.get("load", {})
@@ -121,7 +132,8 @@ class RunState:
 
 def _colours(facts: RunFacts) -> dict[str, str]:
     """By signal. An actuator has the colour of the loop that drives it at the start."""
-    names = facts.profile.actuator_names
-    actuators = [names[index] for index in facts.design.driven_inputs] if facts.design else names
+    driven = [each.name for each in facts.profile.driven]
+    paired = [driven[index] for index in facts.design.driven_inputs] if facts.design else driven
+    actuators = list(dict.fromkeys([*paired, *facts.profile.actuator_names]))
     sensors = [s.name for s in sorted(facts.profile.sensors, key=lambda s: not s.control)]
     return {name: series_colour(i) for kind in (sensors, actuators) for i, name in enumerate(kind)}

@@ -39,6 +39,7 @@ QAbstractItemView, QHeaderView::section, QMenu, QToolTip {{ background: {PAPER};
 
 #banner {{ background: #DDF3EC; border-bottom: 2px solid {GREEN}; }}
 #banner #title {{ font-size: 17px; font-weight: bold; }}
+#banner[tone="warn"] {{ background: #FDF6C4; border-bottom: 2px solid {ORANGE}; }}
 #banner[tone="alarm"] {{ background: {ALARM_TEXT}; border: none; }}
 #banner[tone="alarm"] QLabel {{ color: {PAPER}; }}
 #notice {{ background: {YELLOW}; border: 1px solid {INK}; border-radius: 5px; padding: 8px; }}

@@ -38,7 +38,7 @@ class _Trend:
             self._readouts[signal.name] = Line(role="name")
             self._readouts[signal.name].setFixedWidth(64 if state.facts.linear else 52)
             self._explain(colour, signal.name).addWidget(self._readouts[signal.name])
-            if isinstance(signal, Sensor) and signal.control:
+            if isinstance(signal, Sensor) and signal.control and not state.facts.is_open_loop:
                 self.setpoints[f"{signal.name}_sp"] = self.chart.add_curve(colour, dashed=True)
             self.curves[signal.name] = self.chart.add_curve(colour, bold=True)
         if self.setpoints:
@@ -84,7 +84,7 @@ class Trends(Card):
         self._state = state
         self._span: float | None = math.inf  # None while the operator has moved the view
         self._moved_to = 0.0, 1.0
-        self._full_scale = state.design is not None  # an autotune's swings are too small for it
+        self._full_scale = bool(state.facts.controller)  # an autotune's swings are too small for it
         self._drawn: object = None
         self.spans = Choice(_SPANS, self._follow)
         self.scales = Choice({"Full scale": True, "Fit": False}, self._scale)

@@ -31,7 +31,7 @@ def actions(run):
 def test_a_gain_edit_has_no_bump_and_sets_the_next_kick(operate):
     # A loop far from its set point, where a new kp would otherwise kick.
     weak = Design(loops=(Loop(kp=0.5), Loop(kp=0.123456789)))
-    operator, session = operate(quiet("two-tank"), weak)
+    operator, _ = operate(quiet("two-tank"), weak)
     operator.let_pass(100)
     operator.type(operator.window.gains.fields[0]["kp"], "2")
     operator.until(lambda: operator.state.design.loops[0].kp == 2)
@@ -40,7 +40,7 @@ def test_a_gain_edit_has_no_bump_and_sets_the_next_kick(operate):
     operator.until(lambda: operator.state.value("level1_sp") == 15)
     run = operator.stop()
 
-    assert session.policy.design.loops[1].kp == 0.123456789
+    assert operator.state.design.loops[1].kp == 0.123456789
     assert actions(run) == ["set kp of level1 to 2"]
     moves = np.diff(run.record["pump1"])
     kick = np.argmax(np.diff(run.record["level1_sp"]))
@@ -49,13 +49,13 @@ def test_a_gain_edit_has_no_bump_and_sets_the_next_kick(operate):
 
 
 def test_an_improper_edit_waits_until_it_is_mended(operate):
-    operator, session = operate()
+    operator, _ = operate()
     fields = operator.window.gains.fields[1]
     operator.type(fields["kd"], "0.5")
     assert "level2: kd = 0.5 with tf = 0 is improper" in operator.window.notice.text()
     operator.type(fields["tf"], "1", enter=False)
     operator.click(operator.window.gains.apply)
-    operator.until(lambda: session.policy.design.loops[1] == Loop(kp=3, ki=0.15, kd=0.5, tf=1))
+    operator.until(lambda: operator.state.design.loops[1] == Loop(kp=3, ki=0.15, kd=0.5, tf=1))
 
 
 def test_gains_too_fast_for_the_period_get_a_warning(operate):
@@ -66,22 +66,22 @@ def test_gains_too_fast_for_the_period_get_a_warning(operate):
 
 
 def test_the_decoupler_goes_off_and_comes_back_with_the_gains_edited_meanwhile(operate):
-    operator, session = operate(design=DECOUPLED)
+    operator, _ = operate(design=DECOUPLED)
     gains = operator.window.gains
     operator.click(gains.decoupler.buttons["Off"])
     operator.until(gains.decoupler.buttons["Off"].isChecked)
-    assert session.policy.design.decoupler is None
+    assert operator.state.design.decoupler is None
     operator.type(gains.fields[0]["ki"], "0.2")
     operator.until(lambda: operator.state.design.loops[0].ki == 0.2)
     operator.click(gains.decoupler.buttons["On"])
     operator.until(gains.decoupler.buttons["On"].isChecked)
     first, second = DECOUPLED.loops
-    assert session.policy.design == DECOUPLED.changed(loops=(first.changed(ki=0.2), second))
+    assert operator.state.design == DECOUPLED.changed(loops=(first.changed(ki=0.2), second))
     assert len(actions(operator.stop())) == 3
 
 
 def test_a_design_is_saved_and_another_loaded(operate, tmp_path):
-    operator, session = operate(design=DECOUPLED)
+    operator, _ = operate(design=DECOUPLED)
     gains = operator.window.gains
     choose(operator, gains.save, tmp_path / "kept")
     assert load(tmp_path / "kept.toml", Design) == DECOUPLED
@@ -91,7 +91,7 @@ def test_a_design_is_saved_and_another_loaded(operate, tmp_path):
     assert "already exists" in operator.window.notice.text()
     choose(operator, gains.load, tmp_path / "plain.toml")
     operator.until(lambda: gains.fields[0]["kp"].text() == "3")
-    assert session.policy.design == TANK_PI
+    assert operator.state.design == TANK_PI
     assert not gains.decoupler.isEnabled()
     assert [text.split()[0] for text in actions(operator.stop())] == ["saved", "loaded"]
 
@@ -100,11 +100,11 @@ def test_a_design_is_saved_and_another_loaded(operate, tmp_path):
     ("text", "complaint"), [("[[loop]]\nkp = 1\n", "1 × 1"), ("[[loop]]\nkq = 1\n", '"kq"')]
 )
 def test_a_wrong_file_is_refused_and_the_run_goes_on(operate, tmp_path, text, complaint):
-    operator, session = operate()
+    operator, _ = operate()
     (tmp_path / "wrong.toml").write_text(text)
     choose(operator, operator.window.gains.load, tmp_path / "wrong.toml")
     assert complaint in operator.window.notice.text()
-    assert (operator.stop().ending, session.policy.design) == ("stopped", TANK_PI)
+    assert (operator.stop().ending, operator.state.design) == ("stopped", TANK_PI)
 
 
 def test_a_crossed_pairing_gives_each_loop_its_own_pump(operate):
