@@ -98,7 +98,12 @@ def score(
     loop = ClosedLoop(plant, design)
     when = timing([loop], steps, end)
     responses = step_responses(loop, when.end)
-    setpoint, load = _in_turn(responses, when)
+    return scores_of(plant, when, responses, *_in_turn(responses, when))
+
+
+def scores_of(
+    plant: Plant, when: StepTimes, responses: Responses, setpoint: StepTrace, load: StepTrace
+) -> Scores:
     return Scores(
         when,
         *_integrals(setpoint, setpoint.steps - setpoint.outputs),
