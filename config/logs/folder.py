@@ -39,7 +39,7 @@ def _hints(record: Record) -> Hints:
     return Hints(
         inputs=inputs,
         outputs=outputs,
-        setpoints={name: f"{name}_sp" for name in outputs},
+        setpoints={y: f"{y}_sp" for y in outputs if np.isfinite(record[f"{y}_sp"]).any()},
         before=_held_before(record, target),
         ranges={actuator.name: actuator.range for actuator in actuators},
         time_unit="s",

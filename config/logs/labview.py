@@ -103,7 +103,8 @@ class _Measurement:
         """The X column or else X0 and Delta_X. Segments that each count from 0 are joined."""
         written = self._numbers(index)
         ends = np.cumsum([len(segment.lines) for segment in self._segments])
-        parts, last = [], -math.inf
+        parts: list[Floats] = []
+        last = -math.inf
         for segment, times in zip(self._segments, np.split(written, ends[:-1]), strict=True):
             step = self._number(segment, "delta_x", index + 1)
             if np.isnan(written).all():

@@ -39,7 +39,7 @@ def read_matlab(path: Path, spelling: Spelling) -> Log:
     data = read_bytes(path, MAX_LOG_BYTES)
     if data.startswith((b"\x89HDF", b"# Created by Octave", b"Octave-1")):
         raise InputError(f"{path}: this kind of .mat file cannot be read. Save it with -v7.")
-    hdf5 = data.startswith(b"MATLAB 7.3")
+    hdf5 = data.startswith(b"MATLAB 7.3") or data[512:516] == b"\x89HDF"
     missing = without_library("matio")
     if hdf5 and missing:
         raise InputError(f"{path}: a MATLAB file of version 7.3 {missing}")
@@ -146,7 +146,7 @@ def _columns(name: str, value: Any, spelling: Spelling, depth: int) -> Iterator[
 
 def _entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     """The fields of a structure, or the entries of a cell or of an array of structures."""
-    if isinstance(value, np.ndarray) and value.dtype.names:
+    if type(value) is np.ndarray and value.dtype.names:  # and no object in disguise
         value = [dict(zip(value.dtype.names, each.item(), strict=True)) for each in value.flat]
     elif isinstance(value, np.ndarray) and value.dtype.kind == "O":
         value = list(value.flat)

@@ -15,7 +15,7 @@ from typing import Any
 
 
 def sheets(data: bytes, most_bytes: int, most_columns: int) -> dict[str, str] | str:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook, PasswordError, ZipError
 
     too_large = f"unpacks to more than the limit of {most_bytes / 1e6:g} MB. Save just the signals."
     texts, size = {}, 0
@@ -36,7 +36,7 @@ def sheets(data: bytes, most_bytes: int, most_columns: int) -> dict[str, str] | 
                     return too_large
             if lines:
                 texts[name] = "\n".join(lines) + "\n"
-    except (CalamineError, zipfile.BadZipFile):
+    except (PasswordError, ZipError, zipfile.BadZipFile):
         return "is damaged, locked with a password, or not a spreadsheet. Save the sheet as CSV."
     return texts
 

@@ -35,7 +35,8 @@ def read_workbook(path: Path, spelling: Spelling) -> Log:
         raise InputError(f"{path}: a spreadsheet {missing}")
     sheets = _sheets(path, data)
     if len(sheets) == 1:
-        return Log(str(path), text_columns(str(path), *sheets.values(), spelling))
+        (text,) = sheets.values()
+        return Log(str(path), text_columns(str(path), text, spelling))
     tables: dict[str, tuple[Column, ...]] = {}
     for name, text in sheets.items():
         with suppress(InputError):  # a sheet of notes

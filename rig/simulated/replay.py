@@ -44,7 +44,7 @@ class Replay:
     def _play(self, twin: Twin, course: Playback) -> tuple[TwinRig, Floats]:
         before = dict(zip(self._profile.actuator_names, course.before.tolist(), strict=True))
         pumps = [pump.model_copy(update={"start": before[pump.actuator]}) for pump in twin.pumps]
-        gauges = [gauge.model_copy(update={"noise": 0, "resolution": 0}) for gauge in twin.gauges]
+        gauges = [gauge.without_noise() for gauge in twin.gauges]
         quiet = twin.model_copy(update={"pumps": pumps, "gauges": gauges})
         rig = TwinRig(self._profile.model_copy(update={"twin": quiet}), step=course.step)
         readings = []

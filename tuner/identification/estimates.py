@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.transfer import Transfer
+from tankloop.config.transfer import S, Transfer
 from tankloop.tuner.identification.noise import error_factor
 from tankloop.tuner.identification.projection import LONGEST_LAG, Solution
 from tankloop.tuner.identification.structure import Path
@@ -25,6 +25,11 @@ class Parameter:
     value: float
     error: float  # one standard error
     fixed: bool  # whether the data fix it
+
+    @property
+    def sign_is_open(self) -> bool:
+        """Of a gain that may matter. One that is fixed near zero has no sign to speak of."""
+        return self.name == "gain" and not (self.fixed or abs(self.value) > 2 * self.error)
 
 
 @dataclass(frozen=True)
@@ -58,16 +63,24 @@ class Estimates:
         self.gains = solution.gains
         baseline = solution.problem.baseline
         self.offset = float(solution.weights[self._firsts[-1]] if baseline is None else baseline)
+        self.integrates = self._row.integrates
+        drifts = self.integrates and not solution.problem.at_rest
+        self.drift = float(solution.weights[self._firsts[-1] + 1]) if drifts else 0.0
         self._rivalled = rivalled
         for first, doubt in zip(self._firsts, doubts, strict=False):
             self._errors[first] = math.hypot(self._errors[first], doubt)
         # A gain near zero is well known if it is surely small beside the row's largest.
-        sure = np.abs(self.gains) - 2 * np.take(self._errors, self._firsts[:-1])
+        self.gain_errors = np.take(self._errors, self._firsts[:-1])
+        sure = np.abs(self.gains) - 2 * self.gain_errors
         self._small = 0.1 * max(np.max(sure * input_spans), 0) / input_spans
 
     @property
     def fix_a_gain(self) -> bool:
         return any(next(self.of_path(index)).fixed for index in range(len(self.gains)))
+
+    @property
+    def signs_are_sure(self) -> bool:
+        return bool((np.abs(self.gains) > 2 * self.gain_errors).all())
 
     @property
     def show_an_effect(self) -> bool:
@@ -89,12 +102,13 @@ class Estimates:
             element /= Transfer.rational(
                 [lag**2, 2 * row.damping[0] * lag, 1] if pair else [lag, 1], [1]
             )
-        return element.rounded()
+        return (element / S if row.integrates else element).rounded()
 
     def of_path(self, index: int) -> Iterator[Estimate]:
         row, path = self._row, self._row.paths[index]
         gain, error = float(self.gains[index]), self._errors[self._firsts[index]]
-        slowest = max(row.lags[place] for place in path.lags)
+        ramp = 0.1 * self._solution.problem.duration * row.integrates
+        slowest = max([ramp, *(row.lags[place] for place in path.lags)])
         longest = 0.9 * LONGEST_LAG * self._solution.problem.duration
         settles = slowest < longest and not self._rivalled
         size = max(abs(gain), float(self._small[index]))

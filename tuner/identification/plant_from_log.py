@@ -11,9 +11,10 @@ from tankloop.config.errors import InputError
 from tankloop.config.logs import Log
 from tankloop.config.plant import Plant
 from tankloop.tuner.identification import verdict
+from tankloop.tuner.identification.best_model import best_model
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import Parameter
-from tankloop.tuner.identification.linear import Start, fit
+from tankloop.tuner.identification.output_model import Start
 from tankloop.tuner.identification.prediction import judge, predict
 from tankloop.tuner.identification.records import LogOptions, Review, Trace, choice
 
@@ -36,7 +37,7 @@ def plant_from_log(
     if at is None and hints.at.keys() >= set(data.output_names):
         at = [hints.at[name] for name in data.output_names]
     with threadpool_limits(1):
-        model = fit(data, start=cast(Start, begins), order=order, at=at)
+        model = best_model(data, start=cast(Start, begins), order=order, at=at)
     trace, validation = Trace.of(log, data, model.predicted), None
     notes, objections = (*data.doubts, *model.notes), model.objections
     if second:

@@ -7,7 +7,9 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.plant import Plant
+from tankloop.config.transfer import S
 from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.echoes import lost_echoes
 from tankloop.tuner.identification.readings import noise_level, without_spikes
 from tankloop.tuner.identification.response import HeldInput, apart, free_motion
 
@@ -21,6 +23,7 @@ class Figures:
     noise: float  # the part of the RMSE that changes from reading to reading
     fit_percent: float  # 100 (1 - RMSE / standard deviation): 0 is no better than the mean
     spikes: int  # readings left out
+    lost_echoes: int = 0  # among them
 
 
 def judge(data: Data, predicted: Floats) -> tuple[Figures, ...]:
@@ -32,37 +35,44 @@ def judge(data: Data, predicted: Floats) -> tuple[Figures, ...]:
         spread = float(np.std(raw[kept])) if kept.any() else 0.0
         percent = 100 * (1 - rmse / spread) if spread else np.nan
         spikes = int(np.isfinite(raw).sum() - kept.sum())
-        figures.append(Figures(name, rmse, noise_level(residual), percent, spikes))
+        lost = int(lost_echoes(raw).sum())
+        figures.append(Figures(name, rmse, noise_level(residual), percent, spikes, lost))
     return tuple(figures)
 
 
 def predict(
     plant: Plant, data: Data, *, start: Literal["free", "rest"] = "free", offset: bool = False
 ) -> Floats:
-    """The outputs of a stable, strictly proper plant under the record's inputs.
+    """The outputs of a strictly proper plant, stable or integrating, under the record's inputs.
 
     The record's outputs decide only the initial state, unless `start` is "rest", and with
-    `offset` a constant for each output.
+    `offset` a constant for each output. An output that integrates always gets one.
     """
     plant = plant.in_unit("s")
     point = plant.operating_point
-    steady = plant.dc_gain @ (data.earlier_inputs - (point.inputs if point else 0))
+    ramps = ~np.isfinite(plant.dc_gain)
+    earlier = data.earlier_inputs - (point.inputs if point else 0)
+    steady = np.where(ramps, 0, plant.dc_gain) @ earlier
     predicted = np.tile(steady + (point.outputs if point else 0), (len(data.time), 1))
     elapsed = np.maximum(data.time - data.first_reading, 0)
     inputs = [
-        HeldInput(data.time, values, earlier, data.time)
-        for values, earlier in zip(data.inputs.T, data.earlier_inputs, strict=True)
+        HeldInput(data.time, values, first, data.time)
+        for values, first in zip(data.inputs.T, data.earlier_inputs, strict=True)
     ]
-    for elements, model, raw in zip(plant.g, predicted.T, data.outputs.T, strict=True):
+    for elements, model, raw, row in zip(plant.g, predicted.T, data.outputs.T, ramps, strict=True):
         poles: dict[complex, None] = {}
-        for element, held in zip(elements, inputs, strict=True):
-            for term in element.terms:
+        for element, held, ramp, surplus in zip(
+            elements, inputs, row.tolist(), earlier, strict=True
+        ):
+            settling = element * S if ramp else element
+            model += settling.dc_gain * surplus * elapsed if ramp else 0
+            for term in settling.terms:
                 lags = apart(tuple((-1 / term.poles).tolist()))
                 poles |= dict.fromkeys(lags)
                 for power, coefficient in enumerate(term.num[::-1] / term.den[-1]):
-                    model += coefficient * held.through(lags, term.delay, power)
+                    model += coefficient * held.through(lags, term.delay, power - ramp)
         unknown = [free_motion(elapsed, lag) for lag in poles] if start == "free" else []
-        unknown += [np.ones(len(model))] if offset else []
+        unknown += [np.ones(len(model))] if offset or row.any() else []
         kept = np.isfinite(without_spikes(raw, model))
         if unknown and kept.any():
             columns = np.column_stack(unknown)

@@ -17,6 +17,7 @@ from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.readings import Blocks
 from tankloop.tuner.identification.response import HeldInput, free_motion
 from tankloop.tuner.identification.structure import Row
+from tankloop.tuner.identification.whitening import Whitening
 
 LONGEST_LAG = 10.0  # records
 _SHORTEST_LAG = 0.1  # periods
@@ -31,7 +32,8 @@ class Regressors:
 
     def __init__(self, data: Data, times: Floats, *, at_rest: bool, offset: bool) -> None:
         self._ones = np.ones(len(times))
-        self._free = lru_cache(16)(partial(free_motion, np.maximum(times - data.first_reading, 0)))
+        self._elapsed = np.maximum(times - data.first_reading, 0)
+        self._free = lru_cache(16)(partial(free_motion, self._elapsed))
         self._at_rest, self._offset = at_rest, offset
         self._inputs = [
             HeldInput(data.time, values, earlier, times)
@@ -42,13 +44,14 @@ class Regressors:
         """One signal a line: each path's gain and gain · lead, the offset, the initial state."""
         poles = [row.poles(path) for path in row.paths]
         signals = [
-            held.through(lags, row.delays[path.delay], power)
+            held.through(lags, row.delays[path.delay], power - row.integrates)
             for held, path, lags in zip(self._inputs, row.paths, poles, strict=True)
             for power in range(1 + path.lead)
         ]
         if self._offset:
             signals.append(self._ones)
         if not self._at_rest:
+            signals += [self._elapsed] * row.integrates
             signals += map(self._free, dict.fromkeys(chain(*poles)))
         return np.array(signals)
 
@@ -87,28 +90,53 @@ class Solution:
 class Projection:
     """One output's readings, and the best values for any form of row.
 
-    `baseline` is the output at rest, where that is given and not fitted.
+    `baseline` is the output at rest, where that is given and not fitted. With `whitening`, the
+    errors of prediction are minimised in place of the output error.
     """
 
     def __init__(
-        self, data: Data, blocks: Blocks, *, at_rest: bool, baseline: float | None = None
+        self,
+        data: Data,
+        blocks: Blocks,
+        *,
+        at_rest: bool,
+        baseline: float | None = None,
+        whitening: Whitening | None = None,
     ) -> None:
         self.at_rest, self.baseline = at_rest, baseline
-        self._data = data
+        self._data, self._blocks, self._whitening = data, blocks, whitening
         self.inputs = len(data.input_names)
         self.count = len(blocks.time)
         self.duration = data.duration
         self.period = data.period
-        self._scale = blocks.weights
-        self._target = (blocks.values - (baseline or 0.0)) * blocks.weights
+        self._target = self._weighted(blocks.values - (baseline or 0.0))
         self._regressors = Regressors(data, blocks.time, at_rest=at_rest, offset=baseline is None)
-        centred = (blocks.values - blocks.values.mean()) * blocks.weights
+        centred = self._weighted(blocks.values - blocks.values.mean())
         self.variation = float(centred @ centred)
         # Delays are searched in this unit, to be about as large as the logarithm of a lag.
         self.delay_unit = max(self.period, self.duration / 200)
 
     def regressors(self, row: Row) -> Floats:
-        return self._regressors(row) * self._scale
+        return self._weighted(self._regressors(row))
+
+    def _weighted(self, signals: Floats) -> Floats:
+        signals = signals * self._blocks.weights
+        return self._whitening(signals) if self._whitening else signals
+
+    def whitened_by(self, solution: Solution) -> "Projection":
+        """This problem, with a noise model of what the solution leaves."""
+        data, blocks, signals = self._data, self._blocks, self._regressors(solution.row)
+        model = solution.weights @ signals + (self.baseline or 0.0)
+        whitening = Whitening.of((blocks.values - model) * blocks.weights)
+        return Projection(
+            data, blocks, at_rest=self.at_rest, baseline=self.baseline, whitening=whitening
+        )
+
+    def leak(self, solution: Solution) -> Floats:
+        """How the output would change if it sank back to its start at a rate of one a record."""
+        rise = self.predict(solution)
+        area = np.cumsum((rise - rise[0]) * np.gradient(self._data.time)) / self.duration
+        return self._weighted(-self._blocks.means(area))
 
     def predict(self, solution: Solution) -> Floats:
         """The output at every row of the record."""
@@ -172,7 +200,7 @@ class Projection:
             # Lags that meet or part change the number of free motions.
             same = len(signals) == len(solution.weights)
             lines.append((solution.weights @ signals - here) / _STEP if same else 0 * here)
-        return np.array(lines) * self._scale
+        return self._weighted(np.array(lines))
 
     def pack(self, row: Row) -> Floats:
         return np.array([*np.log(row.lags), *np.divide(row.delays, self.delay_unit), *row.damping])

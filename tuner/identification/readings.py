@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from tankloop.config.arrays import Floats
+from tankloop.tuner.identification.echoes import COUNTS, lost_echoes, resolution
 
 _WINDOW = 11  # readings; a spike is at most 5 long
 _SPIKE = 6.0  # standard deviations
 _MAD_TO_DEVIATION = 1.4826
 
 
-def _deviation(values: Floats) -> float:
+def deviation(values: Floats) -> float:
     return _MAD_TO_DEVIATION * float(np.median(np.abs(values - np.median(values))))
 
 
@@ -32,13 +33,13 @@ def _running_median(values: Floats) -> Floats:
 
 
 def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
-    """The readings with NaN for each that leaves the running median by far.
+    """The readings with NaN for each lost echo, and for each that leaves the running median by far.
 
     Hampel's rule (Pearson 2002, "Outliers in process modeling and identification"). With
     `expected` it must hold for a model's residual too, so a fast true move is not suspect.
     """
-    known = np.flatnonzero(np.isfinite(readings))
-    cleaned = np.where(np.isfinite(readings), readings, np.nan)
+    cleaned = np.where(np.isfinite(readings) & ~lost_echoes(readings), readings, np.nan)
+    known = np.flatnonzero(np.isfinite(cleaned))
     if len(known) < _WINDOW:
         return cleaned
     residual = (readings - expected)[known]
@@ -48,9 +49,16 @@ def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
         np.abs(residual - _running_median(residual)),
     )
     # The floors spare the corners of a noise-free record and the steps of a coarse sensor.
-    usual = max(_SPIKE * _deviation(np.diff(residual)), 3 * np.quantile(distance, 0.85))
-    cleaned[known[distance > max(usual, 0.03 * np.ptp(smooth))]] = np.nan
+    usual = max(_SPIKE * deviation(np.diff(residual)), 3 * np.quantile(distance, 0.85))
+    least = max(0.03 * np.ptp(smooth), COUNTS * resolution(readings[known]))
+    cleaned[known[distance > max(usual, least)]] = np.nan
     return cleaned
+
+
+def bridged(time: Floats, readings: Floats, at: Floats) -> Floats:
+    """The readings at other times, with straight lines across gaps and spikes."""
+    kept = np.isfinite(without_spikes(readings))
+    return np.interp(at, time[kept], readings[kept]) if kept.any() else np.zeros(len(at))
 
 
 def noise_level(residual: Floats) -> float:

@@ -66,14 +66,22 @@ class HeldInput:
         self.through = lru_cache(16)(self._find_through)
 
     def _find_through(self, lags: Lags, delay: float, power: int) -> Floats:
-        """The response of s^power · exp(-delay s) / ∏(lag s + 1), from rest. Lags are distinct."""
-        total = np.zeros(len(self._read_at))
+        """The response of s^power · exp(-delay s) / ∏(lag s + 1), from rest.
+
+        Lags are distinct, and a power of -1 is an integrator.
+        """
+        total = self._integral(delay) if power < 0 else np.zeros(len(self._read_at))
         for index, lag in enumerate(lags):
             residue = (-1 / lag) ** power
             for other in lags[:index] + lags[index + 1 :]:
                 residue /= 1 - other / lag
             total += (residue * self._lagged(lag, delay)).real
         return total
+
+    def _integral(self, delay: float) -> Floats:
+        change, elapsed = self._places(delay)
+        areas = np.append(0.0, np.cumsum(self._levels[:-1] * self._holds))
+        return np.asarray(areas[change] + self._levels[change] * elapsed)
 
     def _find_lagged(self, lag: complex, delay: float) -> Numbers:
         change, elapsed = self._places(delay)

@@ -48,13 +48,17 @@ def advantage(challenger: Solution, holder: Solution) -> float:
     return evidence(challenger, holder) - _PRICE * (challenger.size - holder.size)
 
 
+def is_near(solution: Solution, best: Solution) -> bool:
+    return solution.cost < _NEARLY * best.cost
+
+
 def _misfits(solution: Solution) -> bool:
     """Whether much more is left than the noise of the readings."""
     white = noise_level(solution.residual) ** 2 * solution.problem.count
     return solution.cost > max(4 * white, _SMALL_MISFIT**2 * solution.problem.variation)
 
 
-def _worthiest(solutions: list[Solution]) -> Solution:
+def worthiest(solutions: list[Solution]) -> Solution:
     closest = min(solutions, key=_COST)
     return max(solutions, key=lambda solution: advantage(solution, closest))
 
@@ -62,18 +66,24 @@ def _worthiest(solutions: list[Solution]) -> Solution:
 class Search:
     """Climbs a ladder of whole-row forms, then changes one path at a time."""
 
-    def __init__(self, problem: Projection, order: int | None) -> None:
+    def __init__(
+        self, problem: Projection, order: int | None, known: Iterable[Solution] = ()
+    ) -> None:
         self._problem = problem
         self._order = order
-        self.tried: list[Solution] = []
+        self.tried = list(known)
 
-    def run(self) -> Solution:
+    def sketch(self) -> Solution:
+        """The best of the ladder alone."""
         self._climb()
         if self._order == 1:  # the textbook matrix: a gain, a lag and a delay for each element
-            return self._restarted(self.tried[-1])
-        allowed = [solution for solution in self.tried if self._allowed(solution.row)]
-        best = _worthiest(allowed or self.tried)
-        best = self._settle_form(best)
+            return self.tried[-1]
+        return worthiest([each for each in self.tried if self._allowed(each.row)] or self.tried)
+
+    def run(self) -> Solution:
+        if self._order == 1:
+            return self._restarted(self.sketch())
+        best = self._settle_form(self.sketch())
         again = self._restarted(best)
         return best if again is best else self._settle_form(again)
 
@@ -86,7 +96,7 @@ class Search:
         for lag in np.geomspace(problem.duration / 100, problem.duration / 3, _RESTARTS).tolist():
             if _misfits(best):
                 lags = tuple(lag * (1 + index / 10) for index in range(len(paths)))
-                found = self._best_of([Row(paths, lags, (lag / 20,) * len(paths))])
+                found = self.best_of([Row(paths, lags, (lag / 20,) * len(paths))])
                 best = found if found.cost < best.cost and advantage(found, best) > 0 else best
         return best
 
@@ -106,7 +116,7 @@ class Search:
         for row in nearby:
             if row.form not in seen and self._allowed(row):
                 seen.add(row.form)
-                challenger = self._best_of(other for other in nearby if other.form == row.form)
+                challenger = self.best_of(other for other in nearby if other.form == row.form)
                 if advantage(challenger, best) > 0:
                     return challenger
         return None
@@ -115,7 +125,7 @@ class Search:
         """Other forms that the data hardly reject, each with its odds against the best."""
         forms = {s.row.form: s for s in sorted(self.tried, key=_COST, reverse=True)}
         for solution in forms.values():
-            near = solution.cost < _NEARLY * best.cost and solution.row.form != best.row.form
+            near = is_near(solution, best) and solution.row.form != best.row.form
             if near and max(solution.row.lags) < self._problem.duration:
                 odds = math.exp(min(advantage(solution, best), 0) / 2)
                 if odds > _LONG_ODDS:
@@ -132,8 +142,8 @@ class Search:
 
         if settles(best) or self._order == 1:
             return best
-        near = [s for s in self.tried if s.cost < _NEARLY * best.cost and self._allowed(s.row)]
-        return _worthiest(list(filter(settles, near)) or [best])
+        near = [s for s in self.tried if is_near(s, best) and self._allowed(s.row)]
+        return worthiest(list(filter(settles, near)) or [best])
 
     def _allowed(self, row: Row) -> bool:
         if self._order:
@@ -145,32 +155,32 @@ class Search:
         problem, top = self._problem, self._order or MAX_LAGS
         paths = tuple(Path((0,), index) for index in range(problem.inputs))
         lags = np.geomspace(problem.period, problem.duration, 12).tolist()
-        one = self._scanned(Row(paths, (lag,), (0.0,) * len(paths)) for lag in lags).row
+        one = self.scanned(Row(paths, (lag,), (0.0,) * len(paths)) for lag in lags).row
         if len(paths) > 1:
-            self._scanned([one.unshared()])
+            self.scanned([one.unshared()])
         if top == 1:
             return
         seconds = [one.lags[0] * factor for factor in (0.01, 0.03, 0.1, 0.3, 0.8, 3, 10)]
-        plain = self._best_of(one.with_shared_lag(lag, lead=False) for lag in seconds[:5])
-        led = self._scanned(one.with_shared_lag(lag, lead=True) for lag in seconds)
+        plain = self.best_of(one.with_shared_lag(lag, lead=False) for lag in seconds[:5])
+        led = self.scanned(one.with_shared_lag(lag, lead=True) for lag in seconds)
         if min(plain.row.lags) > max(plain.row.lags) / 2 or _rings(one, led.row):
-            self._scanned(replace(one, lags=(lag,), damping=(0.4,)) for lag in _finer(lags))
+            self.scanned(replace(one, lags=(lag,), damping=(0.4,)) for lag in _finer(lags))
         if top == 2:
             return
         for solution in plain, led:
             row = solution.row
             thirds = [min(row.lags) * factor for factor in (0.02, 0.06, 0.2, 0.6)]
             thirds.append(max(min(row.delays) / 2, problem.period / 2))
-            self._best_of(row.with_shared_lag(lag, lead=False) for lag in thirds)
+            self.best_of(row.with_shared_lag(lag, lead=False) for lag in thirds)
 
-    def _best_of(self, starts: Iterable[Row]) -> Solution:
+    def best_of(self, starts: Iterable[Row]) -> Solution:
         """Refine the most promising of some rows of one form."""
         start = min(map(self._problem.solve, starts), key=_COST)
         self.tried.append(self._problem.refine(start.row))
         return self.tried[-1]
 
-    def _scanned(self, starts: Iterable[Row]) -> Solution:
-        """As `_best_of`, with a scan of the delays: a periodic input gives them false minima."""
+    def scanned(self, starts: Iterable[Row]) -> Solution:
+        """As `best_of`, with a scan of the delays: a periodic input gives them false minima."""
         solve, rows = self._problem.solve, list(starts)
         best = min(map(solve, rows), key=_COST)
         for _ in range(2):
@@ -181,7 +191,7 @@ class Search:
                 break
             retimed = (replace(row, delays=best.row.delays) for row in rows)
             best = min(best, *map(solve, retimed), key=_COST)
-        return self._best_of([best.row])
+        return self.best_of([best.row])
 
     def _delayed(self, row: Row, place: int) -> Iterator[Row]:
         shortest = self._problem.duration / self._problem.count

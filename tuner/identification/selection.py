@@ -91,7 +91,9 @@ class Selection:
         if self.period:
             _require_distinct(log, columns)
             rows = np.arange(len(log.numbers(columns[0])))
-            return [Timeline(rows * float(self.period), rows, len(rows))] * len(columns)
+            return [Timeline(np.asarray(rows * self.period, dtype=float), rows, len(rows))] * len(
+                columns
+            )
         clocks = [
             time_column(log, column) if self.time is None else log.find(self.time, column.group)
             for column in columns

@@ -34,6 +34,7 @@ class Row:
     lags: tuple[float, ...]
     delays: tuple[float, ...]
     damping: tuple[float, ...] = ()  # one value makes lag 0 the pair T²s² + 2ζTs + 1
+    integrates: bool = False  # every path has a factor 1/s, and its gain is a slope
 
     @property
     def form(self) -> Form:

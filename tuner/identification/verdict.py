@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.feedback import Feedback
 from tankloop.tuner.identification.physics import TwinParameter
 from tankloop.tuner.identification.prediction import Figures
 
@@ -30,7 +32,13 @@ def explained(figures: Figures) -> float:
     return float(100 * (1 - (misfit / movement) ** 0.5)) if movement > 0 else 0.0
 
 
-def loose_parameters(parameters: Sequence[Parameter]) -> Iterator[str]:
+def about_plant(parameters: Sequence[Parameter], figures: Sequence[Figures]) -> Iterator[str]:
+    for each in parameters:
+        if each.sign_is_open:
+            yield (
+                f"Even the sign of the gain from {each.input} to {each.output} is open: "
+                f"{each.value:.3g} ± {each.error:.2g}. Do not rely on that element."
+            )
     loose = [parameter for parameter in parameters if not parameter.fixed]
     for (source, target), group in groupby(loose, lambda p: (p.input, p.output)):
         names = listed([parameter.name for parameter in group])
@@ -39,10 +47,67 @@ def loose_parameters(parameters: Sequence[Parameter]) -> Iterator[str]:
         yield Remark(
             "To fix a gain, move that input on its own and wait until the outputs nearly settle."
         )
+    yield from _about_figures(figures, "moves too large for a linear model")
 
 
-def poor_fits(figures: Sequence[Figures], advice: str) -> Iterator[str]:
+def simpler_model(output: str) -> str:
+    return (
+        f"The data fix no gain of a richer model of {output}, so each of its elements has one lag. "
+        "Further lags and zeros are left open."
+    )
+
+
+def never_settles(output: str) -> str:
+    return (
+        f"The record ends before {output} shows whether it settles, so it is written as an "
+        "integrator. That holds only for changes that are quicker than the record."
+    )
+
+
+def mass_balance(layout: str, levels: Sequence[float]) -> str:
+    return Remark(
+        f"A mass balance of {layout} follows the record best. The fit is that model's, and the plant "
+        f"is its linear part at {listed([f'{level:.4g}' for level in levels])}."
+    )
+
+
+def under_feedback(feedback: Feedback) -> str:
+    return Remark(
+        f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs), "
+        "so a noise model was fitted too, to keep the gains free of bias."
+    )
+
+
+def feedback_objection(feedback: Feedback, unsure: Sequence[str] = ()) -> str:
+    """`unsure` names the outputs whose gains a fit has left open."""
+    cause = (
+        f"the set points move too little to fix the gains to {listed(unsure)}"
+        if unsure
+        else f"no set point is seen to move {listed(feedback.unmoved)} on its own. With constant "
+        "set points a fit would describe the controller and not the rig"
+    )
+    return (
+        f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs), "
+        f"and {cause}. Record a step of each set point in turn, or steps of the inputs in manual."
+        + ("" if unsure else " If the log holds set points that move, name them with --setpoints.")
+    )
+
+
+def clipped(name: str, values: Floats) -> str:
+    return (
+        f"{name} runs from {values.min():.3g} to {values.max():.3g}, but the outputs answer to "
+        "only a part of that. If it is a demand from before the actuator's limits, give their "
+        "range with --input-range LOW,HIGH."
+    )
+
+
+def _about_figures(figures: Sequence[Figures], advice: str) -> Iterator[str]:
     for each in figures:
+        if each.lost_echoes:
+            yield Remark(
+                f"{each.lost_echoes} readings of {each.output} are dropouts to one value, "
+                "as from lost echoes, and are left out."
+            )
         if NO_FIT <= explained(each) < POOR_FIT:
             yield (
                 f"The model follows {each.output} only roughly (fit {each.fit_percent:.0f}%). "
@@ -83,7 +148,7 @@ def about_twin(parameters: Sequence[TwinParameter], figures: Sequence[Figures]) 
             f"The data do not fix {listed(kept)}. Here the profile's values stay, and the fitted "
             "ones rest on them."
         )
-    yield from poor_fits(figures, "an outlet, pipe or overflow that the twin lacks")
+    yield from _about_figures(figures, "an outlet, pipe or overflow that the twin lacks")
 
 
 def twin_objections(figures: Sequence[Figures], record: str) -> Iterator[str]:

@@ -1,0 +1,104 @@
+"""The one model and the one verdict for a record whose history is unknown."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tankloop.tuner.identification import verdict
+from tankloop.tuner.identification.clipping import is_clipped
+from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.feedback import Feedback, feedback_in
+from tankloop.tuner.identification.linear import Fit, discounted, fit
+from tankloop.tuner.identification.output_model import Start
+from tankloop.tuner.identification.prediction import judge
+from tankloop.tuner.identification.structured import fit_tanks
+
+_SURE = 2.5  # standard errors between a gain found under feedback and zero
+_CLEARLY, _AS_WELL = 0.85, 1.1  # times the RMSE of the free elements
+
+
+def best_model(
+    data: Data,
+    *,
+    start: Start = "auto",
+    order: int | None = None,
+    at: Sequence[float] | None = None,
+) -> Fit:
+    """Free elements or a mass balance, with an eye on feedback and on demands beyond the limits.
+
+    The mass balance has no set order and a free start, so other wishes leave it out.
+    """
+    feedback = feedback_in(data)
+    if feedback and feedback.unmoved:  # the plainest fit will do for the picture
+        model = fit(data, start=start, order=order or 1, at=at)
+        model = replace(model, objections=(verdict.feedback_objection(feedback),))
+    else:
+        model = _judged(
+            fit(data, start=start, order=order, at=at, feedback=bool(feedback)), feedback
+        )
+        if order is None and start in ("auto", "free"):
+            model = _tanks_if_better(data, model, feedback, at) or model
+    beyond = tuple(
+        verdict.clipped(name, data.inputs[:, j])
+        for j, name in enumerate(data.input_names)
+        if is_clipped(data, j)
+    )
+    if beyond and (feedback or _is_doubtful(model)):
+        return replace(model, objections=(*beyond, *model.objections))
+    return replace(model, notes=(*beyond, *model.notes))
+
+
+def _tanks_if_better(
+    data: Data, free: Fit, feedback: Feedback | None, at: Sequence[float] | None
+) -> Fit | None:
+    """Physics wins by fitting clearly better, or as well where the free elements are in doubt.
+
+    Under feedback they always are, since a noise model hides what bends in a tank's response.
+    """
+    in_doubt = bool(feedback) or _is_doubtful(free)
+    rmse = np.array([each.rmse for each in free.figures])
+    noise = np.array([each.noise for each in free.figures])
+    if not data.input_spans.all() or ((noise > _CLEARLY * rmse).all() and not in_doubt):
+        return None
+    levels = np.nanmedian(data.outputs, axis=0).tolist() if at is None else at
+    found = fit_tanks(data, at=levels)
+    if found is None:
+        return None
+    figures = judge(data, found.predicted)
+    ratios = np.array([each.rmse for each in figures]) / np.maximum(rmse, 1e-100)
+    clearly = ratios.prod() < _CLEARLY ** len(ratios)
+    if not (ratios.max() < _AS_WELL and (clearly or in_doubt)):
+        return None
+    if not all(verdict.explained(each) >= verdict.POOR_FIT for each in figures):
+        return None
+    parameters = discounted(data, found.parameters)
+    point = found.plant.operating_point
+    notes = (
+        verdict.mass_balance(found.layout, point.outputs if point else levels),
+        *verdict.about_plant(parameters, figures),
+    )
+    plant = found.plant.changed(g=[[element.rounded() for element in row] for row in found.plant.g])
+    tanks = _judged(Fit(plant, parameters, figures, notes, (), found.predicted), feedback)
+    return None if _is_doubtful(tanks) else tanks
+
+
+def _is_doubtful(model: Fit) -> bool:
+    return bool(model.objections) or any(each.sign_is_open for each in model.parameters)
+
+
+def _judged(model: Fit, feedback: Feedback | None) -> Fit:
+    """Under feedback a wrong sign is the likely mistake, so every one must be sure."""
+    if not feedback:
+        return model
+
+    def is_unsure(each: Parameter) -> bool:
+        sure = each.fixed or abs(each.value) > _SURE * each.error
+        return each.name == "gain" and each.input in feedback.inputs and not sure
+
+    unsure = [each.output for each in filter(is_unsure, model.parameters)]
+    if unsure or model.objections:
+        outputs = list(dict.fromkeys(unsure or model.plant.output_names))
+        return replace(model, objections=(verdict.feedback_objection(feedback, outputs),))
+    return replace(model, notes=(verdict.under_feedback(feedback), *model.notes))
