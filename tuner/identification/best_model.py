@@ -60,7 +60,7 @@ def _tanks_if_better(
     in_doubt = bool(feedback) or _is_doubtful(free)
     rmse = np.array([each.rmse for each in free.figures])
     noise = np.array([each.noise for each in free.figures])
-    if not data.input_spans.all() or ((noise > _CLEARLY * rmse).all() and not in_doubt):
+    if not data.inputs_move_apart or ((noise > _CLEARLY * rmse).all() and not in_doubt):
         return None
     levels = np.nanmedian(data.outputs, axis=0).tolist() if at is None else at
     found = fit_tanks(data, at=levels)

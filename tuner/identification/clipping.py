@@ -21,7 +21,7 @@ _LAGS = [(-4.0, -5.5), (-3.0, -4.0), (-1.8, -2.8)]
 
 
 def is_clipped(data: Data, j: int) -> bool:
-    """Whether input j explains the outputs far better within limits, through two lags and a lead."""
+    """Whether input j explains the outputs far better within limits."""
     if len(np.unique(data.inputs[:, j])) < _FEWEST_VALUES:
         return False
     misfit = _Misfit(data, j)
@@ -41,7 +41,10 @@ def _lowest(cost: Callable[[Floats], float], starts: Sequence[Sequence[float]]) 
 
 
 class _Misfit:
-    """The geometric mean of the outputs' squared errors, with one input held within limits."""
+    """The geometric mean of the outputs' squared errors, with one input held within limits.
+
+    Each input acts through the same two lags, and a lead of its own.
+    """
 
     def __init__(self, data: Data, j: int) -> None:
         self._data, self._j = data, j
@@ -57,7 +60,7 @@ class _Misfit:
         return np.diff(np.interp(self._times, self._data.time, area), prepend=0)
 
     def __call__(self, point: Floats) -> float:
-        """At two limits as shares of the logged range, and the logarithms of two lags in records."""
+        """At two limits, as shares of the logged range, and two lags, as logarithms of records."""
         values, count = self._data.inputs[:, self._j], len(self._times)
         signals = np.vstack([self._means, np.eye(1, count)])  # the last stands for the first state
         signals[self._j] = self._averaged(

@@ -8,6 +8,14 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError
 
+_INDEPENDENT = 0.02  # the least singular value of signals that count as moving separately
+
+
+def separate_moves(moves: Floats) -> int:
+    """How many of the columns move, each in a way of its own."""
+    scaled = moves / np.maximum(np.linalg.norm(moves, axis=0), 1e-100)
+    return int(np.sum(np.linalg.svd(scaled, compute_uv=False) > _INDEPENDENT))
+
 
 @dataclass(frozen=True, eq=False)
 class Data:
@@ -68,6 +76,11 @@ class Data:
     def input_spans(self) -> Floats:
         """How far each input moves. The last row is left out: nothing is read after it."""
         return np.asarray(np.ptp(np.vstack([self.earlier_inputs, self.inputs[:-1]]), axis=0))
+
+    @property
+    def inputs_move_apart(self) -> bool:
+        """Whether each input moves, and none only in step with the others."""
+        return separate_moves(self.inputs[:-1] - self.earlier_inputs) == len(self.input_names)
 
     def between(self, start: float, end: float) -> Self:
         """The rows from `start` to `end`, both included."""

@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import lfilter
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.data import Data, separate_moves
 from tankloop.tuner.identification.readings import bridged, deviation
 
 _MOST_ROWS = 20_000
@@ -23,7 +23,6 @@ _CORRELATION, _SIGNIFICANCE = 0.2, 5.0  # of an input's changes with an output's
 _EXACT = 0.01  # of an input's movement: what a PI law may leave unexplained
 _OUTSIDE = 0.03  # of an input's range: the least move that counts as coming from outside
 _SWINGS = 4
-_INDEPENDENT = 0.05  # the least singular value of set points that count as moving separately
 
 
 @dataclass(frozen=True)
@@ -112,15 +111,10 @@ def _obeys_a_law(time: Floats, values: Floats, outputs: Floats) -> bool:
 
 
 def _separate_setpoints(data: Data) -> int:
-    """How many of the set points move, each in a way of its own."""
     if data.setpoints is None:
         return 0
     wanted = data.setpoints[np.isfinite(data.setpoints).all(axis=1)]
-    if len(wanted) < 2:
-        return 0
-    wanted = wanted[:, np.ptp(wanted, axis=0) > 0]
-    scaled = (wanted - wanted.mean(axis=0)) / wanted.std(axis=0) / np.sqrt(len(wanted))
-    return int(np.sum(np.linalg.svd(scaled, compute_uv=False) > _INDEPENDENT)) if wanted.size else 0
+    return separate_moves(wanted - wanted[0]) if len(wanted) else 0
 
 
 def _swings(values: Floats) -> bool:

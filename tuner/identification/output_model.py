@@ -41,7 +41,7 @@ def fit_output(data: Data, start: Start, order: int | None, *, feedback: bool) -
         return model
     if max(best.row.lags) > _SLOW * data.duration or not model.estimates.fix_a_gain:
         model = fitter.integrating(best, model) or model
-    if not model.moved:
+    if not model.moved and data.inputs_move_apart:
         simple, other = fitter.settling(1)
         closely = fitter.explains(simple.predicted)
         if simple.moved and closely and (feedback or is_near(other, best)):

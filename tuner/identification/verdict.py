@@ -66,8 +66,8 @@ def never_settles(output: str) -> str:
 
 def mass_balance(layout: str, levels: Sequence[float]) -> str:
     return Remark(
-        f"A mass balance of {layout} follows the record best. The fit is that model's, and the plant "
-        f"is its linear part at {listed([f'{level:.4g}' for level in levels])}."
+        f"A mass balance of {layout} follows the record best. The fit is that model's, and the "
+        f"plant is its linear part at {listed([f'{level:.4g}' for level in levels])}."
     )
 
 
