@@ -1,4 +1,4 @@
-"""The `optimal` method: against the printed designs, the clock, and the best static PI design.
+"""The `optimal` method: against published designs, the clock, and the best static PI design.
 
 `python -m benchmarks.optimal [RANDOM_PLANTS [PROCESSES]]`
 """
@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tankloop.config.design import Design
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
 from tankloop.jobs.tune import tune
-from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.analysis import ClosedLoop, is_stable, max_sensitivity, peaks, score
 from tankloop.tuner.methods.options import DEFAULT_MS
 from tests.support.improvements import CASES
 from tests.support.random_plants import SHIPPED, random_plant
@@ -72,6 +73,26 @@ def improvements():
         yield ratio <= case.target and seconds <= limit
 
 
+def strongest_peer():
+    """Boyd, Hast and Åström minimise the slope of S at s = 0, which is σ̄((G(0) Ki)⁻¹)."""
+    plant, theirs = load("wood-berry", Plant), load("wood-berry-lmi", Design)
+    limits = peaks(plant, theirs)
+    designs = {
+        "Boyd, Hast and Åström": theirs,
+        "Ours, at their Ms and noise gain": tune(plant, ms=limits.ms, noise_gain=limits.noise_gain),
+        "Ours, at their travel and load IAE too": tune(
+            plant, improve=theirs, travel_factor=1, noise_factor=1
+        ),
+    }
+    heading("Wood-Berry", "IAE", "Load IAE", "Travel", "Ms", "Noise gain", "Their objective")
+    for name, design in designs.items():
+        scores, found = score(plant, design), peaks(plant, design)
+        slope = np.linalg.norm(ClosedLoop(plant, design).at(1e-6).sensitivity[0], 2) / 1e-6
+        figures = scores.iae, scores.load_iae, scores.travel, found.ms, found.noise_gain, slope
+        row(name, *(f"{figure:.3g}" for figure in figures))
+        yield scores.iae <= score(plant, theirs).iae
+
+
 def shipped_plants():
     heading("No options", "Ms (≤ 1.6)", "IAE ratio (≤ 1)", "Load ratio (≤ 1)", "Time", "Target")
     for name in SHIPPED:
@@ -101,7 +122,8 @@ def random_plants(count, processes):
 
 
 def main(count=100, processes=None):
-    return int(not all([*improvements(), *shipped_plants(), *random_plants(count, processes)]))
+    met = [*improvements(), *strongest_peer(), *shipped_plants(), *random_plants(count, processes)]
+    return int(not all(met))
 
 
 if __name__ == "__main__":
