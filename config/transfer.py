@@ -6,11 +6,13 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.config.term import (
     CANCELLED,
@@ -112,10 +114,7 @@ class Transfer:
 
     def rounded(self, digits: int = 6) -> Transfer:
         """Every number cut to this many significant digits, for a file that people read."""
-
-        def cut(number: float) -> float:
-            return float(f"{number:.{digits}g}")
-
+        cut = partial(significant, digits=digits)
         return self._mapped(cut, lambda polynomial: [cut(c) for c in polynomial], cut)
 
     def _mapped(

@@ -86,7 +86,7 @@ def analysis_of(
         plant.name,
         plant.time_unit,
         facts,
-        verdict(facts, found, plant.time_unit),
+        "\n".join([verdict(facts, found, plant.time_unit), *plant.doubts]),
         rating=rating(found) if found else None,
         stability=found.stability if found else None,
         robustness=found.robustness if found else None,

@@ -14,7 +14,7 @@ from tankloop.config.profile import Profile
 from tankloop.config.signals import Sensor
 from tankloop.tuner.analysis.checks import require_tunable
 from tankloop.tuner.conversion import from_control
-from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.methods.options import RigFacts, sampled
 from tankloop.tuner.noise import gauge_noise
 
 Levels = Sequence[float] | Sequence[Sequence[float]]
@@ -30,7 +30,7 @@ class LinearModels:
     @property
     def as_run(self) -> Plant:
         """With the sampling as a delay."""
-        return RigFacts(self.period, (), (), ()).sampled(self.plant) if self.period else self.plant
+        return sampled(self.plant, self.period) if self.period else self.plant
 
 
 def own_model(design: Design) -> LinearModels:

@@ -40,7 +40,7 @@ class NoiseSpectrum:
         """A sine. One that is quicker than the sampling shows as a slower one."""
         turns = period / cycle
         alias = 2 * abs(turns - round(turns))
-        return cls(period, amplitude**2 / 2 * (max(alias, _EDGES[1]) <= _EDGES))
+        return cls(period, np.where(max(alias, _EDGES[1]) <= _EDGES, amplitude**2 / 2, 0.0))
 
     @classmethod
     def measured(cls, residuals: ArrayLike, period: float) -> Self:

@@ -60,7 +60,7 @@ class Balance:
         return np.asarray(self._dead_zones + state[self.tanks :] ** (1 / self._powers))
 
     def idle(self, state: Floats) -> NDArray[np.bool_]:
-        return state[self.tanks :] <= _TOLERANCE * self.highest[self.tanks :]
+        return np.asarray(state <= _TOLERANCE * self.highest)[self.tanks :]
 
     def solve(self, fixed: dict[int, float]) -> Floats | None:
         """The steady state with these entries fixed, if tanks and pumps can provide it."""

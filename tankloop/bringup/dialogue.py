@@ -7,6 +7,7 @@ from tankloop.bringup.answers import Fill, Level, number, sensor_answer
 from tankloop.bringup.dead_zone import DeadZoneTest
 from tankloop.bringup.driving import drive, require_command, require_seconds
 from tankloop.bringup.points import Point, calibrated, doubts, with_point
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError, RigError, UntrustworthyError
 from tankloop.config.link import Modbus
 from tankloop.config.profile import Profile
@@ -132,7 +133,7 @@ class Dialogue:
                 f"  The raw value is moving by {line.slope:+.3g} a second. Still water is best."
             )
         raw = line.at(0.0) if line.is_moving else line.mean
-        return Point(float(f"{raw:.6g}"), level.value, line.noise)
+        return Point(significant(raw, 6), level.value, line.noise)
 
     def _fill(self, fill: Fill) -> None:
         pump = require_command(self.profile, fill.pump, fill.value)
@@ -144,10 +145,13 @@ class Dialogue:
         actuator = self.profile.actuators[index]
         if actuator.safe > max(actuator.range[0], 0.0):
             raise InputError(f"{actuator.name} is not off at its safe value, so type the number.")
-        self._tell("  The pump is raised in steps, then pulsed. Leave the outlets open.")
+        self._tell(
+            "  The pump is raised in steps, then cycled for 5 to 30 min. Leave the outlets open."
+        )
         test = DeadZoneTest(self.profile, index, seconds)
-        found = test.result(self._drive(test.stages))
-        value = max(float(f"{found.value:.3g}"), 0.0)
+        self._drive(test.stages)
+        found = test.result()
+        value = max(significant(found.value, 3), 0.0)
         self._tell(f"  It delivers from {amount(value, actuator.unit)} ± {found.uncertainty:.1g}.")
         return value
 

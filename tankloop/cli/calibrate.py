@@ -16,7 +16,7 @@ def command(
     ] = None,
     port: Port = None,
     seconds: Annotated[
-        float, typer.Option(help="The shortest pulse when a dead zone is measured.")
+        float, typer.Option(help="For a dead zone: raise this for a very slow or noisy rig.")
     ] = 3.0,
     json: Json = False,
 ) -> None:

@@ -80,20 +80,19 @@ def command(
     from tankloop.cli.design_text import print_design
     from tankloop.cli.output import print_json
     from tankloop.cli.progress import progress_line
-    from tankloop.config.files import load_target, save
+    from tankloop.config.files import save
     from tankloop.config.text import require_free
     from tankloop.config.value import as_transfer
     from tankloop.jobs.tune import tune
     from tankloop.tuner.design_summary import summarise
-    from tankloop.tuner.linear_models import linear_models
+    from tankloop.tuner.linear_models import own_model
 
     if out:
         require_free(out, overwrite=force)
-    loaded = load_target(target)
     levels = [numbers(text, "--at") for text in at or ()]
     with progress_line() as progress:
         design = tune(
-            loaded,
+            target,
             at=levels,
             method=method,
             ms=ms,
@@ -115,8 +114,7 @@ def command(
             cancel=() if cancel is None else _interactions(cancel),
             progress=progress,
         )
-    plant = linear_models(loaded, levels[:1]).as_run
-    summary = summarise(plant, design, as_transfer(weight) if weight else None)
+    summary = summarise(own_model(design).as_run, design, as_transfer(weight) if weight else None)
     if out:
         save(design, out, overwrite=force)
     if json:

@@ -11,6 +11,7 @@ from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime.policies.open_loop import OpenLoop
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import set_up
+from tests.support.dead_zones import search
 
 TWO_TANK = load("two-tank", Profile)
 
@@ -34,7 +35,8 @@ def rehearse(profile, test, rig=None):
 
 def dead_zone(profile, rig=None):
     test = DeadZoneTest(profile, 0, 3.0)
-    return test.result(rehearse(profile, test, rig))
+    rehearse(profile, test, rig)
+    return test.result()
 
 
 def responses(profile):
@@ -79,6 +81,25 @@ def test_the_dead_zone_is_found(example, zone, changes):
     profile = varied(load(example, Profile), pumps={"dead_zone": zone}, **changes)
     low, high = profile.actuators[0].range
     assert dead_zone(profile).value == pytest.approx(zone, abs=0.03 * (high - low))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rate_limit", [None, 4.0])
+def test_the_dead_zone_of_the_rough_rig(rate_limit):
+    rough = load("rough-two-tank", Profile)
+    actuators = [actuator.changed(rate_limit=rate_limit) for actuator in rough.actuators]
+    assert dead_zone(rough.changed(actuators=actuators)).value == pytest.approx(3.8, abs=0.36)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8, 16))
+def test_the_dead_zone_of_a_rig_with_physics_of_its_own(seed):
+    assert abs(search(seed).error) <= 0.03
+
+
+@pytest.mark.slow
+def test_a_tank_without_a_sensor_above_a_slow_one_does_not_overflow():
+    assert search(3).fullest < 0.8
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.term import Factor, Term, roots_of
@@ -42,6 +43,19 @@ def corners(elements: Iterable[Transfer]) -> list[float]:
 
 def longest_delay(elements: Iterable[Transfer]) -> float:
     return max(element.longest_delay for element in elements)
+
+
+def delays_of(matrix: Matrix) -> Floats:
+    """Infinite for an element that is zero."""
+    return np.array([[element.delay if element else np.inf for element in row] for row in matrix])
+
+
+def determinant_delay(delays: Floats) -> float:
+    """A determinant answers as soon as its quickest product does; never, if all are zero."""
+    try:
+        return float(delays[linear_sum_assignment(delays)].sum())
+    except ValueError:
+        return np.inf
 
 
 def instant_gain(element: Transfer) -> float:

@@ -46,9 +46,9 @@ def as_weight(given: object) -> Transfer:
     return weight
 
 
-def log_grid(low: float, high: float, per_decade: int) -> Floats:
-    count = max(2, math.ceil(per_decade * (math.log10(high) - math.log10(low))))
-    return np.exp(np.linspace(math.log(low), math.log(high), count))
+def log_grid(low: float, high: float, per_decade: float) -> Floats:
+    steps = math.ceil(per_decade * (math.log10(high) - math.log10(low)))
+    return np.geomspace(low, high, max(steps, 1) + 1)
 
 
 def plant_frequencies(plant: Plant, per_decade: int = 40) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from tankloop.config.arrays import Complexes, Floats
+from tankloop.config.digits import significant
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.elements import equilibrated, flat, is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import plant_frequencies
@@ -167,4 +168,4 @@ def _bandwidth(plant: Plant) -> float:
     values = plant.response(1j * w).reshape(len(w), -1)
     moved = abs(np.angle(values / values[0])) > math.pi / 4
     found = [w[column.argmax()] for column in moved.T if column.any()] or [w[0], w[-1]]
-    return float(f"{np.exp(np.log(found).mean()):.2g}")
+    return significant(np.exp(np.log(found).mean()), 2)

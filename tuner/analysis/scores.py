@@ -8,6 +8,7 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.frequency import crossovers
@@ -162,7 +163,7 @@ def _time_to_rest(loop: ClosedLoop) -> float:
         horizon *= 4
     rest = rest or 1 / slowest
     unit = round_down(rest / 5)
-    return float(f"{math.ceil(rest / unit) * unit:.3g}")
+    return significant(math.ceil(rest / unit) * unit, 3)
 
 
 def _in_turn(responses: Responses, when: StepTimes) -> tuple[StepTrace, StepTrace]:

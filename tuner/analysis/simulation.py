@@ -6,18 +6,14 @@ FFT returns the whole response (Lubich's convolution quadrature, 1988). The erro
 square of the cell width; jumps stay sharp, and fast poles neither ring nor limit the width.
 """
 
-import cmath
 import math
 from dataclasses import dataclass
-from itertools import zip_longest
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len
 
 from tankloop.config.arrays import Complexes, Floats
-from tankloop.config.term import Term
-from tankloop.config.transfer import Transfer
-from tankloop.tuner.analysis.elements import flat, grows, poles_of, roots
+from tankloop.tuner.analysis.cells import Cells, SmoothCells
+from tankloop.tuner.analysis.elements import flat, grows, poles_of
 from tankloop.tuner.analysis.frequency import crossovers
 from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
 from tankloop.tuner.analysis.stacks import product
@@ -25,8 +21,6 @@ from tankloop.tuner.analysis.stacks import product
 _MIN_CELLS = 1000
 _MAX_CELLS = 16_000
 _RADIANS_PER_CELL = 0.14  # at the loop's highest crossover
-# What comes after the horizon wraps round, weakened by this; rounding errors grow by its inverse.
-_WRAP = 1e-8
 _MISSED_TRAVEL = 0.007
 
 
@@ -50,18 +44,18 @@ def step_responses(loop: ClosedLoop, horizon: float) -> Responses:
     cells = _MAX_CELLS * 4 // max(loop.size, 4)
     reach = min(horizon, width * cells)
     # A growing pole that elements share stays shared only if s is replaced alike in all of them.
-    grid = _SmoothCells if _shares_growing_pole(loop) else _Cells
+    grid = SmoothCells if _shares_growing_pole(loop) else Cells
     found = _solve(loop, grid(width, reach))
     # An error in phase adds up over the cycles that a loop rings for.
     parts = min(math.ceil(math.sqrt(2 * _ringing(found))), math.floor(cells * width / reach))
     if parts > 1:
         width /= parts
         found = _solve(loop, grid(width, reach))
-    if grid is _Cells:
+    if grid is Cells:
         found = _sharpened(loop, found, width, cells)
     while reach < horizon:
         reach = min(horizon, 8 * reach)
-        found = _joined(found, _solve(loop, _SmoothCells(reach / _MIN_CELLS / 4, reach)))
+        found = _joined(found, _solve(loop, SmoothCells(reach / _MIN_CELLS / 4, reach)))
     time, signals = found
     return Responses(time, *signals.transpose(0, 3, 1, 2))
 
@@ -70,82 +64,6 @@ def round_down(value: float) -> float:
     """To 1, 2 or 5 times a power of ten, so that typed delays and times fall on cell edges."""
     decade = 10.0 ** math.floor(math.log10(value) + 1e-9)
     return decade * max(m for m in (1, 2, 5) if m * decade <= value * (1 + 1e-8))
-
-
-class _Cells:
-    """z-transforms between cell means. A last point stands for s = ∞: the instant of the step."""
-
-    def __init__(self, width: float, reach: float) -> None:
-        self.width = width
-        self.used = math.ceil(reach / width - 1e-6)
-        self.count = int(next_fast_len(self.used + 2, real=True))
-        self._circle = np.exp(-2j * np.pi * np.arange(self.count) / self.count)
-        self._points = np.arange(self.count // 2 + 2)
-        self.lag = self._lag_by(1)
-
-    def times(self) -> Floats:
-        return np.append(0.0, (np.arange(self.used + 1) + 0.5) * self.width)
-
-    def __call__(self, element: Transfer) -> Complexes:
-        total = np.zeros_like(self.lag)
-        for term in element.terms:
-            total += self._rational(term) * self._delay(term.delay)
-        return total
-
-    def _lag_by(self, cells: int) -> Complexes:
-        """z to the power of -cells."""
-        turned = self._circle[self._points * cells % self.count]
-        return np.asarray(turned * _WRAP ** (cells / self.count))
-
-    def _rational(self, term: Term) -> Complexes | float:
-        if not term.denominator:
-            return term.gain
-        gain = term.gain * math.prod(f[0] for f in term.numerator)
-        gain /= math.prod(f[0] for f in term.denominator)
-        zeros, poles = (sorted(roots(f), key=abs) for f in (term.numerator, term.denominator))
-        value = self._sections(zeros, poles)
-        if any(root.imag for root in zeros + poles):
-            # Sections split conjugate pairs, so only the mean of both splits is a real system.
-            mirrored = ([root.conjugate() for root in each] for each in (zeros, poles))
-            value = (value + self._sections(*mirrored)) / 2
-        return gain * value
-
-    def _sections(self, zeros: list[complex], poles: list[complex]) -> Complexes:
-        value = np.ones_like(self.lag)
-        for zero, pole in zip_longest(zeros, poles):
-            value *= self._pole(pole) if zero is None else 1 + (pole - zero) * self._pole(pole)
-        return value
-
-    def _pole(self, pole: complex) -> Complexes:
-        """1 / (s - pole)."""
-        x = pole * self.width
-        if abs(x) < 1e-3:
-            own = 1 / 2 + x / 6 + x**2 / 24 + x**3 / 120
-        else:
-            own = (cmath.exp(x) - 1 - x) / x**2
-        later = (1 + x * own) ** 2 * self.width
-        value = own * self.width + later * self.lag / (1 - cmath.exp(x) * self.lag)
-        value[-1] = 0
-        return np.asarray(value)
-
-    def _delay(self, delay: float) -> Complexes | float:
-        if not delay:
-            return 1.0
-        whole, part = divmod(delay / self.width, 1.0)
-        if whole > self.count:
-            return 0.0
-        value = self._lag_by(int(whole)) * (1 - part + part * self.lag)
-        value[-1] = 0
-        return np.asarray(value)
-
-
-class _SmoothCells(_Cells):
-    """For a slow tail, with cells too wide to follow the loop: the second-order backward
-    difference stands for s in the exact closed loop, which is stable at any width.
-    """
-
-    def __call__(self, element: Transfer) -> Complexes:
-        return element((1 - self.lag) * (3 - self.lag) / (2 * self.width))
 
 
 # Times, and signals indexed [kind, i, j, time] with the kinds in the order of `Responses`.
@@ -159,16 +77,9 @@ def closed_maps(blocks: BlockDiagram) -> tuple[Complexes, ...]:
     return product(load, drive), drive + product(load_inputs, drive), load, load_inputs
 
 
-def _solve(loop: ClosedLoop, cells: _Cells) -> _Solution:
+def _solve(loop: ClosedLoop, cells: Cells) -> _Solution:
     maps = closed_maps(loop.blocks(cells))
-    kept = cells.used + 1
-    growth = _WRAP ** (-np.arange(kept) / cells.count)
-    signals = np.empty((len(maps), loop.size, loop.size, 1 + kept))
-    for signal, stack in zip(signals, maps, strict=True):
-        pulses = irfft(stack[:-1].transpose(1, 2, 0), cells.count)[..., :kept]
-        signal[..., 0] = stack[-1].real
-        np.cumsum(pulses * growth, axis=-1, out=signal[..., 1:])
-    return cells.times(), signals
+    return cells.times(), np.array([cells.step_response(stack) for stack in maps])
 
 
 def _shares_growing_pole(loop: ClosedLoop) -> bool:
@@ -207,6 +118,6 @@ def _sharpened(loop: ClosedLoop, found: _Solution, width: float, cells: int) -> 
         finer = round_down(max(width / 10, 2 * reach / cells))
         if finer >= width:
             break
-        width, latest = finer, _solve(loop, _Cells(finer, reach))
+        width, latest = finer, _solve(loop, Cells(finer, reach))
         found = _joined(latest, found)
     return found

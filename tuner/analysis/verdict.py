@@ -51,7 +51,7 @@ def _on_plant(facts: PlantFacts) -> str:
     """Nothing for a plant that settles and can be tuned."""
     if facts.obstacle or not facts.lasting_poles:
         return facts.obstacle
-    moved = list(compress(facts.outputs, np.isinf(facts.gain).any(axis=1)))
+    moved = list(compress(facts.outputs, (np.isinf(row).any() for row in facts.gain)))
     drift = f"Without feedback {' and '.join(moved)} will drift"
     together = " together" * (len(facts.lasting_poles) < len(moved))
     return f"The plant is integrating, and can be tuned. {drift}{together}."

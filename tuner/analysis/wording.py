@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from tankloop.config.digits import significant
 from tankloop.tuner.analysis.elements import SAME_POLE, decays, grows
 
 
@@ -10,7 +11,7 @@ def short(value: float, digits: int = 3) -> str:
     """So many significant digits, without an exponent for numbers of everyday size."""
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    return f"{float(f'{value:.{digits}g}'):g}"
+    return f"{significant(value, digits):g}"
 
 
 def root_text(root: complex) -> str:

@@ -11,12 +11,19 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from tankloop.config.arrays import Complexes
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Matrix, Transfer, response
-from tankloop.tuner.analysis.elements import corners, flat, grows, lasting_poles, longest_delay
+from tankloop.tuner.analysis.elements import (
+    corners,
+    delays_of,
+    determinant_delay,
+    flat,
+    grows,
+    lasting_poles,
+    longest_delay,
+)
 from tankloop.tuner.analysis.integrators import with_shared_integrators
 from tankloop.tuner.analysis.stacks import determinant
 from tankloop.tuner.analysis.winding import turning
@@ -35,10 +42,8 @@ def rhp_zeros(plant: Plant) -> tuple[complex, ...]:
     There are none if det G is identically zero.
     """
     g = _without_common_delays(with_shared_integrators(plant).g)
-    delays = np.array([[e.delay if e else np.inf for e in row] for row in g])
-    try:
-        shortest = float(delays[linear_sum_assignment(delays)].sum())
-    except ValueError:
+    shortest = determinant_delay(delays_of(g))
+    if math.isinf(shortest):
         return ()
     poles = np.array([pole for pole in lasting_poles(plant.g) if grows(pole)])
     spread = longest_delay(flat(g)) * len(g)

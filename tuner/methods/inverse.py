@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from tankloop.config.arrays import Floats
 from tankloop.config.transfer import Matrix, response
+from tankloop.tuner.analysis.elements import delays_of, determinant_delay
 
 
 def matrix_series(g: Matrix, count: int) -> Floats:
@@ -26,15 +26,14 @@ def inverse_series(g: Matrix, count: int) -> Floats:
 
 def cofactor_delays(g: Matrix) -> Floats:
     """The delay of each cofactor, infinite where the cofactor is zero."""
-    delays, indices = _delays(g), range(len(g))
-    return np.array(
-        [[_least_sum(np.delete(np.delete(delays, i, 0), j, 1)) for j in indices] for i in indices]
-    )
+    delays, size = delays_of(g), len(g)
+    minors = (np.delete(np.delete(delays, i, 0), j, 1) for i, j in np.ndindex(size, size))
+    return np.reshape(list(map(determinant_delay, minors)), (size, size))
 
 
 def loop_delays(g: Matrix) -> Floats:
     """The least delay of each loop once it is decoupled (Vu and Lee 2013, after eq. 43a)."""
-    delays: Floats = _least_sum(_delays(g)) - cofactor_delays(g).min(axis=1)
+    delays: Floats = determinant_delay(delays_of(g)) - cofactor_delays(g).min(axis=1)
     return delays.round(12) + 0.0
 
 
@@ -51,15 +50,3 @@ def loop_zeros(g: Matrix, zeros: Sequence[complex], loop: int) -> list[complex]:
         if sum(abs(other - zero) < 1e-3 * abs(zero) for other in kept) < order:
             kept.append(zero)
     return kept
-
-
-def _delays(g: Matrix) -> Floats:
-    return np.array([[element.delay if element else math.inf for element in row] for row in g])
-
-
-def _least_sum(delays: Floats) -> float:
-    """A determinant answers as soon as its quickest product does."""
-    try:
-        return float(delays[linear_sum_assignment(delays)].sum())
-    except ValueError:
-        return math.inf

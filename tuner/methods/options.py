@@ -54,9 +54,13 @@ class RigFacts:
         return self.spectra or tuple(NoiseSpectrum.white(each, self.period) for each in self.noise)
 
     def sampled(self, plant: Plant) -> Plant:
-        """Holding a command costs half a period, and the exchange up to as much again."""
-        delay = Transfer.lags(1.0, delay=self.period)
-        return plant.changed(g=tuple(tuple(g * delay for g in row) for row in plant.g))
+        return sampled(plant, self.period)
+
+
+def sampled(plant: Plant, period: float) -> Plant:
+    """Holding a command costs half a period, and the exchange up to as much again."""
+    delay = Transfer.lags(1.0, delay=period)
+    return plant.changed(g=tuple(tuple(g * delay for g in row) for row in plant.g))
 
 
 def _silent(message: str) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from tankloop.config.design import Design, Loop
+from tankloop.config.digits import significant
 
 _DIGITS = 6
 
@@ -27,4 +28,4 @@ def _cut(data: Any) -> Any:
         return {key: _cut(entry) for key, entry in data.items()}
     if isinstance(data, list):
         return [_cut(entry) for entry in data]
-    return float(f"{data:.{_DIGITS}g}") if isinstance(data, float) else data
+    return significant(data, _DIGITS) if isinstance(data, float) else data

@@ -1,6 +1,7 @@
 """The family of controllers that is searched, with its responses and their derivatives."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.design import Design, Loop
+from tankloop.config.digits import significant
 from tankloop.config.transfer import ONE, Transfer
 from tankloop.config.value import TimeUnit
 
@@ -88,9 +90,7 @@ def _element(gain: float, boost: float, lag: float, delay: float) -> Transfer:
 
 
 def _loop(values: Floats, digits: int) -> Loop:
-    def cut(number: float) -> float:
-        return float(f"{number:.{digits}g}") + 0.0
-
+    cut = partial(significant, digits=digits)
     kp, ki, td, tf, b, c, tm, push, tr = values
     return Loop(
         kp=cut(kp),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.tuner.methods.options import DEFAULT_MS, Options
@@ -63,7 +64,7 @@ def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
         return [options.noise_gain]
     delayed = all(g.delay for row in plants[0].g for g in row if g)
     multiples = [_GENEROUS, _UNHINDERED, _GENEROUS] if delayed else [_GENEROUS, _MODEST]
-    return [_round(multiple * plain_noise_gain(plants)) for multiple in multiples]
+    return [significant(multiple * plain_noise_gain(plants), 2) for multiple in multiples]
 
 
 def _best_pi(formulation: Formulation, options: Options) -> Candidate | None:
@@ -85,7 +86,7 @@ def _scaled_to(plain: Candidate, formulation: Formulation) -> Formulation:
     """With a limit on the noise gain that is in proportion to that of the best PI design."""
     problem = formulation.problem
     lowest = _LOWEST * plain_noise_gain(list(problem.plants))
-    limit = _round(max(lowest, _OVER_BEST_PI * problem.peaks(plain.controller)[1]))
+    limit = significant(max(lowest, _OVER_BEST_PI * problem.peaks(plain.controller)[1]), 2)
     promise = replace(formulation.promise, noise_gain=min(formulation.promise.noise_gain, limit))
     return replace(formulation, promise=promise, problem=problem.with_goal(promise.with_margin()))
 
@@ -106,7 +107,3 @@ def _beating(plain: Candidate, formulation: Formulation) -> Formulation:
     return replace(
         formulation, problem=problem, shape=shape, seeds=(released(problem, plain, shape),)
     )
-
-
-def _round(limit: float) -> float:
-    return float(f"{limit:.2g}")

@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tankloop.config.design import Design
+from tankloop.config.digits import significant
 from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import direction, integrator_count, with_shared_integrators
@@ -104,7 +105,7 @@ def _limits(promise: Goal) -> dict[str, float]:
         "load_iae_limit": promise.most.load,
         "travel_limit": promise.most.travel,
     }
-    return {key: float(f"{limit:.4g}") for key, limit in limits.items() if limit < math.inf}
+    return {key: significant(limit, 4) for key, limit in limits.items() if limit < math.inf}
 
 
 def _out_of_reach(promise: Goal, options: Options) -> UntrustworthyError:

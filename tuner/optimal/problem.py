@@ -84,7 +84,7 @@ class Problem:
             rows.append(self._plausible.rows(loops[0], sensitivities, self.goal.plausible_ms))
         at, sharp = slice(len(self.w), None), self.goal.most.travel < math.inf
         scored = [error_rows(loop, self.times, at, sharp=sharp) for loop in loops]
-        sums, slopes = (sum(part) / len(part) for part in zip(*scored, strict=True))
+        sums, slopes = (np.add.reduce(part) / len(part) for part in zip(*scored, strict=True))
         logs, log_slopes = np.log(sums), slopes / sums[:, None]
         jitter = [row for loop in loops for row in self._limits.jitter_rows(loop)]
         rows += [

@@ -11,6 +11,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.term import Term
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.elements import corners, flat, terms
+from tankloop.tuner.analysis.frequency import log_grid
 from tankloop.tuner.analysis.integrators import integrations, integrator_count
 
 _PER_DECADE = 16
@@ -41,8 +42,8 @@ class Scales:
         fastest = self.bandwidths.max()
         per_decade = _PER_DECADE * density
         parts = [
-            _logarithmic(1e-4 * lowest, lowest, per_decade / 6)[:-1],
-            _logarithmic(lowest, _ABOVE_BANDWIDTH * fastest, per_decade),
+            log_grid(1e-4 * lowest, lowest, per_decade / 6)[:-1],
+            log_grid(lowest, _ABOVE_BANDWIDTH * fastest, per_decade),
             self.resonances,
         ]
         if self.longest_delay:
@@ -80,7 +81,7 @@ def measure(
     resonances = (ringing.imag + np.outer(np.linspace(-2, 2, 9), ringing.real)).ravel()
     # An integrator's gain may meet its limit at any frequency.
     reach = _INTEGRATOR_REACH if integrators else 1.0
-    w = _logarithmic(0.1 / times.max() / reach, 3000 / times.min() * reach, 40)
+    w = log_grid(0.1 / times.max() / reach, 3000 / times.min() * reach, 40)
     bandwidths = [
         max(_bandwidth(row[p[i]], gain_limits[p[i], i], w) or 30 / times.min() for p in pairings)
         for i, row in enumerate(plants[0].g)
@@ -100,7 +101,3 @@ def _bandwidth(element: Transfer, gain_limit: float, w: Floats) -> float:
     weak = abs(value) < min(1 / gain_limit, 0.3 * abs(value).max())
     beyond = (lag > math.pi) | (weak & (w > w[abs(value).argmax()]))
     return float(w[beyond.argmax()] if beyond.any() else 0.0)
-
-
-def _logarithmic(lowest: float, highest: float, per_decade: float) -> Floats:
-    return np.geomspace(lowest, highest, math.ceil(per_decade * math.log10(highest / lowest)) + 1)
