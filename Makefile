@@ -19,7 +19,11 @@ test: $(VENV)/.installed-dev
 
 # More workers than cores, because many of these wait for the wall clock.
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 3 -m slow --dist worksteal
+	$(BIN)/pytest -q -n 3 -m slow --dist worksteal --ignore tests/windows
+	$(MAKE) test-windows
+
+test-windows: $(VENV)/.installed-dev
+	$(BIN)/pytest -q tests/windows
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest $(QUICK)

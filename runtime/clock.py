@@ -19,6 +19,8 @@ class Tick(NamedTuple):
 
 
 class Clock(Protocol):
+    is_virtual: bool
+
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
         """Ticks without end. `attend` is called before each, and often while waiting."""
 
@@ -39,6 +41,8 @@ def _wait(deadline: float, attend: Attend) -> float:
 class WallClock:
     """Tick k is due k periods after the first. One that cannot be on time is skipped."""
 
+    is_virtual = False
+
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
         start = time.perf_counter()
         yield Tick(0.0)
@@ -54,6 +58,8 @@ class WallClock:
 
 class VirtualClock:
     """Every tick happens, at up to `speed` times real time, so results do not depend on pace."""
+
+    is_virtual = True
 
     def __init__(self, speed: float = math.inf) -> None:
         self.speed = speed

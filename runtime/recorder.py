@@ -5,6 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.plain import json_text, plain
 from tankloop.config.record import (
     EVENTS,
+    LATER_SUMMARY,
     SAMPLES,
     SUMMARY,
     Event,
@@ -34,7 +36,20 @@ def event_line(event: Event) -> str:
 
 
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
-    write_text(folder / SUMMARY, json_text(summary), overwrite=True)
+    """On Windows a file that another program has open cannot be replaced, or at all written."""
+    path, text = folder / SUMMARY, json_text(summary)
+    try:
+        write_text(path, text, overwrite=True)
+    except InputError:
+        try:
+            with path.open("r+b") as file:
+                file.write(text.encode(errors="replace"))
+                file.truncate()
+        except OSError:
+            write_text(folder / LATER_SUMMARY, text, overwrite=True)
+            return
+    with suppress(OSError):
+        (folder / LATER_SUMMARY).unlink()
 
 
 class _Spool:

@@ -1,7 +1,10 @@
 import json
 import os
 import shutil
+import signal
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 # Small matrices are slower on many threads, and Qt must not need a display.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -15,6 +18,9 @@ from tankloop.cli import main
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+os.environ["STARTED_BY_TESTS"] = str(os.getpid())
+_OURS = f"STARTED_BY_TESTS={os.getpid()}".encode()
 
 
 @dataclass
@@ -45,6 +51,18 @@ def cli(capsys, monkeypatch, tmp_path):
 def program():
     """The path of a system program; the test is skipped where it is not installed."""
     return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture(autouse=True)
+def no_guardian_left(request):
+    """One whose rig has gone would keep trying for an hour, on a port that later tests may get."""
+    yield
+    if request.node.get_closest_marker("slow"):
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                is_guardian = b"runtime.guardian" in (process / "cmdline").read_bytes()
+                if is_guardian and _OURS in (process / "environ").read_bytes().split(b"\0"):
+                    os.kill(int(process.name), signal.SIGKILL)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -5,27 +5,37 @@ import json
 import os
 import subprocess
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from tankloop.config.errors import RigError
 from tankloop.config.files import dumps
 from tankloop.config.profile import Profile
-from tankloop.rig.base import Rig
 from tankloop.runtime.child import start_child
+from tankloop.runtime.safety.after_stop import Course
 
-READY, BEAT, DISMISSED = b"r", b".", b"x"
+READY = b"r"
+DISMISSED, TAKE_OVER = "dismissed", "take over"
 _BEAT_INTERVAL = 0.1  # s
+_LEAVING = 2.0  # s
 
 
 class Guard:
     """Only the loop calls `beat`, so the heartbeat stops when the loop does.
 
-    A thread carries the beats, so that a full pipe could never block the loop.
+    A thread carries the beats, so that a full pipe could never block the loop. Each is a line of
+    JSON with the levels' `courses`, by which the guardian can tell that the pumps have stopped.
     """
 
-    def __init__(self, profile: Profile, folder: Path | None) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        folder: Path | None,
+        started: float,
+        courses: Callable[[], Sequence[Course]],
+    ) -> None:
         self.alive = True
+        self._courses = courses
         self._beating = True
         self._done = threading.Event()
         self._process = start_child("tankloop.runtime.guardian.process")
@@ -37,11 +47,10 @@ class Guard:
             "profile": dumps(profile),
             "pid": os.getpid(),
             "folder": folder and str(folder.resolve()),
+            "started": started,
         }
-        with self._process.stdout as answer, contextlib.suppress(OSError):
-            unsent = json.dumps(duty).encode() + b"\n"
-            while unsent:
-                unsent = unsent[self._pipe.write(unsent) :]
+        with self._process.stdout as answer:
+            self._tell(duty)
             if answer.read(1) == READY:
                 threading.Thread(target=self._carry_beats, name="heartbeat", daemon=True).start()
                 return
@@ -53,40 +62,33 @@ class Guard:
 
     def dismiss(self) -> None:
         self._done.set()
-        with contextlib.suppress(OSError), self._pipe:
-            self._pipe.write(DISMISSED)
+        self._tell(DISMISSED)
+        self.release()
         try:
-            self._process.wait(timeout=2)
+            self._process.wait(_LEAVING)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
 
-    def _carry_beats(self) -> None:
+    def hand_over(self) -> None:
+        """Leave the pumps to the guardian. It begins at `release`, or when this process ends."""
+        self._done.set()
+        self._tell(TAKE_OVER)
+        threading.Thread(target=self._process.wait, name="guardian", daemon=True).start()
+
+    def release(self) -> None:
+        with contextlib.suppress(OSError):
+            self._pipe.close()
+
+    def _tell(self, message: object) -> None:
+        unsent = json.dumps(message).encode() + b"\n"
         with contextlib.suppress(OSError, ValueError):
-            while not self._done.wait(_BEAT_INTERVAL) and self._process.poll() is None:
-                if self._beating:
-                    self._beating = False
-                    self._pipe.write(BEAT)
+            while unsent:
+                unsent = unsent[self._pipe.write(unsent) :]
+
+    def _carry_beats(self) -> None:
+        while not self._done.wait(_BEAT_INTERVAL) and self._process.poll() is None:
+            if self._beating:
+                self._beating = False
+                self._tell(self._courses())
         self.alive = False
-
-
-class GuardedRig:
-    """A rig whose every exchange counts as a heartbeat, since each one may wait for a timeout."""
-
-    def __init__(self, rig: Rig, guard: Guard) -> None:
-        self._rig, self._guard = rig, guard
-
-    def read(self, time: float) -> Sequence[float]:
-        self._guard.beat()
-        return self._rig.read(time)
-
-    def write(self, values: Sequence[float]) -> None:
-        self._guard.beat()
-        self._rig.write(values)
-
-    def held(self) -> Sequence[float] | None:
-        self._guard.beat()
-        return self._rig.held()
-
-    def close(self) -> None:
-        self._rig.close()

@@ -1,6 +1,6 @@
-"""The guardian process: if the run dies or hangs, it takes the link and writes the safe values.
+"""The guardian process: if the run dies, hangs or loses its link, it takes the pumps over.
 
-It reads its duty as one line of JSON on standard input, and then a byte for each heartbeat.
+Standard input brings its duty as a line of JSON, and then the lines that `Guard` sends.
 """
 
 import contextlib
@@ -10,87 +10,89 @@ import queue
 import signal
 import sys
 import threading
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from tankloop.config.errors import TankloopError
 from tankloop.config.files import loads
 from tankloop.config.profile import Profile
-from tankloop.config.record import EVENTS, last_time, read_summary
-from tankloop.rig.links.hardware import open_rig
-from tankloop.rig.links.lock import RigLock
-from tankloop.runtime.guardian.guard import BEAT, DISMISSED, READY
+from tankloop.runtime.awake import awake
+from tankloop.runtime.guardian.guard import DISMISSED, READY, TAKE_OVER
+from tankloop.runtime.guardian.takeover import Takeover
 from tankloop.runtime.interrupts import deferred_signals
-from tankloop.runtime.recorder import event_line, write_summary
-from tankloop.runtime.start_stop import make_safe, unconfirmed_warning
+from tankloop.runtime.safety.after_stop import Course
 
 _PATIENCE = 2.0  # s without a heartbeat
+_MARGIN = 1.0  # s beyond the longest wait on the wire
+_DIED, _HUNG = "died", "hung"
 
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    duty = json.loads(sys.stdin.buffer.readline())
-    profile = loads(duty["profile"], Profile)
-    link = profile.require_link()
-    rig = open_rig(profile)
-    os.write(sys.stdout.fileno(), READY)
+    answer = os.dup(1)
+    _silence(1)  # a user's driver may print
+    lines = _lines()
+    duty = next(lines)
+    folder = duty["folder"] and Path(duty["folder"])
+    takeover = Takeover(loads(duty["profile"], Profile), folder, duty["started"])
+    os.write(answer, READY)
 
-    # One exchange may wait out a timeout on each device, and that is no hang.
-    devices = {part.device_id for part in (*profile.sensors, *profile.actuators)}
-    patience = max(_PATIENCE, (len(devices) + 1) * (link.timeout or 0.0))
-    last = _watch(patience)
+    patience = max(_PATIENCE, takeover.rig.longest_wait + _MARGIN)
+    last, courses = _listen(lines, patience)
     if last == DISMISSED:
         return
-    with deferred_signals(), contextlib.ExitStack() as stack:
-        if last is None:
-            # A loop that woke again would undo the safe values; on Windows it also holds the port.
-            with contextlib.suppress(OSError):
-                os.kill(duty["pid"], getattr(signal, "SIGKILL", signal.SIGTERM))
-        with contextlib.suppress(TankloopError):
-            stack.enter_context(RigLock(link))
-        failure = make_safe(rig, profile)
-        rig.close()
-        reason = f"the run hung for {patience:g} s" if last is None else "the run's process died"
-        if duty["folder"]:
-            with contextlib.suppress(OSError, TankloopError):
-                _record(Path(duty["folder"]), reason, failure)
-        result = unconfirmed_warning(profile, failure) if failure else "The pumps are safe."
-        with contextlib.suppress(OSError):
-            print(f"\nguardian: {reason}. {result}", file=sys.stderr, flush=True)
+    with awake():
+        if last != TAKE_OVER:
+            with deferred_signals():
+                if last == _HUNG:
+                    # A loop that woke again would undo the safe values, and may hold the port.
+                    with contextlib.suppress(OSError):
+                        os.kill(duty["pid"], getattr(signal, "SIGKILL", signal.SIGTERM))
+                why = f"the run hung for {patience:.2g} s" if last == _HUNG else None
+                if takeover.begin(why or "the run's process died", courses, _say):
+                    return
+        _silence(2)  # whoever reads the run's output would otherwise wait for this process too
+        takeover.keep_trying(courses)
 
 
-def _watch(patience: float) -> bytes | None:
-    """The first thing that is not a heartbeat: a dismissal, b"" for death, or None for silence."""
-    heard: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+def _lines() -> Iterator[Any]:
+    """Unbuffered, since a thread that waits on a buffered stdin stops Python from exiting."""
+    unread = b""
+    with contextlib.suppress(OSError):
+        while piece := os.read(sys.stdin.fileno(), 65536):
+            *whole, unread = (unread + piece).split(b"\n")
+            yield from map(json.loads, whole)
 
-    def listen() -> None:
-        byte = BEAT
-        while byte == BEAT:
-            try:
-                byte = os.read(sys.stdin.fileno(), 1)
-            except OSError:
-                byte = b""
-            heard.put(byte)
 
-    threading.Thread(target=listen, daemon=True).start()
+def _listen(lines: Iterator[Any], patience: float) -> tuple[str, list[Course]]:
+    """The first thing that is not a heartbeat, and what the last heartbeat said."""
+    heard: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def carry() -> None:
+        for line in lines:
+            heard.put(line)
+        heard.put(_DIED)
+
+    carrier = threading.Thread(target=carry, daemon=True)
+    carrier.start()
+    courses: list[Course] = []
     try:
-        while (byte := heard.get(timeout=patience)) == BEAT:
-            pass
+        while isinstance(message := heard.get(timeout=patience), list):
+            courses = [Course(*course) for course in message]
     except queue.Empty:
-        return None
-    return byte
+        return _HUNG, courses
+    if message == TAKE_OVER:
+        carrier.join()  # until the run has let go of the port and the folder
+    return message, courses
 
 
-def _record(folder: Path, reason: str, failure: str | None) -> None:
-    time = last_time(folder)
-    events = [
-        {"t": time, "kind": "killed", "reason": reason},
-        {"t": time, "kind": "safe", "by": "guardian", "confirmed": not failure},
-    ]
-    with (folder / EVENTS).open("r+b") as file:
-        cut_short = not file.read().endswith(b"\n") and file.tell() > 0
-        file.write(b"\n" * cut_short + "".join(map(event_line, events)).encode())
-    ending = {"ending": "killed", "reason": reason, "safe_confirmed": not failure}
-    write_summary(folder, read_summary(folder) | ending)
+def _say(text: str) -> None:
+    with contextlib.suppress(OSError):
+        print(f"\nguardian: {text}", file=sys.stderr, flush=True)
+
+
+def _silence(descriptor: int) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
 
 
 if __name__ == "__main__":

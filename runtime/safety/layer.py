@@ -106,6 +106,6 @@ class SafetyLayer:
     def _stirred(self) -> float:
         histories = zip(*self._lately_applied, strict=True)
         return max(
-            (max(values) - min(values)) / (actuator.range[1] - actuator.range[0])
+            float(max(values) - min(values)) / (actuator.range[1] - actuator.range[0])
             for values, actuator in zip(histories, self._profile.actuators, strict=True)
         )

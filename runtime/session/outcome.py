@@ -6,6 +6,7 @@ from typing import Literal
 
 from tankloop.config.errors import RigError
 from tankloop.config.record import Timing
+from tankloop.runtime.start_stop import State
 
 Ending = Literal["completed", "stopped", "tripped", "interrupted", "failed"]
 
@@ -18,10 +19,13 @@ class Outcome:
     duration: float  # s
     timing: Timing
     signal: int | None = None
+    safe_state: State = "confirmed"
+    safe_by: str | None = None
+    spilled: float = 0.0  # the volume that a twin lost over its rims
 
     def check(self) -> None:
-        """Raise unless the run ended by itself, or was stopped, with the rig known to be safe."""
-        if self.ending == "tripped" or not self.safe_confirmed:
+        """Raise unless the run ended by itself, or was stopped, and its safe values went out."""
+        if self.ending == "tripped" or self.safe_state == "failed":
             raise RigError(self.reason)
         if self.signal == signal.SIGINT:
             raise KeyboardInterrupt

@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from tankloop.config.design import Design
-from tankloop.config.errors import TankloopError
+from tankloop.config.errors import TankloopError, warn
 from tankloop.config.files import PathLike
 from tankloop.config.record import Record, column_names, read_record, require_empty
 from tankloop.config.value import FORMAT
 from tankloop.config.version import VERSION
 from tankloop.rig.base import Rig
-from tankloop.runtime.clock import VirtualClock, WallClock
-from tankloop.runtime.guardian.guard import Guard, GuardedRig
+from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.clock import Clock, VirtualClock, WallClock
 from tankloop.runtime.interrupts import deferred_signals
 from tankloop.runtime.journal import Journal, Watcher
 from tankloop.runtime.loop import Policy, run_loop
@@ -29,7 +29,13 @@ from tankloop.runtime.session.outcome import Ending, Outcome
 from tankloop.runtime.session.run_folder import run_folder
 from tankloop.runtime.session.setup import Setup
 from tankloop.runtime.session.status_line import StatusLine
-from tankloop.runtime.start_stop import first_readings, make_safe, unconfirmed_warning
+from tankloop.runtime.start_stop import SafeResult, Shutdown, first_readings
+
+if TYPE_CHECKING:
+    from tankloop.runtime.session.hardware import Hardware
+
+_WATCH_AFTER_SIGNAL = 4.0  # s
+_GUARDED = "\nThe guardian goes on trying for an hour."
 
 
 class Session:
@@ -74,7 +80,8 @@ class Session:
         self._copies, self._progress, self._given_rig = copies or {}, progress, rig
         self._memory = Memory(column_names(setup.profile)) if keep and out is None else None
         self._recorder: Recorder | None = None
-        self._guard: Guard | None = None
+        self._hardware: Hardware | None = None
+        self._unpaced: Clock = VirtualClock() if setup.simulated else self.clock
         self._panel: Panel | None = None
         self._operator: Operator | None = None
         self._signals: list[int] = []
@@ -115,7 +122,8 @@ class Session:
         with deferred_signals() as self._signals, ExitStack() as after:
             ending: tuple[Ending, str] = "failed", "an unexpected error ended the run."
             try:
-                self._start_guardian(after)
+                if self._hardware:
+                    self._hardware.begin(self.journal, self.folder, self._safety.courses)
                 if self._progress:
                     line = StatusLine(self.setup, policy, self._recorder)
                     self.journal.watchers.append(after.enter_context(line))
@@ -134,26 +142,19 @@ class Session:
 
     def _open_rig(self, stack: ExitStack) -> Rig:
         if self.setup.simulated:
-            return self.setup.simulation()
-        from tankloop.rig.links.hardware import connect
-        from tankloop.rig.links.lock import RigLock
+            rig = self.setup.simulation()
+            stack.callback(rig.close)
+            return rig
+        from tankloop.runtime.session.hardware import Hardware
 
-        stack.enter_context(RigLock(self.setup.profile.require_link()))
-        rig = connect(self.setup.profile)
-        stack.callback(rig.close)
-        return rig
-
-    def _start_guardian(self, after: ExitStack) -> None:
-        if not self.setup.simulated and self.setup.profile.safety.guardian:
-            self._guard = Guard(self.setup.profile, self.folder)
-            after.callback(self._guard.dismiss)
-            self.rig = GuardedRig(self.rig, self._guard)
-            self.journal.note("guardian", pid=self._guard.pid)
+        self._hardware = Hardware(self.setup.profile, stack)
+        return self._hardware.rig
 
     def _loop(self, policy: Policy) -> None:
-        profile = self.setup.profile
-        safety = self._safety
-        levels = safety.prime(first_readings(self.rig, profile, self.setup.simulated))
+        profile, safety = self.setup.profile, self._safety
+        levels = safety.prime(first_readings(self.rig, profile, self._unpaced))
+        if self._hardware:
+            self._hardware.enable()
         limits = ActuatorLimits(profile, self.rig.held() or profile.safe_values)
         self.journal.note("start", levels=levels, held=limits.applied)
         policy.start(levels, limits.applied)
@@ -167,24 +168,47 @@ class Session:
     def _attend(self) -> None:
         if self._signals:
             raise StopRequest(f"interrupted by {signal.Signals(self._signals[0]).name}.")
-        if self._guard:
-            self._guard.beat()
-            if not self._guard.alive:
-                raise Trip("the guardian process died, and a run is not safe without it.")
+        if self._hardware:
+            self._hardware.attend()
         if self._operator:
             self._operator.attend()
 
     def _end(self, ending: Ending, reason: str) -> Outcome:
-        profile, time = self.setup.profile, self.journal.last_time
-        failure = make_safe(self.rig, profile, self.journal.tick.time)
-        self.journal.note("trip" if ending == "tripped" else ending, reason=reason)
-        self.journal.note("safe", values=profile.safe_values, confirmed=not failure)
-        if failure:
-            reason = f"{reason}\n{unconfirmed_warning(profile, failure)}".strip()
-            if ending == "failed":  # the exception on its way out will not say so
-                with suppress(OSError):
-                    print(reason, file=sys.stderr)
-        number = self._signals[0] if self._signals else None
-        outcome = Outcome(ending, reason, not failure, time, self.journal.timing(), number)
-        self.summary |= vars(outcome) | {"faults": self.journal.counts["fault"]}
+        profile, journal = self.setup.profile, self.journal
+        safe = self._make_safe("trip" if ending == "tripped" else ending, reason)
+        *alarms, last = safe.events
+        for event in *alarms, last | {"values": profile.safe_values}:
+            journal.note(**event)
+        is_guarded = self._hardware is not None and self._hardware.end(safe)
+        if safe.state == "failed":
+            reason = f"{reason}\n{safe.warning}{_GUARDED * is_guarded}".strip()
+        if ending == "failed" and safe.warning:  # the exception on its way out will not say so
+            with suppress(OSError):
+                print(safe.warning, file=sys.stderr)
+        elif safe.state == "sent":
+            warn(safe.warning)
+        outcome = Outcome(
+            ending=ending,
+            reason=reason,
+            safe_confirmed=safe.state == "confirmed",
+            duration=journal.last_time,
+            timing=journal.timing(),
+            signal=self._signals[0] if self._signals else None,
+            safe_state=safe.state,
+            safe_by=safe.by,
+            spilled=self.rig.spilled if isinstance(self.rig, TwinRig) else 0.0,
+        )
+        self.summary |= vars(outcome) | {"faults": journal.counts["fault"]}
         return outcome
+
+    def _make_safe(self, kind: str, reason: str) -> SafeResult:
+        def give_up(waited: float) -> bool:
+            """Whoever sent a signal is waiting, and may not for long."""
+            return len(self._signals) > 1 or (bool(self._signals) and waited > _WATCH_AFTER_SIGNAL)
+
+        profile = self.setup.profile
+        beat = self._hardware.beat if self._hardware else lambda: None
+        shutdown = Shutdown(self.rig, profile, self._unpaced, self.journal.tick.time, beat)
+        sent = shutdown.send(profile.safety.retry)
+        self.journal.note(kind, reason=reason)
+        return shutdown.watch(sent, self._safety.courses(), give_up)

@@ -3,7 +3,6 @@
 Those modules import their work inside the function, so that `--help` answers at once.
 """
 
-import io
 import os
 import sys
 import warnings
@@ -13,6 +12,7 @@ from typing import Annotated
 import typer
 
 import tankloop
+from tankloop.cli.plain_letters import spell_out_what_cannot_be_encoded
 from tankloop.config.errors import TankloopError, TankloopWarning
 
 COMMANDS = (
@@ -69,10 +69,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
     # The matrices are small, so threads only get in each other's way. NumPy is not loaded yet.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    for stream in sys.stdout, sys.stderr:
-        # A Windows pipe cannot encode Greek letters, and that must not end a command.
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    spell_out_what_cannot_be_encoded()
     with warnings.catch_warnings():
         warnings.simplefilter("default", TankloopWarning)
         warnings.showwarning = _show_warning

@@ -27,7 +27,7 @@ def test_a_signal_ends_the_run_safely(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("rig", "name"),
-    [("two-tank", "SIGKILL"), ("two-tank-stream", "SIGKILL"), ("two-tank-tcp", "SIGSTOP")],
+    [("two-tank", "SIGKILL"), ("two-tank-tcp", "SIGSTOP")],
 )
 def test_the_guardian_stops_the_pumps_of_a_dead_or_hung_run(tmp_path, rig, name):
     with live_run(rig, tmp_path) as live:
@@ -37,6 +37,18 @@ def test_the_guardian_stops_the_pumps_of_a_dead_or_hung_run(tmp_path, rig, name)
         wait_until(lambda: "The pumps are safe" in live.errors())
     record = read_record(live.folder)
     assert (record.summary["ending"], record.summary["safe_confirmed"]) == ("killed", True)
+    assert record["pump1"][-1] > 0
+    assert record.events[-1]["by"] == "guardian"
+
+
+def test_the_guardian_claims_no_more_than_it_knows(tmp_path):
+    """The tanks are all but empty, so their levels cannot show that the pumps have stopped."""
+    with live_run("two-tank-stream", tmp_path) as live:
+        live.process.kill()
+        wait_until(live.is_safe)
+        wait_until(lambda: "sent, not confirmed" in live.errors())
+    record = read_record(live.folder)
+    assert (record.summary["ending"], record.summary["safe_confirmed"]) == ("killed", False)
     assert record["pump1"][-1] > 0
     assert record.events[-1]["by"] == "guardian"
 

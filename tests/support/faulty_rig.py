@@ -18,6 +18,8 @@ _HARMLESS: tuple[Kind, ...] = ("split", "echo", "fast")  # the real links ride t
 class FaultyRig(Bench):
     """A `SimulatedRig` round another. A write whose reply is lost has still taken effect."""
 
+    acknowledges = True
+
     def read(self, time: float) -> list[float]:
         self.advance(time)
         self._carry_request()
@@ -29,6 +31,10 @@ class FaultyRig(Bench):
         self.feed_watchdog()
         self.command(values)
         self._carry_reply()
+
+    def make_safe(self) -> str | None:
+        self.write(self._profile.safe_values)
+        return "acknowledgement" if self.acknowledges else None
 
     def held(self) -> list[float] | None:
         return None if self.silent else list(self.commanded)

@@ -1,5 +1,6 @@
 """`tankloop run` in its own process, filling a served twin."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -37,6 +38,11 @@ class LiveRun:
         return self.folder.with_name("stderr").read_text()
 
 
+def _as_from_a_terminal():
+    """The tests themselves may run under nohup."""
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
 @contextmanager
 def live_run(rig, directory):
     """Yields once the pumps run and the first samples are on disk."""
@@ -45,7 +51,9 @@ def live_run(rig, directory):
         save(TANK_PI, directory / "design.toml")
         arguments = ["run", "rig.toml", "design.toml", "two-tank-steps", "-o", "out"]
         command = [sys.executable, "-m", "tankloop", *arguments]
-        process = subprocess.Popen(command, cwd=directory, stdout=errors, stderr=errors)
+        process = subprocess.Popen(
+            command, cwd=directory, stdout=errors, stderr=errors, preexec_fn=_as_from_a_terminal
+        )
         live = LiveRun(served, process, directory / "out")
         try:
             wait_until(lambda: not live.is_safe() or process.poll() is not None)
