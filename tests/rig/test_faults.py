@@ -1,6 +1,7 @@
 """Faults under a virtual clock."""
 
 import math
+import statistics
 
 import pytest
 
@@ -103,5 +104,29 @@ def test_random_schedules_are_repeatable_and_varied():
     profile = example("rtu")
     schedules = [random_faults(profile, 100, seed) for seed in range(100)]
     assert schedules[7] == random_faults(profile, 100, 7)
-    assert len({fault.kind for schedule in schedules for fault in schedule}) == 16
+    assert len({fault.kind for schedule in schedules for fault in schedule}) == 20
     assert all(fault.at <= 100 for schedule in schedules for fault in schedule)
+
+
+def test_a_floating_sensor_reads_low_and_noisy():
+    rig = faulty("floating:on=level1")
+    first, second = zip(*(rig.read(0) for _ in range(400)), strict=True)
+    assert (statistics.mean(first), statistics.stdev(first)) == pytest.approx((1.9, 0.25), abs=0.05)
+    assert set(second) == {rig.read(0)[1]}
+
+
+def test_a_drifting_sensor_leaves_the_truth_at_its_rate():
+    rig = faulty("drifting:at=10,on=level1,size=-0.1")
+    assert [rig.read(t)[0] for t in (5, 10, 40)] == pytest.approx([12, 12, 9], abs=0.01)
+
+
+def test_swapped_sensors_read_each_others_level():
+    assert faulty("swapped").read(0) == pytest.approx([6, 12], abs=0.01)
+
+
+def test_a_deaf_board_reports_and_keeps_its_last_command():
+    rig = faulty("deaf:at=1")
+    rig.write([5, 0])
+    rig.read(1)
+    rig.write([0, 0])
+    assert rig.held() == [5, 0]
