@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 _LONGEST_NAP = 0.05  # s; how long a stop request or a heartbeat may have to wait
 _SPIN = 0.0005  # s; sleep wakes a quarter of a millisecond late, so the last part is spun
+_GOOD_TIME = 0.4  # of a period
 
 Attend = Callable[[], None]
 
@@ -39,21 +40,26 @@ def _wait(deadline: float, attend: Attend) -> float:
 
 
 class WallClock:
-    """Tick k is due k periods after the first. One that cannot be on time is skipped."""
+    """Tick k is due k periods after the first, and is skipped only if the next is due as well.
+
+    A busy PC wakes the loop late, and late control is better than none. But after an overrun of
+    the loop's own work, which would recur, it waits for a tick that it can make in good time.
+    """
 
     is_virtual = False
 
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
-        start = time.perf_counter()
+        start = began = time.perf_counter()
         yield Tick(0.0)
         last = 0
         while True:
-            index = max(last + 1, math.ceil((time.perf_counter() - start) / period))
-            deadline = start + index * period
-            lateness = _wait(deadline, attend) - deadline
-            if lateness < period / 2:
-                yield Tick(index * period, lateness, index - last - 1)
-                last = index
+            now, index = time.perf_counter(), last + 1
+            if now - began > period:
+                index = max(index, math.ceil((now - start) / period - _GOOD_TIME))
+            began = _wait(start + index * period, attend)
+            index = max(index, math.floor((began - start) / period))
+            yield Tick(index * period, began - start - index * period, index - last - 1)
+            last = index
 
 
 class VirtualClock:

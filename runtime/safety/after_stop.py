@@ -136,6 +136,9 @@ class AfterStop:
                 (move.is_high and self._time >= _USUAL) or (self.is_over and much and not fed)
             ):
                 return f"{name} goes on rising after the safe values, and stands at {now}."
-            if self.is_over and move.is_high and not (move.falls or acknowledged):
-                return f"{name} stays at {now} after the safe values, above its trip_high."
+            if self.is_over and move.is_high and not move.falls:
+                if much:  # it may have stopped only because the tank is running over
+                    return f"{name} went on rising after the safe values, and stands at {now}."
+                if not acknowledged:
+                    return f"{name} stays at {now} after the safe values, above its trip_high."
         return None

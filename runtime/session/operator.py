@@ -11,7 +11,8 @@ from tankloop.runtime.clock import Clock, VirtualClock
 from tankloop.runtime.journal import Journal, Watcher
 from tankloop.runtime.loop import Policy
 from tankloop.runtime.orders import Operable, Order, Retune, SetSpeed, Stop
-from tankloop.runtime.policies.schedule import check_step, disturb
+from tankloop.runtime.policies.checks import check_step
+from tankloop.runtime.policies.schedule import disturb
 from tankloop.runtime.safety.layer import SafetyLayer
 from tankloop.runtime.session.outcome import Outcome
 from tankloop.runtime.session.setup import Setup

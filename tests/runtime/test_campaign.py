@@ -3,9 +3,17 @@
 import pytest
 
 from tests.support.campaign import try_schedule
+from tests.support.faultless import try_faultless
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_a_random_fault_schedule_does_no_harm(seed, tmp_path):
     verdict = try_schedule(seed, tmp_path)
-    assert not (verdict.preventable or verdict.bad_output or verdict.unreadable), verdict
+    assert not verdict.is_harmful, verdict
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_sound_run_on_a_noisy_coarse_or_slow_rig_does_not_trip(seed):
+    assert try_faultless(seed).false_trip == ""

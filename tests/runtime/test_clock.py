@@ -39,6 +39,15 @@ def test_an_overrun_is_counted_and_skipped_without_a_burst(wall):
     assert ticks == [(0, 0, 0), (0.1, 0, 0.1), (0.5, 3, 0.5), (0.6, 0, 0.6), (0.7, 0, 0.7)]
 
 
+@pytest.mark.parametrize(("oversleep", "skipped"), [(0.07, 0), (0.27, 2)])
+def test_a_loop_that_always_wakes_late_still_ticks(wall, oversleep, skipped):
+    wall.sleep = lambda seconds: setattr(wall, "now", wall.now + seconds + oversleep)
+    *_, tick = itertools.islice(clock.WallClock().ticks(0.1, lambda: None), 2)
+    assert tick.time + tick.lateness == pytest.approx(wall.now - 100, abs=1e-4)
+    assert 0 <= tick.lateness < 0.1
+    assert tick.skipped == round(tick.time / 0.1) - 1 >= skipped
+
+
 def test_a_long_period_still_attends_often(wall):
     seen = []
     list(itertools.islice(clock.WallClock().ticks(10, lambda: seen.append(wall.now)), 3))

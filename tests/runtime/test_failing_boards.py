@@ -97,10 +97,10 @@ def test_a_deaf_board_raises_the_alarm_and_is_stopped_once_it_hears(start):
         status, said = run.finish()
         assert (status, run.summary["safe_confirmed"]) == (3, False)
         assert BY_HAND in said
-        assert "goes on rising" in said
+        assert "on rising after the safe values" in said
         board.deaf = False
         until(lambda: not any(tanks.volts) and not run.is_guarded)
-    assert "goes on rising" in report(run.out).page.read_text("utf-8")
+    assert "on rising after the safe values" in report(run.out).page.read_text("utf-8")
 
 
 def test_a_board_that_goes_deaf_at_steady_levels_is_not_called_safe(start):

@@ -1,81 +1,160 @@
 """One run under a random schedule of faults, and what must hold whatever the schedule."""
 
+import itertools
+import math
 import random
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from tankloop.config.design import Design, Loop
-from tankloop.config.files import load
-from tankloop.config.profile import Profile
+from tankloop.config.fault import Fault
 from tankloop.config.record import read_record
-from tankloop.config.variation import varied
-from tankloop.rig.simulated.twin import TwinRig
+from tankloop.runtime.clock import Tick
+from tests.support.campaign_rigs import plain, population_case, twin_case, with_tanks
 from tests.support.faulty_rig import FaultyRig, random_faults
-from tests.support.runs import TANK_PI, experiment, run_on
+from tests.support.runs import experiment, run_on
 
-DURATION = 240
 _AFTERWARDS = 300  # s in which a pump that was left on would flood the bench
-_CROSS = "-0.66 / (34s + 1)"
-DESIGNS = (
-    TANK_PI,
-    TANK_PI.changed(decoupler=[["1", _CROSS], [_CROSS, "1"]]),
-    Design(
-        structure="inverted",
-        decoupler=[["1", _CROSS], [_CROSS, "1"]],
-        loops=[Loop(kp=4, ki=0.25, kd=2, tf=1, b=0.7)] * 2,
-    ),
-)
+_CUT_OFF = ("dropout", "lost", "deaf", "drop", "reset", "exception")
+_MISLEADING = ("floating", "drifting", "frozen", "swapped")
 
 
 @dataclass
 class Verdict:
     seed: int
+    rig: str
     faults: list
     ending: str
-    overflowed: bool
-    preventable: bool
+    reason: str
+    overflow: str  # "" for none, "preventable", or why it was beyond the PC
+    false_confirmed: bool
     bad_output: bool
     unreadable: bool
 
+    @property
+    def is_harmful(self):
+        harms = self.false_confirmed, self.bad_output, self.unreadable
+        return self.overflow == "preventable" or any(harms)
+
 
 class WatchedRig(FaultyRig):
-    """Remembers every value that the loop tried to write."""
+    """Remembers what the loop tried to write, and when the water first stood high, and spilled."""
 
-    def __init__(self, *arguments):
-        super().__init__(*arguments)
-        self.asked = []
+    def __init__(self, case, faults, seed):
+        super().__init__(case.rig, with_tanks(case), faults, seed)
+        self._case, self.asked = case, []
+        self.high_since = self.spilled_at = math.inf
+        self.spilling = None
 
     def write(self, values):
         self.asked.append(tuple(values))
         super().write(values)
 
+    def advance(self, time):
+        super().advance(time)
+        highest = max(self.rig.levels)
+        if self.spilling is None:
+            is_high = highest > 0.85 * self._case.rim
+            self.high_since = min(self.high_since, time) if is_high else math.inf
+            if highest >= self._case.rim - 1e-6:
+                self.spilled_at, self.spilling = time, list(self.rig.levels).index(highest)
 
-def try_schedule(seed, folder):
+
+class StallingClock:
+    """Now and then the PC stalls, for up to the guardian's patience."""
+
+    is_virtual = True
+
+    def __init__(self, draw):
+        self._draw, self._chance = draw, 10 ** draw.uniform(-2, -0.3)
+
+    def ticks(self, period, attend):
+        index = skipped = 0
+        while True:
+            attend()
+            yield Tick(index * period, 0.0, skipped)
+            stalls = self._draw.random() < self._chance
+            skipped = stalls * int(self._draw.uniform(0, 1.9) / period)
+            index += 1 + skipped
+
+
+def try_schedule(seed, folder=None):
     draw = random.Random(f"campaign {seed}")
-    profile = varied(load("two-tank", Profile), 20, seed)
-    upper = draw.uniform(8, 22)
+    case = twin_case(draw, seed) if draw.random() < 0.4 else population_case(draw)
+    profile, duration = case.profile, min(4 * case.lag, 2400 * case.profile.period)
+    if draw.random() < 0.5:
+        profile = plain(profile, draw.choice([("valid", "trip_high"), ("trip_high",), ()]))
+    name = draw.choice(list(case.at))
     steps = experiment(
-        DURATION,
-        {"at": 0, "setpoint": {"level1": upper, "level2": upper - draw.uniform(0, 3)}},
-        {"at": draw.uniform(60, 200), "setpoint": {"level2": upper + draw.uniform(-2, 2)}},
+        duration,
+        {"at": 0, "setpoint": case.at},
+        {
+            "at": draw.uniform(0.25, 0.85) * duration,
+            "setpoint": {name: case.at[name] * draw.uniform(0.88, 1.12)},
+        },
     )
-    faults = random_faults(profile, DURATION, seed)
-    rig = WatchedRig(TwinRig(profile), profile, faults, seed)
-    result = run_on(rig, profile, draw.choice(DESIGNS), steps, folder)
-    rig.advance(rig.time + _AFTERWARDS)
+    faults = random_faults(with_tanks(case), duration, seed)
+    in_turn = _in_turn(draw, case.profile, duration) if draw.random() < 0.15 else []
+    rig = WatchedRig(case, faults + in_turn, seed)
+    rig.acknowledges = draw.random() < 0.6
+    clock = StallingClock(draw) if draw.random() < 0.2 else None
+    with warnings.catch_warnings(action="ignore"):
+        result = run_on(rig, profile, case.design, steps, folder, clock)
+    pumps_are_off = not any(rig.commanded)
+    _go_on(rig, is_guarded="guardian" in result.reason or "BY HAND" in result.reason)
 
-    # No program can stop a stuck pump, or one behind a link that stays down.
-    beyond_reach = not result.safe_confirmed or any(fault.kind == "stuck" for fault in faults)
-    overflowed = rig.rig.spilled > 0
-    asked, record = np.array(rig.asked), read_record(folder)
+    asked = np.array(rig.asked)
+    record = read_record(folder) if folder else result.record
     return Verdict(
         seed=seed,
-        faults=faults,
+        rig=case.name,
+        faults=faults + in_turn[:2],
         ending=result.ending,
-        overflowed=overflowed,
-        preventable=overflowed and not beyond_reach,
+        reason=result.reason,
+        overflow=_overflow(case, profile, rig, faults),
+        false_confirmed=result.safe_confirmed and not pumps_are_off,
         bad_output=not ((asked >= 0) & (asked <= 12)).all(),
         unreadable=(len(record.time), record.summary["ending"])
         != (result.timing.ticks, result.ending),
     )
+
+
+def _in_turn(draw, profile, duration):
+    """Faults that each end within `grace`, and leave no whole tick between them."""
+    kinds = [("nan", name) for name in profile.sensor_names] + [("dropout", None)]
+    start, length = draw.uniform(0, duration), draw.uniform(profile.period, 1.5)
+    turns = itertools.cycle(draw.sample(kinds, 2))
+    return [
+        Fault(kind=kind, on=name, at=start + number * length, duration=length)
+        for number, (kind, name) in zip(range(40), turns, strict=False)
+    ]
+
+
+def _go_on(rig, is_guarded):
+    """The water runs on after the run, while the guardian sends the safe values if it has to."""
+    for _ in range(_AFTERWARDS // 2):
+        rig.advance(rig.time + 2)
+        if is_guarded and not rig.active(*_CUT_OFF):
+            rig.command([0.0] * len(rig.commanded))
+        if (not any(rig.commanded) and max(rig.rig.levels) < 1) or rig.spilling is not None:
+            return
+
+
+def _overflow(case, profile, rig, faults):
+    def acted(*kinds, since=rig.high_since):
+        return [f for f in faults if f.kind in kinds and f.at < rig.spilled_at and f.until > since]
+
+    if rig.spilling is None:
+        return ""
+    if acted("stuck"):
+        return "a stuck pump"
+    if [fault for fault in acted(*_CUT_OFF) if fault.rate is None]:
+        return "commands could not arrive"
+    if rig.spilling not in case.gauged:
+        return "a tank without a sensor"
+    if profile.sensors[0].trip_high is None and not acted("floating", "frozen", since=0):
+        return "no trip_high, and no reading that could be told from a true one"
+    if acted("drifting"):
+        return "drift"
+    return "preventable"

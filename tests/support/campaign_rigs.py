@@ -122,5 +122,12 @@ def plain(profile, keep=()):
     return profile.changed(sensors=[sensor.changed(**dropped) for sensor in profile.sensors])
 
 
-def is_spilling(case):
-    return [level >= case.rim - 1e-6 for level in case.rig.levels]
+def with_tanks(case):
+    """The profile with a twin that only names the tanks, which is all that a leak needs."""
+    profile, numbers = case.profile, range(1, len(case.rig.levels) + 1)
+    twin = profile.twin or {
+        "tank": [{"name": f"tank{number}", "area": 1, "height": 1} for number in numbers],
+        "pump": [{"actuator": name, "to": "tank1", "gain": 1} for name in profile.actuator_names],
+        "gauge": [{"sensor": name, "tank": "tank1"} for name in profile.sensor_names],
+    }
+    return profile.changed(twin=twin)

@@ -34,6 +34,8 @@ class FaultyRig(Bench):
 
     def make_safe(self) -> str | None:
         self.write(self._profile.safe_values)
+        if self.acknowledges:
+            _fail(self.active("deaf"))
         return "acknowledgement" if self.acknowledges else None
 
     def held(self) -> list[float] | None:
@@ -68,6 +70,8 @@ def random_faults(profile: Profile, duration: float, seed: int) -> list[Fault]:
             fault = fault.changed(duration=length)
         if kind in _PER_EXCHANGE and draw.random() < 0.75:
             fault = fault.changed(rate=10 ** draw.uniform(-2.5, -0.3))
+        if kind == "drifting":
+            fault = fault.changed(size=-(10 ** draw.uniform(-1.7, 0)))
         if kind in (*SENSOR_KINDS, *PUMP_KINDS, "leak"):
             fault = fault.changed(on=draw.choice([None, *fault.targets(profile)]))
         faults.append(fault)
