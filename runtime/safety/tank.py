@@ -39,11 +39,13 @@ class Tank:
         self.pump = driven[loop] if loop is not None and loop < len(driven) else None
         self.feeders: Sequence[int] = range(len(profile.actuators))
         self.modelled_fill = 0.0
+        self.is_paired = False  # known to rise with `pump`
         self.patience = max(_LEAST_PATIENCE, _PATIENCE_IN_PERIODS * profile.period)
         if design and design.has_feedback and loop is not None:
             design = design.in_unit("s")
             self.pump = driven[design.driven_inputs[loop]]
             self.feeders = (self.pump,)
+            self.is_paired = (design.loops[loop].kp or design.loops[loop].ki) > 0
             slowest = max(each.integral_time for each in design.loops)
             self.patience = max(self.patience, _PATIENCE_IN_INTEGRAL_TIMES * slowest)
             if design.model:
@@ -72,7 +74,7 @@ class Tank:
     def has_stopped_short(self) -> bool:
         """Whether the reading rose briskly and then stood still, under a pump that went on."""
         highest, balance = self.balance.highest, self.balance
-        is_pushed = balance.drive >= _HARD and highest.holding < _BRISK and len(self.feeders) == 1
+        is_pushed = balance.drive >= _HARD and highest.holding < _BRISK and self.is_paired
         unseen = highest.level - self.trend.level
         return bool(self.trend.still_for) and is_pushed and unseen > _UNSEEN_STEPS * self.trend.step
 

@@ -56,7 +56,7 @@ class FrozenRule:
         if trend.is_stuck or tank.has_stopped_short or (tank.is_starved and not trend.has_moved):
             return True
         moved = abs(tank.balance.likely.level - tank.balance.likely.anchor)
-        return len(tank.feeders) == 1 and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
+        return tank.is_paired and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
 
 
 class NoResponseRule:
@@ -125,13 +125,10 @@ class LowReadingRule:
                 self._trip(
                     f"{tank.pump_name} has been driven hard, and {name} does not rise", estimate
                 )
-        if not self._is_full(likely) or tank.balance.drive < likely.holding + _HARDER:
+        is_working_harder = tank.is_paired and tank.balance.drive > likely.holding + _HARDER
+        if not (is_working_harder and self._is_full(likely)):
             return
-        if (
-            tank.trend.still_for
-            and likely.anchor == tank.trend.level
-            and tank.feeders == (tank.pump,)
-        ):
+        if tank.trend.still_for and likely.anchor == tank.trend.level:
             self._trip(f"{name} is frozen: it does not change at all", likely)
         for other, (level, drive) in zip(self._others, self._others_then, strict=True):
             gained = (other.trend.level - level) / (other.trend.span or math.inf)
