@@ -21,27 +21,25 @@ class FaultTimer:
         self._grace_for_jumps = max(self._grace, 2 * CONFIRMING_READINGS * profile.period)
         self.failing: dict[str, int] = {}  # by source: for how many ticks
         self._problems: dict[str, str] = {}  # by source, since the last whole tick
-        self._last_whole = -profile.period
+        self.last_whole = -profile.period  # the last tick with good readings and a good write
+        self._problems_since = self.last_whole
 
     def fail(self, source: str, problem: str) -> None:
         if source not in self.failing:
             self._journal.note("fault", source=source, problem=problem)
         self.failing[source] = self.failing.get(source, 0) + 1
+        if self._problems_since != self.last_whole:
+            self._problems, self._problems_since = {}, self.last_whole
         self._problems[source] = problem
 
     def recover(self, source: str) -> None:
         if ticks := self.failing.pop(source, None):
             self._journal.note("recovered", source=source, ticks=ticks)
 
-    def whole(self, time: float) -> None:
-        """This tick had good readings, and its commands arrived."""
-        self._last_whole = time
-        self._problems.clear()
-
     def check(self, time: float) -> None:
         undecided = all(problem.startswith("jumps") for problem in self._problems.values())
         grace = self._grace_for_jumps if undecided else self._grace
-        if time - self._last_whole - self._period >= grace - _ROUNDING:
+        if time - self.last_whole - self._period >= grace - _ROUNDING:
             raise Trip(self._reason())
 
     def _reason(self) -> str:

@@ -32,7 +32,9 @@ class SafetyLayer:
         self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
         self._admitted: list[float] = []
         self._faults = FaultTimer(profile, journal)
-        self._level_rules = [LevelRule(sensor) for sensor in profile.sensors]
+        self._level_rules = [
+            LevelRule(sensor, index) for index, sensor in enumerate(profile.sensors)
+        ]
         self._watch = TankWatch(profile)
         self.healthy = True
         self.follow(design)
@@ -73,8 +75,9 @@ class SafetyLayer:
         setpoints: Sequence[float],
         applied: Sequence[float],
     ) -> None:
-        for rule, level in zip(self._level_rules, readings, strict=True):
-            rule.check(level)
+        for rule in self._level_rules:
+            if not rule.floor < readings[rule.index] < rule.ceiling:
+                rule.check(readings[rule.index])
         if self._watch.tanks:
             self._watch.add(time, readings, setpoints, applied)
         if not self.healthy:
@@ -86,7 +89,7 @@ class SafetyLayer:
             self._faults.fail("link (write)", failure)
             self._faults.check(time)
         elif self.healthy:
-            self._faults.whole(time)
+            self._faults.last_whole = time
         else:
             self._faults.recover("link (write)")
 

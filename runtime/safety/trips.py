@@ -13,23 +13,25 @@ class Trip(RigError):
 
 
 class LevelRule:
-    """The low trip arms once the level has been clear of it."""
+    """The low trip arms once the level has been clear of it. Only a level that is not between
+    `floor` and `ceiling` needs to be checked.
+    """
 
-    def __init__(self, sensor: Sensor) -> None:
-        self._sensor = sensor
+    def __init__(self, sensor: Sensor, index: int) -> None:
+        self._sensor, self.index = sensor, index
         self._high = math.inf if sensor.trip_high is None else sensor.trip_high
         self._low = -math.inf if sensor.trip_low is None else sensor.trip_low
-        self._arms_at = self._low + _ARMING * (sensor.span or 0.0)
-        self._armed = False
+        arms_at = self._low + _ARMING * (sensor.span or 0.0)
+        self.floor, self.ceiling = -math.inf, min(arms_at, self._high)
 
     def check(self, level: float) -> None:
         """NaN passes."""
         if level >= self._high:
             raise Trip(f"{self._reading(level)}, at or above trip_high = {self._high:g}.")
-        if level > self._arms_at:
-            self._armed = True
-        elif self._armed and level <= self._low:
+        if level <= self.floor:
             raise Trip(f"{self._reading(level)}, at or below trip_low = {self._low:g}.")
+        if level > self.ceiling:
+            self.floor, self.ceiling = self._low, self._high
 
     def _reading(self, level: float) -> str:
         return f"{self._sensor.name} reached {level:.4g} {self._sensor.unit}".strip()

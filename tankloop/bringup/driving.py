@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
-from tankloop.config.errors import InputError, suggest, warn
+from tankloop.config.errors import InputError, suggest
 from tankloop.config.profile import Profile
 from tankloop.config.value import interval_text
 from tankloop.runtime.policies.open_loop import OpenLoop, Stage, StageHistory
@@ -16,8 +16,6 @@ LONGEST_DRIVE = 600.0  # s
 def drive(
     profile: Profile, stages: Callable[[StageHistory], Iterator[Stage]], kind: str, progress: bool
 ) -> StageHistory:
-    if unguarded := [sensor.name for sensor in profile.controlled if sensor.trip_high is None]:
-        warn(f"no trip_high guards {', '.join(unguarded)}. Watch the tanks; Ctrl-C stops the pump.")
     script = OpenLoop(profile, stages)
     with Session(set_up(profile), kind=kind, progress=progress, keep=False) as session:
         outcome = session.run(script)
