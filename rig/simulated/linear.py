@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
+from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.config.profile import Profile
@@ -38,63 +38,69 @@ def profile_of(plant: Plant, period: float) -> Profile:
     )
 
 
-class LinearRig:
-    """A `SimulatedRig` that starts at rest at its operating point and moves in whole periods.
+def _one_period(plant: Plant, period: float) -> tuple[Floats, list[tuple[int, int]]]:
+    """The matrix that advances [outputs, 1, states, taps a period ago, taps], and the taps.
 
-    A delay of d + f periods holds u[k - d - 1] for the first fraction f of a period and
-    u[k - d] for the rest (Åström and Wittenmark, Computer-Controlled Systems, section 2.3).
+    A tap is an input and a delay of d whole periods. With a fraction f more, a term sees
+    u[k - d - 1] for the first f of a period and u[k - d] for the rest (Åström and Wittenmark,
+    Computer-Controlled Systems, section 2.3).
     """
+    parts = [
+        (row, column, *split_delay(term.delay, period), state_space(term))
+        for row, elements in enumerate(plant.in_unit("s").g)
+        for column, element in enumerate(elements)
+        for term in element.terms
+    ]
+    if not parts:
+        raise InputError("every element of the plant is 0, so there is nothing to run.")
+    taps = sorted({(column, whole) for _, column, whole, _, _ in parts})
+    one = plant.shape[0]
+    earlier = one + 1 + sum(len(model.b) for *_, model in parts)
+    matrix = np.zeros((earlier + 2 * len(taps),) * 2)
+    matrix[: one + 1, one] = *_rest(plant).outputs, 1.0
+    matrix[earlier : -len(taps), -len(taps) :] = np.eye(len(taps))
+    states = slice(one + 1)
+    for row, column, whole, fraction, model in parts:
+        states = slice(states.stop, states.stop + len(model.b))
+        before = earlier + taps.index((column, whole))
+        early, early_feed, _ = hold_integrals(model, fraction * period)
+        late, late_feed, _ = hold_integrals(model, (1 - fraction) * period)
+        matrix[states, states] = late @ early
+        matrix[states, before], matrix[states, before + len(taps)] = late @ early_feed, late_feed
+        matrix[row] += model.c @ matrix[states]
+        matrix[row, before + len(taps)] += model.d
+    return matrix, taps
+
+
+class LinearRig:
+    """A `SimulatedRig` that starts at rest at its operating point and moves in whole periods."""
 
     def __init__(self, plant: Plant, period: float) -> None:
         self._period = period
-        self._rest = _rest(plant)
-        self._values: Sequence[float] = self._rest.inputs
-        self._loads = [0.0] * len(self._values)
-        self._readings = list(self._rest.outputs)
+        self._rest = rest = _rest(plant)
+        self._values: Sequence[float] = rest.inputs
+        self._offsets = [-value for value in rest.inputs]  # and any loads
+        self._readings = list(rest.outputs)
         self._steps = 0
-        self._lines: list[tuple[int, deque[float]]] = []
-
-        outputs = np.eye(len(self._readings))
-        transitions, feeds, sensing, direct = [], [], [], []
-        for row, elements in enumerate(plant.in_unit("s").g):
-            for column, element in enumerate(elements):
-                for term in element.terms:
-                    whole, fraction = split_delay(term.delay, period)
-                    self._lines.append((column, deque([0.0] * (whole + 2), whole + 2)))
-                    model = state_space(term)
-                    early, early_feed, _ = hold_integrals(model, fraction * period)
-                    late, late_feed, _ = hold_integrals(model, (1 - fraction) * period)
-                    transitions.append(late @ early)
-                    feeds.append(np.column_stack([late @ early_feed, late_feed]))
-                    sensing.append(np.outer(outputs[row], model.c))
-                    direct.append(np.outer(outputs[row], [0.0, model.d]))
-        if not transitions:
-            raise InputError("every element of the plant is 0, so there is nothing to run.")
-
-        # One product takes [state, delayed inputs] to [next state, outputs].
-        advance = np.hstack([block_diag(*transitions), block_diag(*feeds)])
-        self._order = len(advance)
-        sense = np.hstack(sensing) @ advance
-        sense[:, self._order :] += np.hstack(direct)
-        self._matrix = np.vstack([advance, sense])
-        self._state = [0.0] * self._order
+        self._matrix, taps = _one_period(plant, period)
+        self._vector = np.eye(len(self._matrix))[len(self._readings)]
+        first = len(self._matrix) - len(taps)
+        self._lines = [
+            (place, column, deque([0.0] * (whole + 1), whole + 1))
+            for place, (column, whole) in enumerate(taps, first)
+        ]
+        self._outputs = slice(len(self._readings))
 
     def read(self, time: float) -> list[float]:
         while self._steps < time / self._period - 0.5:
-            self._step()
+            vector = self._vector
+            for place, column, line in self._lines:
+                line.append(self._values[column] + self._offsets[column])
+                vector[place] = line[0]
+            self._vector = self._matrix.dot(vector)
+            self._readings = self._vector[self._outputs].tolist()
+            self._steps += 1
         return self._readings
-
-    def _step(self) -> None:
-        known, values, rest, loads = self._state, self._values, self._rest.inputs, self._loads
-        for column, line in self._lines:
-            line.append(values[column] + loads[column] - rest[column])
-            known += line[0], line[1]
-        result = self._matrix.dot(known).tolist()
-        self._state = result[: self._order]
-        self._readings = [
-            y + y0 for y, y0 in zip(result[self._order :], self._rest.outputs, strict=True)
-        ]
-        self._steps += 1
 
     def write(self, values: Sequence[float]) -> None:
         self._values = tuple(values)
@@ -106,7 +112,7 @@ class LinearRig:
         """There is nothing to release."""
 
     def set_load(self, actuator: int, offset: float) -> None:
-        self._loads[actuator] = offset
+        self._offsets[actuator] = offset - self._rest.inputs[actuator]
 
     def set_leak(self, tank: str, area: float) -> None:
         raise InputError("a linear plant has no tanks to leak. Use a load instead.")
