@@ -60,7 +60,7 @@ def fit(
         data,
         inputs=data.inputs[:, moving],
         input_names=tuple(data.input_names[j] for j in moving),
-        before=tuple(data.earlier_inputs[moving]),
+        before=data.before and tuple(data.earlier_inputs[moving]),
     )
     outputs = [
         fit_output(

@@ -107,7 +107,7 @@ class _Fitter:
         model = self._finished(best, [], not holds, self._start == "auto" and self._early)
         if holds and model.moved and self.explains(model.predicted):
             return model
-        single = len(self._data.input_names) == 1
+        single = len(self._data.input_names) == 1 and not self._feedback
         if single and model.moved and not rival.estimates.signs_are_sure:
             return replace(model, note=verdict.never_settles(self._data.output_names[0]))
         return None
@@ -132,13 +132,14 @@ class _Fitter:
         blocks = Blocks.of(self._data.time, readings, _FINAL_BLOCKS)
         problem = self._problem(at_rest=chosen.problem.at_rest, blocks=blocks)
         if self._feedback:
-            final = self._with_noise_model(chosen, problem)
+            final = problem.levelled(self._with_noise_model(chosen, problem))
         else:
             final = problem.refine(chosen.row, tolerance=1e-7, steps=40)
         estimates = Estimates(final, self._data.input_spans, doubts, rivalled=rivalled)
         predicted = final.problem.predict(final)
         # Slow lags and a long delay can fit mere drift roughly, but neither closely nor firmly.
         moved = estimates.fix_a_gain or (self.explains(predicted) and estimates.show_an_effect)
+        moved |= self._feedback and estimates.signs_are_sure  # a noise model allows for drift
         return OutputModel(estimates, predicted, moved, rests_on_rest)
 
 

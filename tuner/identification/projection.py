@@ -132,6 +132,14 @@ class Projection:
             data, blocks, at_rest=self.at_rest, baseline=self.baseline, whitening=whitening
         )
 
+    def levelled(self, solution: Solution) -> Solution:
+        """With the offset and the initial state that suit a free run. A noise model hides them."""
+        signals, weights = self._regressors(solution.row), solution.weights.copy()
+        left = self._blocks.values - (self.baseline or 0.0) - weights @ signals
+        first = sum(1 + path.lead for path in solution.row.paths)
+        weights[first:] += np.linalg.lstsq(signals[first:].T, left, rcond=1e-6)[0]
+        return replace(solution, weights=weights)
+
     def leak(self, solution: Solution) -> Floats:
         """How the output would change if it sank back to its start at a rate of one a record."""
         rise = self.predict(solution)
