@@ -102,7 +102,9 @@ def test_seeded_logs_get_true_gains_or_a_refusal_by_name(seed):
 @pytest.mark.slow
 def test_a_run_folder_brings_its_set_points(cli):
     design = tankloop.tune("cascade", at=[12], method="simplified")
-    steps = [{"at": at, "setpoint": {"lower": level}} for at, level in [(0, 12), (200, 13), (400, 11.5)]]
+    steps = [
+        {"at": at, "setpoint": {"lower": level}} for at, level in [(0, 12), (200, 13), (400, 11.5)]
+    ]
     experiment = tankloop.Experiment(duration=600, step=steps)
     tankloop.run("cascade", design, experiment, "run", sim=True)
     found = tankloop.identify("run", at=[12])

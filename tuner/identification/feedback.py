@@ -62,8 +62,8 @@ def _is_computed(j: int, time: Floats, inputs: Floats, outputs: Floats) -> bool:
     # A controller that is slower or coarser than the log shows best in the rows where it moves.
     sparse = len(moves) < len(values) / 2
     return (
-        _dithers(values, outputs)
-        or _echoes_noise(j, inputs, outputs, _PAST)
+        _echoes_noise(j, inputs, outputs, _PAST)
+        or (sparse and _dithers(values, outputs))
         or (sparse and _echoes_noise(j, inputs[moves], outputs[moves], 1))
         or (distinct >= _FEWEST_VALUES and _obeys_a_law(time, values, outputs))
     )
@@ -92,6 +92,7 @@ def _dithers(values: Floats, outputs: Floats) -> bool:
     if not len(sizes):
         return False
     single = np.sign(steps) * (np.abs(steps) < 1.5 * sizes.min())
+    single[single != 0] -= single[single != 0].mean()  # a staircase is no dither
     # The last three readings, against the line through the nine before them.
     places = np.arange(_PAST * 4)
     line = np.linalg.pinv(np.vander(places[:-_PAST], 2)).T @ [places[-_PAST:].mean(), 1]
