@@ -71,10 +71,11 @@ def test_compare_scores_the_methods_that_can():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("slope", "unit"), [(0.02, "s"), (1.2, "min")])
-def test_a_plain_integrator_gets_the_same_loop_in_any_unit(slope, unit):
-    design = tune(Plant(g=[[f"{slope} / s"]], time_unit=unit)).in_unit("s")
-    assert (design.loops[0].kp, design.loops[0].ki) == pytest.approx((19.4, 3.8), rel=0.1)
+def test_a_plain_integrator_gets_the_same_loop_in_any_unit():
+    plants = Plant(g=[["0.02 / s"]]), Plant(g=[["1.2 / s"]], time_unit="min")
+    first, second = (tune(plant).in_unit("s") for plant in plants)
+    assert second.loops[0].feedback(0.1j) == pytest.approx(first.loops[0].feedback(0.1j), rel=0.05)
+    assert score(plants[0], first).overshoot < 0.03
 
 
 @pytest.mark.parametrize("digits", [3, 6, 15])
@@ -85,6 +86,7 @@ def test_joined_tanks_share_one_integrator_however_they_were_rounded(digits):
     assert direction(plant) == np.sign(np.linalg.det(system(1e-4).real)) == -1
     assert holding_gain(plant) == pytest.approx(np.linalg.inv(system(1e-7).real), rel=0.03)
     analysis = analyze(plant)
+    assert analysis.plant.slopes == pytest.approx(np.array([[2.3, -1.7]] * 2) / 70, rel=0.01)
     assert analysis.plant.rhp_zeros == ()
     assert "drift together" in analysis.verdict and "Pair y1 with u1" in analysis.verdict
 

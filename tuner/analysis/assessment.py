@@ -12,7 +12,7 @@ from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.checks import obstacle, weaknesses
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, FrequencySweep, Peaks, crossovers
-from tankloop.tuner.analysis.integrators import with_shared_integrators
+from tankloop.tuner.analysis.integrators import slopes, with_shared_integrators
 from tankloop.tuner.analysis.interaction import Interaction, interaction
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.margins import Margins, margins
@@ -44,6 +44,7 @@ class PlantFacts:
     rhp_zeros: tuple[complex, ...] | None
     lasting_poles: tuple[complex, ...]
     obstacle: str
+    slopes: Floats | None = None  # of the step responses, if the plant integrates
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ def describe(
         rhp_zeros(plant) if has_zeros else None,
         tuple(map(complex, lasting_poles(plant.g))),
         obstacle(plant),
+        slopes(plant),
     )
 
 

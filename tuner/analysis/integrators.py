@@ -5,7 +5,6 @@ element shows an integrator and yet there is only one.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,6 +28,11 @@ def integrates(plant: Plant) -> bool:
     return any(map(integrations, flat(plant.g)))
 
 
+def slopes(plant: Plant) -> Floats | None:
+    """R, each output's lasting rise after a unit step. None for no integrator, or a double one."""
+    return _laurent(plant)[0] if max(map(integrations, flat(plant.g))) == 1 else None
+
+
 def integrator_count(plant: Plant) -> int:
     """For a plant whose elements integrate once at most, as for all that follows."""
     return _factors(_laurent(plant)[0])[0].shape[1] if integrates(plant) else 0
@@ -40,9 +44,8 @@ def with_shared_integrators(plant: Plant) -> Plant:
     Taken literally, the rounding is a further integrator and a zero beside it, in either
     half-plane. No controller could hold such a plant, while the real one is easy.
     """
-    if max(map(integrations, flat(plant.g))) != 1:
+    if (residue := slopes(plant)) is None:
         return plant
-    residue = _laurent(plant)[0]
     left, right = _factors(residue)
     factors = np.divide(left @ right, residue, out=np.ones_like(residue), where=residue != 0)
     if np.allclose(factors, 1, rtol=1e-14, atol=0):
@@ -82,14 +85,13 @@ def slow_gain(plant: Plant) -> Floats:
     """G(0), or for a plant that integrates G at a real s well below its other dynamics."""
     if not integrates(plant):
         return plant.dc_gain
-    elements = flat(plant.g)
-    rates = [_BELOW_SLOWEST * corner for corner in corners(elements)]
-    return plant.response(min(rates or _rates(elements))).real
+    rates = [_BELOW_SLOWEST * corner for corner in corners(flat(plant.g))]
+    return plant.response(min(rates or integrator_rates(plant))).real
 
 
-def _rates(elements: Sequence[Transfer]) -> list[float]:
+def integrator_rates(plant: Plant) -> list[float]:
     """Plain integrators have no time scale but the frequency at which their gain is 1."""
-    return [abs(term.gain) for term in terms(elements) if term.integrators > 0]
+    return [abs(term.gain) for term in terms(flat(plant.g)) if term.integrators > 0]
 
 
 def _laurent(plant: Plant) -> Floats:

@@ -15,9 +15,9 @@ from scipy.optimize import linear_sum_assignment
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.digits import significant
 from tankloop.config.plant import Plant
-from tankloop.tuner.analysis.elements import equilibrated, flat, is_singular, lasting_poles
+from tankloop.tuner.analysis.elements import equilibrated, is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import plant_frequencies
-from tankloop.tuner.analysis.integrators import integrations, slow_gain, steady_system
+from tankloop.tuner.analysis.integrators import slopes, slow_gain, steady_system
 
 _ENUMERATED = 6  # above this size there are too many pairings to try them all
 _UNUSABLE = 1e9
@@ -142,7 +142,7 @@ def _slow_rga(plant: Plant) -> Floats | None:
     Their signs and their order last, so they are then taken at a low frequency.
     """
     steady = _steady_rga(plant)
-    if steady is not None or max(map(integrations, flat(plant.g))) != 1:
+    if steady is not None or slopes(plant) is None:
         return steady
     if is_singular(steady_system(plant)):
         return None

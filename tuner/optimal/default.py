@@ -6,6 +6,7 @@ from dataclasses import replace
 from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
+from tankloop.tuner.analysis.integrators import integrates
 from tankloop.tuner.methods.options import DEFAULT_MS, Options
 from tankloop.tuner.optimal.descent import Candidate, descend
 from tankloop.tuner.optimal.formulation import Formulation, plain_noise_gain, pose, shape_for
@@ -16,6 +17,7 @@ from tankloop.tuner.optimal.starts import released, start
 from tankloop.tuner.optimal.structure_search import effort
 
 _PLANT_WEIGHTS = Errors(setpoint=0.6, load=0.4, travel=0.03, stray=0.0)
+_INTEGRATOR_WEIGHTS = _PLANT_WEIGHTS._replace(stray=0.3)  # a closed tank keeps its overshoot
 _RIG_WEIGHTS = Errors(setpoint=0.7, load=0.3, travel=0.1, stray=0.3)
 _SETPOINT_ONLY = Errors(setpoint=1.0, load=0.0, travel=0.0, stray=0.0)
 _JITTER_PRICE = 0.1  # a pump is only shaken where that buys something
@@ -37,8 +39,9 @@ def default_formulation(plants: list[Plant], options: Options) -> Formulation:
             "action bears an uncertainty of 100% there, so it must be below 1."
         )
     shape = shape_for(plants[0], options)
+    weights = _INTEGRATOR_WEIGHTS if integrates(plants[0]) else _PLANT_WEIGHTS
     goal = Goal(
-        weights=_RIG_WEIGHTS if options.rig else _PLANT_WEIGHTS,
+        weights=_RIG_WEIGHTS if options.rig else weights,
         ms=options.ms or DEFAULT_MS,
         noise_gain=options.noise_gain or math.inf,
         uncertainty=options.weight,
@@ -94,7 +97,8 @@ def _scaled_to(plain: Candidate, formulation: Formulation) -> Formulation:
 def _beating(plain: Candidate, formulation: Formulation) -> Formulation:
     """Ask for less error than the best PI design has, by no more than a short search attains."""
     problem, shape, mark = formulation.problem, formulation.shape, plain.result.errors
-    if plain.result.violation < MARGIN:
+    # Round an integrator a plain PI always overshoots, so it is no mark to go by.
+    if plain.result.violation < MARGIN and not problem.scales.integrators:
         most = UNLIMITED._replace(setpoint=mark.setpoint, load=mark.load)
         tracking = problem.with_goal(replace(problem.goal, weights=_SETPOINT_ONLY, most=most))
         for shape in formulation.shape, replace(formulation.shape, push=_TIE_BREAKING_PUSH):

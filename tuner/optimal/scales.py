@@ -12,7 +12,7 @@ from tankloop.config.term import Term
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.elements import corners, flat, terms
 from tankloop.tuner.analysis.frequency import log_grid
-from tankloop.tuner.analysis.integrators import integrations, integrator_count
+from tankloop.tuner.analysis.integrators import integrations, integrator_count, integrator_rates
 
 _PER_DECADE = 16
 _RADIANS_PER_STEP = 0.5  # that the longest delay may turn between neighbouring frequencies
@@ -63,7 +63,7 @@ def _time_scales(plants: Sequence[Plant]) -> Floats:
         times += [*(1 / abs(poles)), *(-1 / poles.real), *([term.delay] if term.delay else [])]
         # Many lags in series are much slower than any one of them.
         times += [sum(1 / abs(poles)) / 2] if term.order > 2 and len(poles) else []
-    return np.array(times or [1.0])
+    return np.array(times or [1 / rate for rate in integrator_rates(plants[0])] or [1.0])
 
 
 def _terms(plants: Sequence[Plant]) -> list[Term]:
