@@ -1,14 +1,19 @@
-"""1,000 seeded fault schedules against the two-tank twin, in virtual time."""
+"""Seeded fault schedules, and faultless runs, in virtual time.
+
+`python -m benchmarks.faults 500 50` runs fewer of each.
+"""
 
 import sys
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import joblib
 
 from tests.support.campaign import try_schedule
+from tests.support.faultless import try_faultless
 
-SCHEDULES = 1000
+FIRST_SEED = 100_000  # clear of those in the tests
 
 
 def verdict_of(seed):
@@ -16,30 +21,32 @@ def verdict_of(seed):
         return try_schedule(seed, Path(folder))
 
 
-def main():
-    verdicts = joblib.Parallel(-1)(joblib.delayed(verdict_of)(seed) for seed in range(SCHEDULES))
-    failures = {
-        "Overflows that the PC could have prevented": [v for v in verdicts if v.preventable],
-        "Non-finite or out-of-range outputs": [v for v in verdicts if v.bad_output],
-        "Unreadable or incomplete records": [v for v in verdicts if v.unreadable],
-    }
-    others = {
-        "Completed": sum(v.ending == "completed" for v in verdicts),
+def each_seed(work, count):
+    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    return joblib.Parallel(-1)(joblib.delayed(work)(seed) for seed in seeds)
+
+
+def main(schedules=10_000, faultless=1_000):
+    verdicts, sound = each_seed(verdict_of, schedules), each_seed(try_faultless, faultless)
+    overflows = Counter(verdict.overflow for verdict in verdicts if verdict.overflow)
+    rows = {
         "Tripped": sum(v.ending == "tripped" for v in verdicts),
-        "Overflows from a stuck pump, or a link down past `retry`": sum(
-            v.overflowed and not v.preventable for v in verdicts
-        ),
+        "Overflows that the PC could have prevented": overflows.pop("preventable", 0),
+        **{f"Other overflows: {cause}": count for cause, count in overflows.most_common()},
+        "Confirmed as safe with a pump still commanded": sum(v.false_confirmed for v in verdicts),
+        "Non-finite or out-of-range outputs": sum(v.bad_output for v in verdicts),
+        "Unreadable or incomplete records": sum(v.unreadable for v in verdicts),
+        f"False trips in {faultless} faultless runs": sum(bool(v.false_trip) for v in sound),
+        "True trips in those, with the water at trip_high": sum(v.true_trip for v in sound),
     }
-    print(f"| Of {SCHEDULES} schedules | Runs | Target |\n|---|---|---|")
-    for name, count in others.items():
-        print(f"| {name} | {count} | |")
-    for name, found in failures.items():
-        print(f"| {name} | {len(found)} | 0 |")
-    for found in failures.values():
-        for verdict in found:
-            print(verdict)
-    return int(any(failures.values()))
+    print(f"| Of {schedules} schedules | Runs |\n|---|---|")
+    for name, count in rows.items():
+        print(f"| {name} | {count} |")
+    harmful = [*(v for v in verdicts if v.is_harmful), *(v for v in sound if v.false_trip)]
+    for verdict in harmful:
+        print(verdict)
+    return int(bool(harmful))
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(int, sys.argv[1:])))

@@ -14,7 +14,7 @@ _FASTEST_FILL = 8.0  # s in which a pump might fill the sensor's whole span
 _LONGEST_GAP = 4.0  # periods; a longer one widens the allowance no further
 # Shares of the span.
 _LEAST_JUMP, _LEAST_JUMP_EACH_SECOND, _JUMP_AT_ANY_PERIOD = 0.015, 0.04, 0.25
-_END_OF_SCALE = 0.04
+_END_OF_SCALE, _LEAP = 0.04, 0.1
 CONFIRMING_READINGS = 4
 
 
@@ -90,14 +90,15 @@ class SpikeFilter:
         bends = [a - 2 * b + c for a, b, c in zip(course, course[1:], course[2:], strict=False)]
         if len(course) < CONFIRMING_READINGS or max(map(abs, bends)) > 2 * allowed:
             return False
-        if min(course) == max(course) and self._is_lost_echo(value, allowed):
+        if min(course) == max(course) and self._is_lost_echo(value):
             return False
         self._trend = course[-1] - course[-2]
         return True
 
-    def _is_lost_echo(self, value: float, allowed: float) -> bool:
+    def _is_lost_echo(self, value: float) -> bool:
         """No level leaps to an end of its scale and stands there."""
-        if not self._extent or abs(value - self._last) < 2 * allowed:
+        if not self._extent:
             return False
         low, high = self._extent
-        return min(value - low, high - value) <= _END_OF_SCALE * (high - low)
+        is_at_an_end = min(value - low, high - value) <= _END_OF_SCALE * (high - low)
+        return is_at_an_end and abs(value - self._last) > _LEAP * (high - low)

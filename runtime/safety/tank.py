@@ -11,7 +11,7 @@ from tankloop.runtime.safety.trend import Trend
 from tankloop.runtime.safety.water_balance import WaterBalance
 
 _HARD = 0.9  # of a pump's range
-_BRISK = 0.5  # the most of the drive that may go into holding the level
+_BRISK = 0.5  # of the tank's fill
 _FAR = 0.1  # of a sensor's span
 _UNSEEN_STEPS = 8
 _FREQUENCIES = 1j * np.logspace(-4, 0, 25)  # rad/s
@@ -74,7 +74,7 @@ class Tank:
     def has_stopped_short(self) -> bool:
         """Whether the reading rose briskly and then stood still, under a pump that went on."""
         highest, balance = self.balance.highest, self.balance
-        is_pushed = balance.drive >= _HARD and highest.holding < _BRISK and self.is_paired
+        is_pushed = balance.drive >= _HARD and balance.pace > _BRISK and self.is_paired
         unseen = highest.level - self.trend.level
         return bool(self.trend.still_for) and is_pushed and unseen > _UNSEEN_STEPS * self.trend.step
 

@@ -55,7 +55,7 @@ class FrozenRule:
         tank, trend = self._tank, self._tank.trend
         if trend.is_stuck or tank.has_stopped_short or (tank.is_starved and not trend.has_moved):
             return True
-        moved = abs(tank.balance.likely.level - tank.balance.likely.anchor)
+        moved = tank.balance.likely.level - trend.level
         return tank.is_paired and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
 
 

@@ -105,6 +105,8 @@ class Trend:
         self._blocks += 1
         weight = 1 / min(self._blocks, _NOISE_MEMORY)
         bend = abs(self.level - 2 * self._history[-2][1] + self._history[-3][1])
+        if len(readings) == _FEWEST_READINGS:  # such medians overlap, which hides their noise
+            bend *= 1.5
         self._bend += weight * (min(bend, self.noticeable) - self._bend)
         if not self.still_for:
             scatter = abs(readings[-1] - 2 * readings[-2] + readings[-3]) / 2

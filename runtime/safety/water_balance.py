@@ -61,7 +61,9 @@ class WaterBalance:
         self.fill = self.drive = 0.0  # `fill` is in levels each second, at full drive
         self.fell_from: float | None = None
         self.has_risen = False  # in this block
-        self._resting_drive = 0.0
+        self.pace = 0.0  # the rate when the reading last changed, as a share of `fill`
+        self._resting_drive = self._leapt = 0.0
+        self._is_climbing = False
         self._lowest = self._last = self._last_time = math.nan
         self._drives: deque[float] = deque(maxlen=2 * _LONGEST_REST)  # the latest first
         self._levels: deque[float] = deque(maxlen=_LONGEST_REST + 1)
@@ -94,7 +96,9 @@ class WaterBalance:
         self.highest.set(self.trend.level, self._resting_drive)
 
     def _note_jump(self) -> None:
-        before = min(self.highest.level, self._last)  # the last may have been a jump upwards
+        """A fall that only undoes an earlier leap upwards is none."""
+        before = self._last - self._leapt
+        self._leapt = max(self.trend.level - before, 0.0)
         if before - self.trend.level > _LEAST_FALL * self.trend.span:
             self.fell_from = before
 
@@ -108,16 +112,23 @@ class WaterBalance:
         trend = self.trend
         if trend.rate > 0:
             self._learn_fill()
-        self._lowest = min(self._lowest, trend.level)
+        # Under a hard pump a reading has to gain ground, or noise would pass for a rise for ever.
+        self._is_climbing = is_starved and self._is_climbing
+        if not self._is_climbing:
+            self._lowest = min(self._lowest, trend.level)
         self.has_risen = trend.level > self._lowest + trend.noticeable
         if self.has_risen:
+            self._is_climbing = True
             self._believe(max(islice(self._drives, _PUMP_LAG)))
         elif not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
             self._resting_drive = held
             self._believe(held)
-        if self.has_risen or not (is_starved or trend.still_for):
-            net = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
-            self.highest.set(trend.level, max(self.drive - net, 0.0))
+        if not trend.still_for:
+            self.pace = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
+        if is_starved and self.has_risen:
+            self.highest.set(trend.level, self.highest.holding)
+        elif not (is_starved or trend.still_for):
+            self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
     def _believe(self, holding: float) -> None:
         self._lowest = self.trend.level
@@ -135,6 +146,8 @@ class WaterBalance:
             return None
         late = sum(islice(self._drives, blocks)) / blocks
         early = sum(islice(self._drives, blocks, 2 * blocks)) / blocks
+        if trend.still_for:  # it proves nothing, so a pump that creeps upwards must not pass
+            early = min(early, self.likely.holding - _STEADY)
         return late if late < early + _STEADY else None
 
     def _learn_fill(self) -> None:
@@ -144,7 +157,8 @@ class WaterBalance:
 
     def _largest_change(self, seconds: float) -> float:
         trend = self.trend
-        if self.fill:
+        was_held = trend.level < self._last and self.drive >= self._resting_drive - _STEADY > 0
+        if self.fill or was_held:
             speed = max(_FASTEST_DRAIN * trend.span, _DRAIN_OVER_FILL * self.fill)
         else:
             speed = _FASTEST_UNKNOWN_DRAIN * trend.span

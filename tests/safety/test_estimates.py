@@ -1,0 +1,226 @@
+"""The figures behind the trips, against closed forms."""
+
+import math
+import random
+
+import pytest
+
+from tankloop.runtime.safety.trend import Trend, working_range
+from tankloop.runtime.safety.water_balance import Estimate, WaterBalance
+from tests.support.safety import profile_of
+
+
+def sensor(**keys):
+    return profile_of(**keys).sensors[0]
+
+
+def trend_of(blocks, **keys):
+    trend = Trend(sensor(**keys))
+    for time, readings in enumerate(blocks):
+        trend.add(time, readings)
+    return trend
+
+
+def about(level):
+    """A block from a quiet sensor of fine resolution."""
+    return [level, level + 1e-9, level, level]
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"valid": (-1, 31)}, (-1, 32)),
+        ({"valid": (2, 400)}, (2, 30)),
+        ({"valid": None}, (0, 32.4)),
+        ({"valid": None, "trip_low": -3}, (-3, 36)),
+        ({"valid": None, "trip_low": 3}, (0, 32.4)),
+        ({"valid": None, "trip_high": None}, (0, None)),
+        ({"valid": None, "trip_high": -5}, (0, None)),
+        ({"valid": None, "trip_high": 0.5}, (0, 0.6)),
+        ({"valid": None, "trip_high": 1e12}, (0, None)),
+    ],
+    ids=str,
+)
+def test_the_working_range(keys, expected):
+    assert working_range(sensor(**keys)) == pytest.approx(expected)
+
+
+def test_without_a_scale_the_highest_level_sets_the_span():
+    keys = {"valid": None, "trip_high": None, "trip_low": -2}
+    assert trend_of([about(8), about(18), about(3)], **keys).span == pytest.approx(32)
+    assert trend_of([about(0.25)], valid=None, trip_high=None).span == pytest.approx(0.4)
+    assert trend_of([about(26)]).span == 30
+
+
+def test_a_level_is_a_median_of_at_least_three_readings():
+    assert trend_of([[5, 6, 29, 4, 7]]).level == 6
+    assert [trend_of([[5], [6], [29], [7], [8]][:n]).level for n in (3, 4, 5)] == [6, 7, 8]
+    assert trend_of([[1] * 5, [9, 9, 9]]).level == 9
+
+
+@pytest.mark.parametrize(
+    ("blocks", "noticeable"),
+    [
+        ([about(9)] * 9, 0.6),
+        ([[9, 9, 9]] * 9, 1.5 * 2.1),
+        ([[9, 10, 9]] * 9, 1.5),
+        ([about(9 + 0.1 * (-1) ** k) for k in range(40)], 3.5 * 0.4),
+        ([about(9 + 0.1 * (-1) ** k) for k in range(4)], 3.5 * 0.4),
+        ([*[about(9)] * 30, about(15), about(9), about(9)], 0.6),
+    ],
+)
+def test_a_noticeable_change_is_more_than_noise_and_steps(blocks, noticeable):
+    assert trend_of(blocks).noticeable == pytest.approx(noticeable)
+
+
+@pytest.mark.parametrize("readings", [1, 10])
+def test_noise_alone_is_seldom_noticeable(readings):
+    draw, trend, levels = random.Random(1), Trend(sensor()), []
+    for time in range(150):
+        trend.add(time, [draw.gauss(9, 0.4) for _ in range(readings)])
+        levels.append(trend.level)
+    assert 1 < trend.noticeable / (max(levels[50:]) - min(levels[50:])) < 2
+
+
+@pytest.mark.parametrize(
+    ("rate", "blocks", "lookback"),
+    [(1.3, 2, 1), (-0.7, 9, 2), (0.11, 30, 16), (0.11, 16, 0), (0.01, 200, 128)],
+)
+def test_a_rate_is_measured_over_the_fewest_blocks_that_show_it(rate, blocks, lookback):
+    trend = trend_of([about(15 + rate * time) for time in range(blocks)])
+    assert (trend.rate, trend.lookback) == (pytest.approx(rate * bool(lookback)), lookback)
+
+
+def test_a_restart_forgets_the_rate():
+    trend = trend_of([about(2 * time) for time in range(5)])
+    trend.restart()
+    assert trend.rate == 0
+    trend.add(5, about(8.1))
+    assert trend.rate == 0
+    trend.add(6, about(9.5))
+    assert trend.rate == pytest.approx(1.4)
+
+
+@pytest.mark.parametrize(
+    ("step", "blocks", "stuck"), [(0.01, 3, True), (0.01, 2, False), (0.2, 9, False)]
+)
+def test_only_a_noisy_sensor_is_stuck_for_standing_still(step, blocks, stuck):
+    draw = random.Random(1)
+    noisy = [[round(draw.gauss(9, 0.1) / step) * step for _ in range(5)] for _ in range(40)]
+    trend = trend_of([*noisy, [8, 9, 9, 9, 9], *[[9] * 5] * blocks])
+    assert (trend.still_for, trend.is_stuck, trend.has_moved) == (5 * blocks, stuck, True)
+    assert trend_of([*noisy, *[[9] * 5] * 300]).is_stuck is (step < 0.1)
+    assert not trend_of([[9] * 5] * 9).has_moved
+
+
+@pytest.mark.parametrize(("drive", "level"), [(0.75, 2.25 * 18 - 4), (0.5, 14), (0, 2)])
+def test_an_estimate_settles_as_torricelli_says(drive, level):
+    """The head counts from a fifth of the span below the bottom, here from -4."""
+    estimate = Estimate(trend_of([about(14)], valid=(2, 32), trip_high=None))
+    estimate.set(14, 0.5)
+    estimate.advance(2, drive, 0.8)
+    assert estimate.level == pytest.approx(14 + 2 * 0.8 * (drive - 0.5))
+    for _ in range(2000):
+        estimate.advance(1, drive, 0.8)
+    assert estimate.level == pytest.approx(level)
+
+
+def test_drive_that_is_explained_raises_an_estimate_no_further():
+    estimate = Estimate(trend_of([about(14)]))
+    estimate.set(14, 0.5)
+    estimate.advance(10, 0.9, 1)
+    estimate.hold(0.9)
+    estimate.hold(0.2)
+    estimate.advance(10, 0.9, 1)
+    assert estimate.level == pytest.approx(18)
+
+
+def balance_of(blocks, fill=0.0, period=1.0):
+    """`blocks` has a level and a drive for each."""
+    balance = WaterBalance(Trend(sensor()))
+    for index, (level, drive) in enumerate(blocks):
+        balance.trend.add(index * period, about(level))
+        balance.advance(drive, balance.fill or fill, is_starved=False)
+    return balance
+
+
+def rising(start, rate, drive, blocks=12):
+    return [(start + rate * (k + 1), drive) for k in range(blocks)]
+
+
+@pytest.mark.parametrize(
+    ("blocks", "fill"),
+    [
+        (rising(0, 0.5, 0.8), 0.5 / 0.8),
+        (rising(0, 0.5, 0.2), 0.5 / 0.25),
+        (rising(0, 0.5, 0.05), 0),
+        ([(10, 0.4), *rising(10, 0.3, 0.9)], 0.3 / 0.5),
+        ([(10, 0.4), *[(10, 0.6)] * 20, *rising(10, 0.3, 1.0, 30)], 0.3 / 0.4),
+        ([*rising(0, 0.5, 1), *rising(6, 0.5, 0.3, 8)], 0.5),
+        ([*rising(0, 0.5, 1), *rising(6, 0.2, 1, 30)], 0.5),
+        ([(20, 0.1), *rising(20, -0.5, 0.9)], 0),
+    ],
+)
+def test_the_fill_is_the_steepest_rise_for_the_drive_that_made_it(blocks, fill):
+    assert balance_of(blocks).fill == pytest.approx(fill)
+
+
+@pytest.mark.parametrize(
+    ("before", "drive", "period", "largest"),
+    [
+        ([(20, 0.5)] * 3, 0.5, 1, 3),
+        ([(20, 0.5)] * 3, 0.9, 4, 0.6 + 6),
+        ([(20, 0.5)] * 3, 0.1, 1, 0.6 + 5),
+        ([(20, 0.0)] * 3, 0.0, 2, 0.6 + 10),
+        (rising(0, 2, 1.0, 10), 0.0, 1, 0.6 + 3),
+    ],
+)
+def test_the_largest_fall_that_a_tank_could_make(before, drive, period, largest):
+    assert balance_of([*before, (20 - 0.8 * largest, drive)], period=period).fell_from is None
+    assert balance_of([*before, (20 - 1.25 * largest, drive)], period=period).fell_from == 20
+
+
+def test_a_fall_is_made_good_when_the_reading_is_back():
+    fall = [*[(20, 0.5)] * 3, (10, 0.5)]
+    assert balance_of([*fall, *rising(10, 1, 0.5, 8)]).fell_from == 20
+    balance = balance_of([*fall, (10, 0.9), (19.8, 0.9)], fill=1)
+    assert (balance.fell_from, balance.likely.level, balance.highest.level) == (None, 19.8, 19.8)
+    assert balance_of([*fall, *[(10, 0.0)] * 40], fill=1).fell_from is None
+
+
+def test_a_leap_and_its_return_are_no_fall_but_a_further_one_is():
+    leap = [*[(10, 0.5)] * 3, *[(25, 0.5)] * 3]
+    assert balance_of([*leap, (10, 0.5)]).fell_from is None
+    assert balance_of([*leap, (2, 0.5)]).fell_from == 10
+    assert balance_of([*leap, *[(10, 0.5)] * 3, (2, 0.5)]).fell_from == 10
+
+
+@pytest.mark.parametrize(
+    ("fill", "period", "blocks"),
+    [(0, 1, 5), (0.5, 1, 20), (0.5, 2, 10), (0.001, 1, 120), (9, 1, 5)],
+)
+def test_a_steady_pump_under_a_steady_level_comes_to_count_as_holding_it(fill, period, blocks):
+    def holding(steady):
+        history = [*[(10, 0.3)] * 250, *[(10, 0.7)] * steady]
+        return balance_of(history, fill, period).likely.holding
+
+    assert holding(round(1.7 * blocks)) < 0.33
+    assert holding(2 * blocks) == pytest.approx(0.7)
+
+
+def test_a_level_that_moves_or_seems_empty_is_not_at_rest():
+    assert balance_of([(20, 0.3), *rising(20, -0.3, 0.7, 30)]).likely.holding == 0.3
+    assert balance_of([(3.5, 0.7)] * 30).likely.holding == 0
+    assert balance_of([(3.7, 0.7)] * 3).likely.holding == 0.7
+
+
+def test_a_rise_is_believed_with_the_most_drive_that_can_have_made_it():
+    balance = balance_of([*[(10, 0.3)] * 30, (9, 0.9), *[(9, 0.5)] * 3, (10, 0.4)], fill=1)
+    assert (balance.has_risen, balance.likely.level, balance.likely.holding) == (True, 10, 0.9)
+    assert not balance_of([(10, 0.3), (10, 0.9), (10.7, 0.4), (11.1, 0.4)]).has_risen
+
+
+def test_the_highest_estimate_goes_on_at_the_last_rate():
+    balance = balance_of([*rising(0, 0.8, 1), *rising(9.6, 0.2, 0.9, 30)])
+    assert (balance.pace, balance.highest.holding) == pytest.approx((0.25, 0.65))
+    assert math.isclose(balance.highest.level, 15.6)
