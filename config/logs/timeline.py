@@ -28,8 +28,11 @@ _TIME = re.compile(
     re.I,
 )
 # Of a column that stands before its own signal: "t2", "Time - Plot 0", "level Time".
-_OWN_TIME = re.compile(r"(?i:t ?\d+|(.*[ _.-])?(time|timestamp|zeit|x_value)([ _.-].*|\d+)?)")
+_OWN_TIME = re.compile(
+    r"(t) ?\d*|(?:.*[ _.-])?(time|timestamp|zeit|x_value)(?:[ _.-].*|\d+)?", re.I
+)
 _HOURS, _DAYS = 20_000, 200_000  # seconds
+_FEWEST_BEATS = 10
 _COARSE = 0.3  # of the rows repeat the time before, when the clock is coarser than the sampling
 
 
@@ -50,8 +53,10 @@ def time_column(log: Log, signal: Column | None = None) -> Column:
     columns = [column for column in log.columns if not signal or column.group == signal.group]
     if signal and not signal.clock and (own := _time_before(signal, columns)):
         return own
+    named = [column for column in columns if _TIME.fullmatch(column.name)]
     # A lone capital T is as likely a temperature.
-    named = [column for column in columns if _TIME.fullmatch(column.name) and column.name != "T"]
+    plain = [column for column in named if column.name != "T"]
+    named = plain or [column for column in named if _is_a_metronome(_steps(column))]
     if len(named) == 1:
         return named[0]
     if signal and signal.clock:
@@ -67,18 +72,28 @@ def time_column(log: Log, signal: Column | None = None) -> Column:
 
 def _time_before(signal: Column, columns: list[Column]) -> Column | None:
     """In a table of several blocks that are equally wide, and each begin with their time."""
-    places = [
-        place
-        for place, column in enumerate(columns)
-        if column.stamps or _TIME.fullmatch(column.name) or _OWN_TIME.fullmatch(column.name)
-    ]
-    for width in range(2, len(columns) // 2 + 1):
-        starts = range(0, len(columns), width)
-        if len(columns) % width == 0 and set(starts) <= set(places):
-            if all(re.fullmatch(r"T ?\d*", columns[start].name) for start in starts[1:]):
-                return None  # temperatures
-            return columns[columns.index(signal) // width * width]
+    matches = (_OWN_TIME.fullmatch(column.name) for column in columns)
+    words = [match and (match[1] or match[2]).lower() for match in matches]
+    for width in range(2, len(columns) // 2 + 1) if words[0] else ():
+        starts = range(0, len(columns) - width + 1, width)
+        if all(words[start] == words[0] for start in starts):
+            steps = [_steps(columns[start]) for start in starts]
+            if all(len(each) and (each >= 0).all() for each in steps):  # and no temperatures
+                return columns[min(columns.index(signal) // width * width, starts[-1])]
     return None
+
+
+def _steps(column: Column) -> Floats:
+    try:
+        values = column.stamps("s") if column.stamps else column.numbers()
+    except CellError:
+        return np.array([])
+    return np.diff(values[np.isfinite(values)])
+
+
+def _is_a_metronome(steps: Floats) -> bool:
+    usual = np.median(steps) if len(steps) >= _FEWEST_BEATS else 0.0
+    return bool(usual > 0 and steps.min() >= 0 and np.mean(abs(steps / usual - 1) < 0.2) > 0.8)
 
 
 def timeline(log: Log, column: Column, unit: str | None) -> Timeline:

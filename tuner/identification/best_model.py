@@ -13,7 +13,7 @@ from tankloop.tuner.identification.feedback import Feedback, feedback_in
 from tankloop.tuner.identification.linear import Fit, discounted, fit
 from tankloop.tuner.identification.output_model import Start
 from tankloop.tuner.identification.prediction import judge
-from tankloop.tuner.identification.structured import fit_tanks
+from tankloop.tuner.identification.structured import Scales, fit_tanks
 
 _SURE = 2.5  # standard errors between a gain found under feedback and zero
 _CLEARLY, _AS_WELL = 0.85, 1.1  # times the RMSE of the free elements
@@ -43,7 +43,7 @@ def best_model(
     beyond = tuple(
         verdict.clipped(name, data.inputs[:, j])
         for j, name in enumerate(data.input_names)
-        if is_clipped(data, j)
+        if is_clipped(data, j, [each.rmse for each in model.figures])
     )
     if beyond and (feedback or _is_doubtful(model)):
         return replace(model, objections=(*beyond, *model.objections))
@@ -63,7 +63,10 @@ def _tanks_if_better(
     if not data.inputs_move_apart or ((noise > _CLEARLY * rmse).all() and not in_doubt):
         return None
     levels = np.nanmedian(data.outputs, axis=0).tolist() if at is None else at
-    found = fit_tanks(data, at=levels)
+    scales = Scales.of(data)
+    if data.ranges is not None:
+        scales = replace(scales, off=data.ranges[:, 0], widths=np.ptp(data.ranges, axis=1))
+    found = fit_tanks(data, at=levels, scales=scales)
     if found is None:
         return None
     figures = judge(data, found.predicted)

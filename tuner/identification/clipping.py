@@ -20,9 +20,12 @@ _GRID = np.linspace(0, 1, 11).tolist()
 _LAGS = [(-4.0, -5.5), (-3.0, -4.0), (-1.8, -2.8)]
 
 
-def is_clipped(data: Data, j: int) -> bool:
-    """Whether input j explains the outputs far better within limits."""
-    if len(np.unique(data.inputs[:, j])) < _FEWEST_VALUES:
+def is_clipped(data: Data, j: int, rmse: Sequence[float]) -> bool:
+    """Whether input j explains the outputs far better within limits.
+
+    `rmse` is that of the best model so far, which may have accounted for a dead zone already.
+    """
+    if data.ranges is not None or len(np.unique(data.inputs[:, j])) < _FEWEST_VALUES:
         return False
     misfit = _Misfit(data, j)
     whole = _lowest(lambda lags: misfit(np.array([0, 1, *lags])), _LAGS)
@@ -30,7 +33,8 @@ def is_clipped(data: Data, j: int) -> bool:
         return False
     best = _lowest(misfit, [(*ends, *lags) for ends in combinations(_GRID, 2) for lags in _LAGS])
     far = (1 + _FAR) * np.ptp(np.clip(best.x[:2], 0, 1)) < 1
-    return bool(far and best.fun * _BETTER < whole.fun)
+    known = np.prod(rmse) ** (2 / len(rmse))
+    return bool(far and best.fun < min(whole.fun / _BETTER, known / 2))
 
 
 def _lowest(cost: Callable[[Floats], float], starts: Sequence[Sequence[float]]) -> Any:
@@ -57,7 +61,7 @@ class _Misfit:
 
     def _averaged(self, values: Floats) -> Floats:
         area = np.append(0, np.cumsum(np.diff(self._data.time) * (values[:-1] - values[0])))
-        return np.diff(np.interp(self._times, self._data.time, area), prepend=0)
+        return np.asarray(np.diff(np.interp(self._times, self._data.time, area), prepend=0))
 
     def __call__(self, point: Floats) -> float:
         """At two limits, as shares of the logged range, and two lags, as logarithms of records."""

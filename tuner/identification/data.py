@@ -31,6 +31,7 @@ class Data:
     output_names: tuple[str, ...]
     before: tuple[float, ...] | None = None  # the inputs until the first row; else that row's
     setpoints: Floats | None = None  # a column for each, held like the inputs, where they are known
+    ranges: Floats | None = None  # of the actuators, a row each, where they are known
     doubts: tuple[str, ...] = ()  # what reading the log left open
 
     def __post_init__(self) -> None:

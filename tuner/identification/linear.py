@@ -151,7 +151,7 @@ def _plant(
     fitted, errors = np.array([r.gains for r in rows]), np.array([r.gain_errors for r in rows])
     gains = np.zeros((len(rows), len(data.input_names)))
     gains[:, moving] = fitted
-    gains[np.ix_(ramps, moving)] = shared_slopes(fitted[ramps], errors[ramps])
+    gains[np.ix_(ramps, np.array(moving))] = shared_slopes(fitted[ramps], errors[ramps])
     g: list[list[Transfer]] = [[ZERO] * len(data.input_names) for _ in rows]
     for i, index in np.ndindex(fitted.shape):
         element, gain = rows[i].element(index), gains[i, moving[index]]
@@ -171,7 +171,7 @@ def _operating_point(
         drifts = [row.drift for row in rows if row.integrates]
         inputs = data.earlier_inputs + balancing_move(slopes, drifts)
     outputs = np.array([row.offset for row in rows]) + steady @ (inputs - data.earlier_inputs)
-    for i in np.flatnonzero(ramps):
+    for i in np.flatnonzero(ramps).tolist():
         outputs[i] = np.nanmedian(data.outputs[:, i]) if at is None else at[i]
     if at is not None:
         move = np.linalg.lstsq(gains, np.subtract(at, outputs))[0]

@@ -156,7 +156,7 @@ def _against_output_error(chosen: Solution, sketch: Solution, spans: Floats) -> 
     response decides, with some bias. The gap counts as error, and so does that fit's own.
     """
     plain = worthiest([sketch, sketch.problem.refine(chosen.row)])
-    return np.hypot(plain.gains - chosen.gains, Estimates(plain, spans).gain_errors)
+    return np.asarray(np.hypot(plain.gains - chosen.gains, Estimates(plain, spans).gain_errors))
 
 
 def _earns_its_place(free: Solution, resting: Solution, *, blind: bool) -> bool:

@@ -75,11 +75,12 @@ class Selection:
                 read,
                 *_signal_names(inputs, outputs),
                 self._before(log, inputs),
-                wanted if setpoints else None,
-                tuple(filter(None, [timelines[-1].doubt])),
+                setpoints=wanted if setpoints else None,
+                doubts=tuple(filter(None, [timelines[-1].doubt])),
             )
             data = _within(data, self.span, self.lead_in) if self.span else data
-            data = _clipped(data, self._ranges(log, inputs))
+            ranges = self._ranges(log, inputs)
+            data = data if ranges is None else _clipped(data, ranges)
         except InputError as error:
             raise InputError(f"{log.source}: {error}") from None
         _warn_of_gap(log, data)
@@ -104,9 +105,10 @@ class Selection:
         timelines = {clock: timeline(log, clock, unit) for clock in distinct}
         return [timelines[clock] for clock in clocks]
 
-    def _ranges(self, log: Log, inputs: list[Column]) -> Floats:
+    def _ranges(self, log: Log, inputs: list[Column]) -> Floats | None:
         if self.input_range is None:
-            return np.array([log.hints.ranges.get(c.heading, (-np.inf, np.inf)) for c in inputs])
+            known = [log.hints.ranges.get(column.heading) for column in inputs]
+            return np.array(known) if all(known) else None
         if len(self.input_range) not in (2, 2 * len(inputs)):
             raise InputError("--input-range takes one pair of values, or a pair for each input.")
         return np.resize(np.array(self.input_range, dtype=float), (len(inputs), 2))
@@ -147,7 +149,7 @@ def _clipped(data: Data, ranges: Floats) -> Data:
         if moved and not moves:
             raise InputError(f"{name} is never inside the range {limits[0]:g} to {limits[1]:g}.")
     before = data.before and tuple(np.clip(data.before, *ranges.T).tolist())
-    return replace(data, inputs=inputs, before=before)
+    return replace(data, inputs=inputs, before=before, ranges=ranges)
 
 
 def _signal_names(

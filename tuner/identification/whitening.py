@@ -28,7 +28,7 @@ class Whitening:
     def of(cls, noise: Floats) -> Self:
         """No mean may weigh against itself: a fit takes slow noise away, but none is missing."""
         poles = 1 - 1 / np.geomspace(3, max(len(noise) / 8, 24), _MEANS)
-        denominator = np.poly(poles)
+        denominator = np.asarray(np.poly(poles), dtype=float)
         tops = [np.pad(denominator, (lag, _LAST - lag)) for lag in range(1, _LAST + 1)]
         for index, pole in enumerate(poles):
             tops.append(np.pad((1 - pole) * np.poly(np.delete(poles, index)), (1, _LAST)))
