@@ -137,6 +137,11 @@ class Profile(Document):
                 continue
             raise InputError(f"{source}: {sensor.name} = {level:g} {limit}.")
 
+    def trip_warnings(self) -> list[str]:
+        names = ", ".join(sensor.name for sensor in self.controlled if sensor.trip_high is None)
+        text = f"no trip_high guards {names}. Watch the tanks; Ctrl-C stops the pumps."
+        return [text] if names else []
+
     def require_square(self) -> None:
         """Loops pair each controlled sensor with one driven actuator."""
         sensors, actuators = len(self.controlled), len(self.driven)

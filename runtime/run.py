@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 from tankloop.config.design import Design
+from tankloop.config.event_text import safe_text
 from tankloop.config.files import save
 from tankloop.config.profile import Profile
 from tankloop.config.record import Record, Timing
@@ -19,6 +20,7 @@ from tankloop.runtime.preparation import PreparedRun
 from tankloop.runtime.scores import RunScores, Scorer
 from tankloop.runtime.session.outcome import Ending, Outcome
 from tankloop.runtime.session.session import Session
+from tankloop.runtime.start_stop import State
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +36,10 @@ class RunResult:
     faults: int
     folder: Path | None
     _read: Callable[[], Record] = field(repr=False, compare=False)
-    _profile: Profile | None = field(default=None, repr=False, compare=False)
+    _profile: Profile = field(repr=False, compare=False)
+    safe_state: State
+    safe_by: str | None
+    spilled: float  # the volume that a twin lost over its rims
 
     @cached_property
     def record(self) -> Record:
@@ -46,6 +51,8 @@ class RunResult:
             f"{self.ending} after {self.duration:g} s",
             "simulated" if self.simulated else "on hardware",
             "open loop" if math.isnan(self.scores.iae) else f"IAE {self.scores.iae:.4g}",
+            "overflowed" if self.spilled else "",
+            "" if self.safe_confirmed else f"safe values {safe_text(self.safe_state)}",
             f"in {self.folder}" if self.folder else "",
         ]
         return f"<Run {', '.join(filter(None, parts))}>"
@@ -81,6 +88,9 @@ def conduct(prepared: PreparedRun, session: Session) -> tuple[RunResult, Outcome
         folder=session.folder,
         _read=session.record,
         _profile=setup.profile,
+        safe_state=outcome.safe_state,
+        safe_by=outcome.safe_by,
+        spilled=outcome.spilled,
     )
     return result, outcome
 

@@ -17,7 +17,6 @@ from tankloop.config.record import require_empty, spreadsheet_text
 from tankloop.config.text import write_text
 from tankloop.config.value import FORMAT
 from tankloop.config.variation import varied
-from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime import workers
 from tankloop.runtime.own_controller.source import OwnController
 from tankloop.runtime.preparation import PreparedRun
@@ -120,8 +119,7 @@ def swept(
 
 def _rehearse(prepared: PreparedRun, spread: float, seed: int) -> Rehearsal:
     setup = replace(prepared.setup, profile=varied(prepared.setup.profile, spread, seed))
-    twin = TwinRig(setup.profile)
-    session = Session(setup, design=prepared.design, keep=False, rig=twin)
+    session = Session(setup, design=prepared.design, keep=False)
     run, outcome = conduct(replace(prepared, setup=setup), session)
     if outcome.signal:
         outcome.check()
@@ -130,7 +128,7 @@ def _rehearse(prepared: PreparedRun, spread: float, seed: int) -> Rehearsal:
         seed=seed,
         ending=run.ending,
         duration=run.duration,
-        overflowed=twin.spilled > 0,
+        overflowed=run.spilled > 0,
         iae=run.scores.iae,
         ise=run.scores.ise,
         travel=run.scores.travel,

@@ -1,7 +1,7 @@
 """The manual's commands and examples run, and its links lead somewhere.
 
-A page's blocks run in order in one empty folder. A toml block that starts with `# name.toml` is
-written to that file. What cannot run goes in a text block.
+A page's blocks run in order in one empty folder. A block that starts with `# name.toml` or
+`# name.py` is written to that file. What cannot run goes in a text block.
 """
 
 import re
@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "firmware/README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN_AGAINST_A_SERVER = "first-lab-session.md"  # by test_first_lab_session.py
+RUN_ELSEWHERE = ("first-lab-session.md", "exercises.md")  # each has a test of its own
 
 
 def blocks(page):
@@ -25,7 +25,7 @@ def commands(text):
 
 
 def write_if_named(text):
-    if named := re.match(r"# (\S+\.toml)\n", text):
+    if named := re.match(r"# (\S+\.(?:toml|py))\n", text):
         Path(named[1]).write_text(text, "utf-8")
 
 
@@ -33,14 +33,13 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if p.name != RUN_AGAINST_A_SERVER], ids=name_of)
+@pytest.mark.parametrize("page", [p for p in PAGES if p.name not in RUN_ELSEWHERE], ids=name_of)
 @pytest.mark.slow
 def test_a_pages_examples_run(page, cli):
     namespace = {}
     for language, text in blocks(page):
-        if language == "toml":
-            write_if_named(text)
-        elif language == "python":
+        write_if_named(text)
+        if language == "python":
             exec(compile(text, name_of(page), "exec"), namespace)
         elif language == "sh":
             for arguments in commands(text):

@@ -12,6 +12,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError, TankloopError, TankloopWarning
 from tankloop.config.example_twins import has_example_twin
+from tankloop.config.hydraulics.balance import Balance
 from tankloop.config.hydraulics.trim import linearise, trim
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
@@ -23,7 +24,9 @@ from tankloop.tuner.linear_models import LinearModels, own_model
 from tankloop.tuner.sampling_period import slow_period_warning
 
 _OWN_MODEL = "the model that it was made for"
-_LINEAR_SLACK = 0.05  # of an actuator's range, since a linear model is only roughly right
+_LINEAR_SLACK = 0.05  # of an actuator's range, since a tangent overstates what a level needs
+_SAME_GAIN = 0.25
+_UNSTABLE = "the design is unstable on {}."
 _MOST_TRIED = 12  # sets of set points
 _ALMOST_STEADY = 1e-6  # of a loop's lowest corner frequency
 
@@ -40,7 +43,9 @@ class Foresight:
     simulated: bool
 
     def of_run(self, design: Design | None, setpoints: Floats) -> list[str]:
-        found = self.of_setpoints(design, setpoints)
+        # A session gives the first of these for hardware, whatever its job.
+        found = self.profile.trip_warnings() if self.simulated and not self.plant else []
+        found += self.of_setpoints(design, setpoints)
         return found + self.of_design(design, setpoints) if design else found
 
     def of_design(self, design: Design, setpoints: Floats) -> list[str]:
@@ -51,6 +56,8 @@ class Foresight:
             faults = [
                 (_fault(model, design), name) for name, model in self._models(design, setpoints)
             ]
+        if self._twin_is_left_over:  # its signs are likely the rig's, but not its lags
+            faults = [pair for pair in faults if pair != (_UNSTABLE, self._twin)]
         for fault in dict.fromkeys(fault for fault, _ in faults if fault):
             found.append(fault.format(" and ".join(name for each, name in faults if each == fault)))
         return [text for text in found if text]
@@ -60,20 +67,35 @@ class Foresight:
             return []
         if over := list(self._above_the_rim(setpoints)):
             return over
-        if len(self.profile.controlled) != len(self.profile.driven):
-            return []
         model = design.model if design and design.model and design.model.operating_point else None
-        use_twin = self.profile.twin and not (model and self._twin_is_left_over)
         with _quietly():
+            if self.profile.twin and not (model and self._outranks_the_twin(model)):
+                found = self._beyond_the_twin(setpoints)
+            else:
+                found = (self._beyond(model, levels) for levels in _extremes(setpoints) if model)
+            return list(itertools.islice(filter(None, found), 1))
+
+    def _beyond_the_twin(self, setpoints: Floats) -> Iterator[str]:
+        if len(self.profile.controlled) == len(self.profile.driven):
             for levels in _extremes(setpoints):
-                if use_twin:
-                    try:
-                        trim(self.profile, levels)
-                    except InputError as error:
-                        return [f"by {self._twin}, {' '.join(str(error).split())}"]
-                elif model and (text := self._beyond(model, levels)):
-                    return [text]
-        return []
+                try:
+                    trim(self.profile, levels)
+                except InputError as error:
+                    yield f"by {self._twin}, {' '.join(str(error).split())}"
+        # Where other levels have no set point, only the pumps' full drive bounds this one.
+        balance = Balance(self.profile)
+        full = balance.solve(dict(enumerate(balance.highest[balance.tanks :], balance.tanks)))
+        if full is None:  # a tank would overflow first
+            return
+        for (gauge, height), tank, column in zip(
+            self._gauges(), balance.gauged, setpoints.T, strict=True
+        ):
+            most = gauge.reading(full[tank], height)
+            if len(over := column[(column - most) * gauge.gain > 0]):
+                yield (
+                    f"by {self._twin}, the pumps cannot hold {gauge.sensor} = {over[0]:g}. At full "
+                    f"drive it settles at {most:.3g}."
+                )
 
     @property
     def _twin_is_left_over(self) -> bool:
@@ -82,6 +104,16 @@ class Foresight:
     @property
     def _twin(self) -> str:
         return "the profile's twin" + " (still an example's)" * self._twin_is_left_over
+
+    def _outranks_the_twin(self, model: Plant) -> bool:
+        """Whether the twin is only an example's, and the design's model tells of another rig."""
+        if not (self._twin_is_left_over and model.operating_point):
+            return False
+        try:
+            twin = linearise(self.profile, model.operating_point.outputs)
+        except InputError:
+            return True
+        return not np.allclose(twin.dc_gain, model.dc_gain, rtol=_SAME_GAIN)
 
     def _gauges(self) -> Iterator[tuple[Gauge, float]]:
         """Of each controlled sensor, with its tank's height."""
@@ -107,7 +139,7 @@ class Foresight:
         inputs = point.inputs + np.linalg.pinv(gain) @ np.subtract(levels, point.outputs)
         for actuator, value in zip(self.profile.driven, inputs, strict=True):
             low, high = actuator.range
-            if abs(value - (low + high) / 2) > (0.5 + _LINEAR_SLACK) * (high - low):
+            if not low <= value <= high + _LINEAR_SLACK * (high - low):
                 pairs = zip(self.profile.controlled, levels, strict=True)
                 return (
                     "by the design's own model, the pumps cannot hold "
@@ -159,7 +191,7 @@ def _fault(model: Plant, design: Design) -> str:
                 "Check the signs of its gains, and its pairing."
             )
         if not is_stable:
-            return "the design is unstable on {}."
+            return _UNSTABLE
     return ""
 
 

@@ -9,6 +9,7 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError, TankloopWarning
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
+from tankloop.tuner.analysis.elements import corners, flat
 from tankloop.tuner.analysis.frequency import crossovers
 from tankloop.tuner.analysis.loop import ClosedLoop
 
@@ -16,12 +17,13 @@ from tankloop.tuner.analysis.loop import ClosedLoop
 _FAITHFUL = 0.02
 _TOO_SLOW = 0.35
 _SAMPLES_PER_INTEGRAL_TIME = 4
+_SPEED_UP = 4
 _TICKS = (1_000, 500_000)  # the fewest and the most in a run whose period is left to us
 
 
 def default_period(plant: Plant, design: Design | None, duration: float) -> float:
     """A round period, in seconds, at which the run is close to the continuous design."""
-    crossover = _fastest_crossover(plant, design) if design else 0.0
+    crossover = _fastest_crossover(plant, design) if design else _likely_crossover(plant)
     wanted = _FAITHFUL / crossover if crossover else math.inf
     period = float(np.clip(wanted, duration / _TICKS[1], duration / _TICKS[0]))
     decade = 10.0 ** math.floor(math.log10(period))
@@ -50,6 +52,11 @@ def _fastest_crossover(plant: Plant, design: Design) -> float:
     """In rad/s; 0 for a loop whose gain never reaches 1."""
     found = crossovers(ClosedLoop(plant.in_unit("s"), design))
     return found[1] if found else 0.0
+
+
+def _likely_crossover(plant: Plant) -> float:
+    """In rad/s, of a controller that nothing is known about: a few times the plant's own pace."""
+    return _SPEED_UP * min(corners(flat(plant.in_unit("s").g)), default=0.0)
 
 
 def _model_of(profile: Profile, design: Design) -> Plant | None:

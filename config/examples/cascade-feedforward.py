@@ -4,7 +4,8 @@
 
 The outer PI holds the lower level by choosing the upper level's set point. The inner PI holds the
 upper level with the pump, so it meets a disturbance there before the lower tank feels it.
-Feedforward adds what the model says that a set point needs, and leaves the PIs only the rest.
+Feedforward plans a path to each new set point and adds what the model says that this path needs,
+which leaves the PIs only the model's errors.
 
 It reads plant.toml beside it: a model from the pump to both levels, the upper one first.
 """
@@ -29,28 +30,35 @@ class Cascade:
         # Each tank is about K / (tau s + 1). A mean delay is the sum of a path's lags and delays.
         (upper_gain,), (lower_gain,) = self.model.dc_gain
         (upper_tau,), (both_taus,) = -np.angle(self.model.response(1e-6j)) / 1e-6
+        self.lower_tau = max(both_taus - upper_tau, self.period)
         self.tank_gain = lower_gain / upper_gain  # from the upper level to the lower one
         self.pump_gain = upper_gain
         # Internal model control: each PI cancels its tank's lag. The inner loop is the faster one.
         inner_time = max(upper_tau / 8, 6 * self.period)
-        outer_time = max(both_taus - upper_tau, 4 * inner_time)
+        outer_time = max(self.lower_tau, 4 * inner_time)
         self.inner = PI(upper_tau / (upper_gain * inner_time), min(upper_tau, 4 * inner_time))
-        self.outer = PI(1 / self.tank_gain, outer_time)
-        self.feedforward = feedforward
+        self.outer = PI(self.lower_tau / (self.tank_gain * outer_time), self.lower_tau)
+        self.feedforward, self.path_time = feedforward, outer_time / 2
         self.highest = 0.9 * (profile.sensors[self.upper].trip_high or np.inf)
 
     def start(self, setpoints, levels, held):
         self.rest = levels[self.lower], levels[self.upper], held[self.pump]
+        self.path = levels[self.lower]
         self.inner.integral = self.outer.integral = 0.0
 
     def step(self, time, setpoints, levels):
-        lower0, upper0, pump0 = self.rest
-        upper_change = self.feedforward * (setpoints[0] - lower0) / self.tank_gain
-        asked = upper0 + upper_change + self.outer.output(setpoints[0] - levels[self.lower])
+        lower0, upper, pump = self.rest
+        if self.feedforward:
+            slope = (setpoints[0] - self.path) / self.path_time
+            self.path += slope * self.period
+            needed = (self.path - lower0 + self.lower_tau * slope) / self.tank_gain
+            upper, pump = upper + needed, pump + needed / self.pump_gain
+        else:
+            self.path = setpoints[0]
+        asked = upper + self.outer.output(self.path - levels[self.lower])
         target = np.clip(asked, 0.0, self.highest)  # the upper tank must not overflow
         self.outer_excess = asked - target
-        pump_change = upper_change / self.pump_gain
-        self.command = pump0 + pump_change + self.inner.output(target - levels[self.upper])
+        self.command = pump + self.inner.output(target - levels[self.upper])
         return [self.command]
 
     def track(self, applied):

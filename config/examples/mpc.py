@@ -68,6 +68,7 @@ class Mpc:
             P=sparse.csc_matrix(block_diag(cost, BREACH * np.eye(p))),
             A=sparse.csc_matrix(rows),
             q=np.zeros(MOVES * m + p),
+            l=np.zeros(len(rows)),
             u=np.zeros(len(rows)),
             eps_abs=1e-4,
             eps_rel=1e-5,

@@ -12,12 +12,10 @@ from tankloop.rig.base import Rig, SimulatedRig
 from tankloop.runtime.journal import Journal
 from tankloop.runtime.loop import Status
 from tankloop.runtime.orders import Retune
-from tankloop.runtime.policies.checks import check_open_loop, check_step
+from tankloop.runtime.policies.checks import check_open_loop
 from tankloop.runtime.policies.laws import DesignLaw, Law, NoLaw
 from tankloop.runtime.policies.setpoints import SetPoints
 from tankloop.runtime.policies.waveforms import SAME_TIME, Waveform
-
-__all__ = ["Schedule", "check_step", "disturb"]
 
 
 def disturb(step: Step, profile: Profile, rig: Rig, journal: Journal, by: str) -> None:

@@ -21,7 +21,8 @@ from tankloop.cli.options import Json, numbers
 def command(
     target: Target,
     designs: Annotated[
-        list[str] | None, typer.Argument(metavar="[DESIGN]...", help="Designs to score as well.")
+        list[str] | None,
+        typer.Argument(metavar="[DESIGN]...", help="Designs, or file.py:Class, to score too."),
     ] = None,
     at: At = None,
     ms: Annotated[

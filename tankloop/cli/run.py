@@ -48,5 +48,5 @@ def command(
         if json:
             print_json(result)
         else:
-            print_run(result)
+            print_run(result, plan.setup.profile)
     outcome.check()

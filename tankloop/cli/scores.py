@@ -1,6 +1,8 @@
 """The tables that end a run."""
 
 from tankloop.cli.output import print_table
+from tankloop.config.event_text import safe_text, spill_text
+from tankloop.config.profile import Profile
 from tankloop.config.record import SUMMARY
 from tankloop.runtime.run import RunResult
 from tankloop.runtime.scores import RunScores
@@ -40,7 +42,7 @@ def print_steps(scores: RunScores, title: str = "Scores") -> None:
         print(f"These are the first {_MOST_ROWS} rows of {len(scores.steps)}; {SUMMARY} has all.")
 
 
-def print_run(run: RunResult) -> None:
+def print_run(run: RunResult, profile: Profile) -> None:
     scores, timing = run.scores, run.timing
     if scores.steps:
         print_steps(scores)
@@ -53,5 +55,13 @@ def print_run(run: RunResult) -> None:
             f"{timing.lateness_max * 1e3:.2g} ms (worst)"
         )
     print(f"{line}.")
-    state = "The actuators are at their safe values. " if run.safe_confirmed else ""
-    print(f"{run.ending.capitalize()}. {state}The record is in {run.folder}.")
+    ending = f"{run.ending.capitalize()}."
+    if run.spilled:
+        ending = f"{ending[:-1]}, but a tank overflowed. {spill_text(run.spilled, profile)}"
+    if not run.safe_confirmed:
+        safe = f"The safe values were {safe_text(run.safe_state)}."
+    elif run.simulated:
+        safe = "The actuators are at their safe values."
+    else:
+        safe = f"The actuators are at their safe values, {safe_text(run.safe_state, run.safe_by)}."
+    print(f"{ending} {safe} The record is in {run.folder}.")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from tankloop.config.design import Design
 from tankloop.config.errors import warn
+from tankloop.config.event_text import spill_text
 from tankloop.config.experiment import Experiment
 from tankloop.config.files import PathLike, load
 from tankloop.config.plant import Plant
@@ -64,6 +65,8 @@ def run(
     session = _session(plan, out, progress)
     with record_on_error(session):
         result, outcome = conduct(plan, session)
+        if result.spilled:
+            warn(f"a tank overflowed. {spill_text(result.spilled, plan.setup.profile)}")
         outcome.check()
     return Run(**vars(result))
 

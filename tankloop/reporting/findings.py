@@ -68,7 +68,7 @@ def _basis(result: Analysis | Comparison) -> Iterator[str]:
 
 def _figures(entry: Entry) -> tuple[str, ...]:
     scores, peaks = entry.scores, entry.peaks
-    if scores is None or peaks is None:
+    if scores is None:
         return ("unstable" if entry.design else "failed", *"-" * 8)
     return (
         *_numbers(scores.iae, scores.load_iae),
@@ -76,7 +76,7 @@ def _figures(entry: Entry) -> tuple[str, ...]:
         f"{scores.overshoot:.0%}",
         _time(scores.settling),
         f"{scores.coupling:.3f}",
-        *map(short, (peaks.ms, peaks.noise_gain, peaks.sigma_wt)),
+        *(map(short, (peaks.ms, peaks.noise_gain, peaks.sigma_wt)) if peaks else "-" * 3),
     )
 
 

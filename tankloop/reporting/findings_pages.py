@@ -72,11 +72,12 @@ def analysis_page(analysis: Analysis) -> Page:
 
 def comparison_page(comparison: Comparison) -> Page:
     model = comparison.model
-    scored = [(e.name, e.curves, e.scores) for e in comparison.entries if e.curves and e.scores]
+    scored = [(e.name, e.curves, e.scores) for e in comparison.entries if e.scores]
     candidates = [
         ChartedDesign(name, series(index), scores, curves)
         for index, (name, curves, scores) in enumerate(scored)
     ]
+    has_curves = any(each.curves for each in candidates)
     designs: list[Block] = []
     for entry in comparison.entries:
         if entry.design:
@@ -84,7 +85,7 @@ def comparison_page(comparison: Comparison) -> Page:
     sections: dict[str, list[Block]] = {
         "Scores": [rendered(comparison_parts(comparison))],
         "Step responses": [*response_charts(model, candidates)],
-        "Robustness": [robustness_chart(candidates, comparison.time_unit)],
+        "Robustness": [robustness_chart(candidates, comparison.time_unit)] if has_curves else [],
         "Plant": _model(model),
         "Designs": designs,
     }

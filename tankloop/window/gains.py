@@ -49,8 +49,8 @@ class Gains(Card):
         self.apply = button("Apply", lambda: ask(self._edit))
         self.load = button("Load…", lambda: self._choose_file(self._load, saving=False))
         self.save = button("Save…", lambda: self._choose_file(self._save, saving=True))
-        self._about = Line(role="hint", longest=400)
-        super().__init__("Design", self._about)
+        self.about = Line(role="hint", longest=400)
+        super().__init__("Design", self.about)
 
         table = TableView(tallest=130)
         self.fields: list[dict[str, NumberField]] = []
@@ -109,7 +109,7 @@ class Gains(Card):
                 f"{design.structure} decoupler" if is_on else "no decoupler",
                 f"times in {design.time_unit}",
             )
-            self._about.setText(", ".join(filter(None, parts)))
+            self.about.setText(", ".join(filter(None, parts)))
 
     def _edit(self) -> list[Order | Action]:
         """Only what was typed changes, so the other gains keep the digits that are not shown."""

@@ -89,10 +89,11 @@ class WindowLink:
     def close(self, outcome: Outcome | None) -> None:
         """Never waits for the operator: a window that is worth reading stays open by itself."""
         if outcome:
-            went_wrong = outcome.ending in ("tripped", "failed")
+            went_wrong = outcome.ending in ("tripped", "failed") or outcome.spilled > 0
             watched = not outcome.signal and (self._was_used or _has_terminal())
             stay = went_wrong or watched or not outcome.safe_confirmed
-            self._ended = Ended(outcome.ending, outcome.reason, outcome.safe_confirmed, stay)
+            facts = outcome.ending, outcome.reason, outcome.safe_confirmed
+            self._ended = Ended(*facts, stay, outcome.safe_state == "sent", outcome.spilled)
         self._closing.set()
         if not (outcome and self._released.wait(_CLOSING_PATIENCE)):
             self.dismiss()

@@ -163,7 +163,7 @@ def test_hardware_is_labelled_timed_and_warned_of(folder):
     assert "HARDWARE" in page.labels
     assert "SIMULATION" not in page.text
     assert "Nothing confirms that the actuators were made safe" in page.text
-    assert "only as far as the twin matches" in page.text
+    assert "twin is still an example's" in page.text
     assert page.row("run")[3:] == ["1", "2", "0", "0", "0.12 ms", "3 ms", "250 ms"]
 
 

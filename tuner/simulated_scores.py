@@ -1,0 +1,52 @@
+"""Scores of a controller that can only be simulated. It may be nonlinear, so no test is a sum."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from tankloop.config.arrays import Floats
+from tankloop.config.hydraulics.trim import linearise
+from tankloop.config.plant import Plant
+from tankloop.config.profile import Profile
+from tankloop.tuner.analysis.elements import corners, flat, longest_delay
+from tankloop.tuner.analysis.scores import Scores, StepTimes, StepTrace, scores_of
+from tankloop.tuner.analysis.simulation import Responses, round_down
+from tankloop.tuner.linear_models import LinearModels
+
+# From when each loop is stepped, the end, and whether the steps are loads, to rows of the time,
+# the outputs and the inputs.
+Simulation = Callable[[Mapping[int, float], float, bool], Floats]
+
+_TIME_CONSTANTS = 10
+
+
+def model_to_simulate(target: Profile | Plant, models: LinearModels) -> Plant:
+    """With every sensor of a rig. Holding a command is half of the sampling's delay already."""
+    plant, point = models.plant, models.plant.operating_point
+    if isinstance(target, Profile) and point:
+        plant = linearise(target, point.outputs, every_sensor=True)
+    return LinearModels(plant, period=models.period and models.period / 2).as_run
+
+
+def plant_timing(plant: Plant, steps: Sequence[float] | None, end: float | None) -> StepTimes:
+    """Where no design sets the pace, the plant's own lags do."""
+    elements, size = list(flat(plant.g)), plant.shape[0]
+    gap = round_down(
+        _TIME_CONSTANTS / min(corners(elements), default=1.0) + longest_delay(elements)
+    )
+    if steps is None:
+        steps = [k * (end / size if end else gap) for k in range(size)]
+    return StepTimes(tuple(steps), end or max(steps) + gap)
+
+
+def simulated_scores(plant: Plant, simulate: Simulation, when: StepTimes) -> Scores:
+    size = plant.shape[0]
+    outputs, inputs = slice(1, 1 + size), slice(1 + size, None)
+    alone, traces = [], []
+    for as_loads in False, True:
+        each = np.stack([simulate({j: 0.0}, when.end, as_loads) for j in range(size)], axis=-1)
+        alone += [each[:, outputs], each[:, inputs]]
+        rows = simulate(dict(enumerate(when.steps)), when.end, as_loads)
+        taken = (rows[:, :1] >= np.array(when.steps) - 1e-9).astype(float)
+        traces.append(StepTrace(rows[:, 0], taken, rows[:, outputs], rows[:, inputs]))
+    return scores_of(plant, when, Responses(traces[0].time, *alone), *traces)
