@@ -95,7 +95,7 @@ def _test(timing: StepTimes, unit: str) -> str:
 
 def _plant(facts: PlantFacts) -> Iterator[Part]:
     found = facts.interaction
-    matrices: dict[str, Floats | None] = {"Steady-state gain": facts.gain}
+    matrices: dict[str, Floats | None] = {"Steady-state gain": facts.gain, "Slope": facts.slopes}
     if facts.gain.size > 1:
         matrices |= {"RGA": found.rga, f"|RGA| at {found.frequency:.3g}": found.dynamic_rga}
     for title, matrix in matrices.items():
