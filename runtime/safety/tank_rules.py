@@ -109,9 +109,10 @@ class LowReadingRule:
                 fall = f"it fell from {tank.text(balance.fell_from)} faster than a tank drains"
                 self._trip(f"{name} may read too low: {fall}", highest)
             return
-        if tank.trend.is_stuck or tank.has_stopped_short:
-            for estimate in filter(self._is_full, (likely, highest)):
-                self._trip(f"{name} is frozen: it does not change at all", estimate)
+        if (tank.trend.is_stuck and highest.level > tank.trend.level + self._much) or (
+            tank.has_stopped_short and self._is_full(highest)
+        ):
+            self._trip(f"{name} is frozen: it does not change at all", highest)
         if self._is_another_being_lowered():
             likely.hold(balance.drive)
         elif time - likely.set_at >= (tank.stated_patience or 0.0):

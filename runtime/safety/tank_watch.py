@@ -11,7 +11,7 @@ from tankloop.runtime.safety.trend import UNBOUNDED
 from tankloop.runtime.safety.trips import Trip
 
 _BLOCK = 0.999  # s
-_ASSUMED_FILL = 40.0  # s for a whole span; used only after a fall that no tank could make
+_ASSUMED_FILL = 40.0  # s for a whole span; used only for a sensor that has all but failed
 
 
 class TankWatch:
@@ -75,7 +75,7 @@ class TankWatch:
         if not known:
             shares = (each.balance.fill / (each.trend.span or math.inf) for each in self.tanks)
             known = max(shares) * tank.trend.span
-        if tank.balance.fell_from is not None and not tank.balance.fill:
+        if tank.trend.is_stuck or (tank.balance.fell_from is not None and not tank.balance.fill):
             return max(known, tank.trend.span / _ASSUMED_FILL)
         return known
 

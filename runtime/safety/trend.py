@@ -48,7 +48,7 @@ class Trend:
         self.has_moved = False
         self._history: deque[tuple[float, float]] = deque(maxlen=_LOOKBACKS[-1] + 1)
         self._readings: Sequence[float] = ()
-        self._step = math.inf
+        self._step = self._lowest = math.inf
         self._bend = self._scatter = 0.0
         self._blocks = 0
 
@@ -67,8 +67,10 @@ class Trend:
 
     @property
     def is_stuck(self) -> bool:
-        """Standing still, although its noise outweighs its resolution."""
-        return self.still_for >= _STUCK and self._scatter > 1.5 * self._step
+        """Standing still although it is noisy, and not for lack of water to read."""
+        if self.still_for < _STUCK or self._scatter <= 1.5 * self._step:
+            return False
+        return self.level > min(self._lowest, self.empty_below)
 
     def include(self, level: float) -> None:
         """Where the profile gives no scale, the levels that are seen or asked for set it."""
@@ -84,6 +86,7 @@ class Trend:
         changes = [*filter(None, map(abs, map(sub, readings[1:], readings)))][-count:]
         self.time, self.level = time, sorted(readings)[(len(readings) - 1) // 2]
         self.include(self.level)
+        self._lowest = min(self._lowest, self.level)
         self._history.append((time, self.level))
         self.still_for = 0 if changes else self.still_for + count
         if changes:

@@ -27,8 +27,10 @@ _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
 
 
 class Estimate:
-    def __init__(self, trend: Trend) -> None:
-        self._trend = trend
+    """`power` is that of the outflow's growth with the level."""
+
+    def __init__(self, trend: Trend, power: float = 0.5) -> None:
+        self._trend, self._power = trend, power
         self.set(math.nan, 0.0)
 
     def set(self, level: float, holding: float) -> None:
@@ -46,18 +48,20 @@ class Estimate:
     def _outflow(self) -> float:
         trend = self._trend
         floor = trend.bottom - (_LEAST_HEAD * trend.span or 1.0)
-        return math.sqrt(max(self.level - floor, 0.0) / max(self.anchor - floor, 1e-9)) or 1.0
+        return math.pow(max(self.level - floor, 1e-9) / max(self.anchor - floor, 1e-9), self._power)
 
 
 class WaterBalance:
     """`likely` counts only the drive beyond what the pump gave when the reading last rose or
-    rested. `highest` also goes on at the rate of that time; it is for a sensor that has all but
-    failed. `fell_from` is the level before a fall that no tank could make, until it is made good.
+    rested. `highest` also goes on at the rate of that time, and no outflow slows it: it is for a
+    sensor that has all but failed.
+
+    `fell_from` is the level before a fall that no tank could make, until it is made good.
     """
 
     def __init__(self, trend: Trend) -> None:
         self.trend = trend
-        self.likely, self.highest = Estimate(trend), Estimate(trend)
+        self.likely, self.highest = Estimate(trend), Estimate(trend, power=0.0)
         self.fill = self.drive = 0.0  # `fill` is in levels each second, at full drive
         self.fell_from: float | None = None
         self.has_risen = False  # in this block

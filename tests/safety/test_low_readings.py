@@ -227,6 +227,23 @@ def test_an_empty_tank_is_frozen_only_if_its_pump_works(volts, trips):
     assert ("is frozen" in buckets.run(40)) is trips
 
 
+def test_a_noisy_sensor_that_freezes_before_the_tank_has_shown_its_pace():
+    buckets = Buckets(profile_of(period=0.25), fill=0.1, kp=2)
+    buckets.run(15)
+    buckets.fill = 1
+    buckets.freezes()
+    assert "level1 is frozen: it does not change at all" in buckets.run(15)
+
+
+def test_a_sensor_may_stand_still_at_the_bottom_until_water_reaches_it():
+    buckets = settled(profile_of(period=0.25), fill=0.2)
+    buckets.falsify = lambda time, readings: [max(readings[0], 2)]
+    buckets.manual = {0: 0}
+    buckets.run(400)
+    buckets.manual = {}
+    assert not buckets.run(100)
+
+
 def test_a_sensor_that_has_never_moved_is_frozen_under_a_hard_pump():
     buckets = Buckets(profile_of(frozen_after=8), noise=0)
     buckets.falsify = lambda time, readings: [0.0]
