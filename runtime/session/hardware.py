@@ -30,7 +30,7 @@ class Hardware:
         stack.enter_context(RigLock(self._link))
         # Said before connecting, since a cable that is still out would end the run there.
         last = read_note(self._link)
-        self._warnings = [text for text in (last and last.warning, _unguarded(profile)) if text]
+        self._warnings = [*filter(None, [last and last.warning]), *profile.trip_warnings()]
         for text in self._warnings:
             warn(text)
         self.rig = connect(profile)
@@ -82,10 +82,3 @@ class Hardware:
     def _release_guardian(self) -> None:
         if self._guard:
             self._guard.release()
-
-
-def _unguarded(profile: Profile) -> str | None:
-    names = ", ".join(sensor.name for sensor in profile.controlled if sensor.trip_high is None)
-    return (
-        f"no trip_high guards {names}. Watch the tanks; Ctrl-C stops the pumps." if names else None
-    )
