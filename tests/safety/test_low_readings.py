@@ -236,8 +236,10 @@ def test_a_noisy_sensor_that_freezes_before_the_tank_has_shown_its_pace():
 
 
 def test_a_sensor_may_stand_still_at_the_bottom_until_water_reaches_it():
-    buckets = settled(profile_of(period=0.25), fill=0.2)
+    buckets = Buckets(profile_of(period=0.25), fill=0.2)
     buckets.falsify = lambda time, readings: [max(readings[0], 2)]
+    buckets.ticker.layer.prime([[2]])
+    buckets.run(200)
     buckets.manual = {0: 0}
     buckets.run(400)
     buckets.manual = {}
