@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import control
 import numpy as np
@@ -64,6 +65,14 @@ def tank_step(h, u):
     ]
 
 
+def plant_step(h, u):
+    """The twin's linear model by Euler's rule, without its pump lags and delays."""
+    return [
+        h[0] + PERIOD * (-0.028 * h[0] + 0.019 * h[1] + u[0] / 16),
+        h[1] + PERIOD * (0.019 * h[0] - 0.029 * h[1] + u[1] / 16),
+    ]
+
+
 def peer_twin():
     return control.nlsys(
         lambda t, h, u, _: tank_step(h, u), inputs=2, outputs=2, states=2, dt=PERIOD
@@ -75,13 +84,13 @@ def peer_plant():
     return control.c2d(model, PERIOD)
 
 
-def peer_rehearse_as_one_system():
+def peer_rehearse_as_one_system(step):
     """python-control at its quickest: the whole loop written by hand as one update function."""
 
     def update(t, x, r, _):
         error = [r[0] - x[0], r[1] - x[1]]
         u = [min(max(KP * error[i] + x[2 + i], 0), 12) for i in (0, 1)]
-        return [*tank_step(x, u), *(x[2 + i] + KI * PERIOD * error[i] for i in (0, 1))]
+        return [*step(x, u), *(x[2 + i] + KI * PERIOD * error[i] for i in (0, 1))]
 
     loop = control.nlsys(update, inputs=2, states=4, dt=PERIOD)
     control.input_output_response(loop, np.arange(TICKS) * PERIOD, [LEVELS[0] + 1, LEVELS[1]])
@@ -142,24 +151,29 @@ def help_seconds():
     return statistics.median(once() for _ in range(11))
 
 
-def main():
-    twin, peer, plant, peer_linear, peer_single = seconds_per_tick(
-        lambda: rehearse(RIG),
-        lambda: peer_rehearse(peer_twin()),
-        lambda: rehearse(PLANT),
-        lambda: peer_rehearse(peer_plant()),
-        peer_rehearse_as_one_system,
-    )
+def rehearsals():
+    """Yields whether each ratio meets its target."""
     print(
-        "| Rehearsal | Tankloop, ticks/s | python-control | Ratio | Target |\n|---|---|---|---|---|"
+        "| Rehearsal, ticks/s | Tankloop | One update function | Ratio | Interconnected | Ratio |"
     )
-    for name, ours, theirs, target in (
-        ("Twin", twin, peer, "at least 2"),
-        ("Linear plant", plant, peer_linear, "at least 2"),
-        ("Twin, against one hand-merged update function", twin, peer_single, "none"),
+    print("|---|---|---|---|---|---|")
+    for name, target, step, system, wanted in (
+        ("Twin", RIG, tank_step, peer_twin(), 1.5),
+        ("Linear plant", PLANT, plant_step, peer_plant(), 2.5),
     ):
-        print(f"| {name} | {1 / ours:,.0f} | {1 / theirs:,.0f} | {theirs / ours:.1f} | {target} |")
+        ours, merged, joined = seconds_per_tick(
+            partial(rehearse, target),
+            partial(peer_rehearse_as_one_system, step),
+            partial(peer_rehearse, system),
+        )
+        peers = (f"{1 / theirs:,.0f} | {theirs / ours:.2f}" for theirs in (merged, joined))
+        print(f"| {name} | {1 / ours:,.0f} | {' | '.join(peers)} |")
+        yield merged >= wanted * ours and joined >= 2 * ours
+    print("\nTargets: 1.5 and 2.5 against one update function, and 2 against interconnected.")
 
+
+def main():
+    quick = all(list(rehearsals()))
     cases = {
         f"{structure.capitalize()}, {state}": controller_steps(structure, limit)
         for structure in ("forward", "inverted")
@@ -175,7 +189,7 @@ def main():
     print("\n| Other | Measured | Target |\n|---|---|---|")
     print(f"| Peak memory, 1 h and 10 h at 10 Hz | {short:.1f} and {long:.1f} MB | within 20% |")
     print(f"| `tankloop --help` | {start_up:.2f} s | under 0.3 s |")
-    met = 2 * twin <= peer and 2 * plant <= peer_linear and max(steps) <= 4 * pids
+    met = quick and max(steps) <= 4 * pids
     return int(not (met and long <= 1.2 * short and start_up < 0.3))
 
 
