@@ -2,10 +2,11 @@
 //
 // Usage: simulator SKETCH.elf
 // Output: "port PATH" once, then every 10 ms of the board's time
-//         "state NOW_MS LAST_HEARD_MS DUTY_PIN_9 DUTY_PIN_10", with duties from 0 to 1.
+//         "state NOW_MS LAST_HEARD_MS DUTY_PIN_9 DUTY_PIN_10 PIN_7", with duties from 0 to 1.
 // Input:  "adc CHANNEL MILLIVOLTS"  sets an analog input
 //         "hang"                    sends the processor into an endless loop
 //         "stall"                   stops millis()
+//         "reset"                   restarts the sketch
 // It ends with its input.
 
 #define _GNU_SOURCE
@@ -26,7 +27,8 @@
 enum { CYCLES_PER_MS = 16000, REPORT_MS = 10, SUPPLY_MV = 5000, ANALOG_PINS = 6 };
 
 // Addresses in the ATmega328P's data space.
-enum { DDRB = 0x24, PORTB = 0x25, TIMSK0 = 0x6E, TCCR1A = 0x80, ICR1 = 0x86, OCR1A = 0x88 };
+enum { DDRB = 0x24, PORTB = 0x25, DDRD = 0x2A, PORTD = 0x2B };
+enum { TIMSK0 = 0x6E, TCCR1A = 0x80, ICR1 = 0x86, OCR1A = 0x88 };
 
 static avr_t *avr;
 static int pty;
@@ -90,7 +92,8 @@ static double duty(int channel) {
   int pin = 1 << (1 + channel), connected = 0x80 >> (2 * channel);
   if (!(avr->data[DDRB] & pin)) return 0;
   if (!(avr->data[TCCR1A] & connected)) return (avr->data[PORTB] & pin) != 0;
-  return (double)word_at(OCR1A + 2 * channel) / word_at(ICR1);
+  unsigned top = word_at(ICR1) ? word_at(ICR1) : 255;  // analogWrite counts to 255
+  return (double)word_at(OCR1A + 2 * channel) / top;
 }
 
 static void hang(void) {
@@ -111,8 +114,10 @@ static void obey_input(void) {
       hang();
     } else if (!strcmp(line, "stall\n")) {
       avr->data[TIMSK0] = 0;
+    } else if (!strcmp(line, "reset\n")) {
+      avr_reset(avr);
     } else {
-      fputs("simulator: expected adc CHANNEL MILLIVOLTS, hang or stall\n", stderr);
+      fputs("simulator: expected adc CHANNEL MILLIVOLTS, hang, stall or reset\n", stderr);
     }
   }
 }
@@ -149,7 +154,8 @@ int main(int argc, char **argv) {
       if (state == cpu_Done || state == cpu_Crashed) fail("the processor stopped");
     }
     if (ms % REPORT_MS == 0) {
-      printf("state %lu %lu %.4f %.4f\n", ms, heard_ms, duty(0), duty(1));
+      int pin_7 = (avr->data[DDRD] & avr->data[PORTD]) >> 7;
+      printf("state %lu %lu %.4f %.4f %d\n", ms, heard_ms, duty(0), duty(1), pin_7);
       fflush(stdout);
     }
     keep_pace();

@@ -9,6 +9,7 @@ from typing import Any
 
 from tankloop.config.errors import InputError
 from tankloop.config.link import PythonLink
+from tankloop.config.link.driver import SHIPPED
 from tankloop.config.user_code import described, import_reference, is_file, split_reference
 from tankloop.rig.base import LinkError
 
@@ -20,8 +21,12 @@ class DriverError(LinkError):
 def driver_class(link: PythonLink) -> type:
     """Runs the user's file, and opens no device."""
     try:
-        found = import_reference(link.driver, Path(link.folder))
+        found = import_reference(link.reference, Path(link.folder))
     except InputError as error:
+        if link.driver in SHIPPED and isinstance(error.__cause__, ImportError):
+            raise InputError(
+                f"the driver {link.driver} needs its library: pip install 'tankloop[{link.driver}]'"
+            ) from None
         raise InputError(f"link: driver: {error}") from error.__cause__
     missing = [name for name in ("read", "write") if not callable(getattr(found, name, None))]
     if missing or not isinstance(found, type):
@@ -41,7 +46,7 @@ def is_simulator(driver: type) -> bool:
 
 def portable(link: PythonLink) -> PythonLink:
     """The same imported driver, as a process with another folder and search path will find it."""
-    place, _ = split_reference(link.driver)
+    place, _ = split_reference(link.reference)
     if place == "__main__":
         raise InputError(
             f"link: the guardian cannot import {link.driver}. Put the class in a file of its own."

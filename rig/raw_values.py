@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from tankloop.config.signals import Actuator, Signal
 
+_READ_BACK_TOLERANCE = 0.01  # of the actuator's range
+
 
 def calibrated(signals: Sequence[Signal], raws: Sequence[float]) -> list[float]:
     pairs = zip(signals, raws, strict=True)
@@ -15,3 +17,11 @@ def raw_within_range(actuator: Actuator, value: float) -> float:
     low, high = actuator.range
     held = min(max(value, low), high) if math.isfinite(value) else actuator.safe
     return float(actuator.to_raw(held))
+
+
+def agrees(actuator: Actuator, sent: float, reported: float) -> bool:
+    """Whether a raw read-back shows what was sent. A device may keep only whole numbers."""
+    low, high = sorted(map(actuator.to_raw, actuator.range))
+    error = abs(reported - sent)
+    rounded = high - low >= 2 and float(reported).is_integer() and error < 1
+    return rounded or error <= _READ_BACK_TOLERANCE * (high - low)

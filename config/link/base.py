@@ -58,7 +58,7 @@ class BaseLink(Value):
 
     def check_period(self, period: float) -> None:
         timeout = self.watchdog and self.watchdog.timeout
-        if timeout and timeout <= min(period, self.resend or period):
+        if timeout and timeout <= min(period, 2 * self.resend if self.resend else period):
             raise InputError(
                 f"link: watchdog: timeout = {timeout:g} s is no longer than the period of "
                 f"{period:g} s, so the device would stop the pumps between samples. Shorten the "

@@ -11,8 +11,22 @@ from tankloop.config.signals import Actuator
 from tankloop.config.user_code import split_reference
 from tankloop.config.value import Name
 
+# Each needs the extra of its name.
+SHIPPED = {
+    "firmata": "tankloop.rig.links.drivers.firmata:Firmata",
+    "opcua": "tankloop.rig.links.drivers.opcua:OpcUa",
+}
+_PORT_OPTIONS = ("port", "url")
+
 
 def _reference(text: str) -> str:
+    if text.lower() in SHIPPED:
+        return text.lower()
+    if ":" not in text:
+        raise InputError(
+            f'"{text}" should be a file and a class, such as "my_card.py:Card", or one of: '
+            f"{', '.join(SHIPPED)}."
+        )
     split_reference(text)
     return text
 
@@ -30,14 +44,24 @@ class PythonLink(BaseLink):
     def where(self) -> str:
         return self.driver
 
+    @property
+    def reference(self) -> str:
+        return SHIPPED.get(self.driver, self.driver)
+
+    @property
+    def port_option(self) -> str | None:
+        """The option, if any, that says where the device is."""
+        return next((key for key in _PORT_OPTIONS if key in self.options), None)
+
     def beside(self, folder: Path) -> Self:
         return self.changed(folder=str(folder / Path(self.folder).expanduser()))
 
     def with_port(self, text: str) -> Self:
-        if "port" not in self.options:
+        key = self.port_option
+        if key is None:
             raise InputError(f'--port sets "port" in [link.options], and {self.driver} has none.')
-        numbered = isinstance(self.options["port"], int) and text.isdecimal()
-        return self.changed(options=self.options | {"port": int(text) if numbered else text})
+        numbered = isinstance(self.options[key], int) and text.isdecimal()
+        return self.changed(options=self.options | {key: int(text) if numbered else text})
 
     def sends_whole_numbers(self, actuator: Actuator) -> bool:
         return False

@@ -13,9 +13,9 @@ from tankloop.config.user_code import is_file, split_reference
 def identity(link: Link) -> str:
     """The same for every spelling of one port."""
     if isinstance(link, PythonLink):
-        if isinstance(port := link.options.get("port"), str):
-            return _port(port)
-        place, name = split_reference(link.driver)
+        if isinstance(port := link.options.get(link.port_option or ""), str):
+            return port.lower() if "://" in port else _port(port)
+        place, name = split_reference(link.reference)
         place = os.path.realpath(Path(link.folder, place)) if is_file(place) else place
         return f"{place}:{name} {sorted(link.options.items())}"
     if link.address:

@@ -10,17 +10,15 @@ from typing import Literal, Self
 
 from tankloop.config.errors import RigError
 from tankloop.config.profile import Profile
-from tankloop.config.signals import Actuator
 from tankloop.rig.base import LinkError
 from tankloop.rig.links.failures import BadReply, NoReply, PortError
 from tankloop.rig.links.reply_timeout import LONGEST
-from tankloop.rig.raw_values import calibrated, raw_within_range
+from tankloop.rig.raw_values import agrees, calibrated, raw_within_range
 
 Confirmation = Literal["read-back", "acknowledgement"] | None
 
 _LEAST_ATTEMPTS = 3
 _PAUSE = 0.05
-_READ_BACK_TOLERANCE = 0.01  # of the actuator's range
 _LONGEST_FRAME = 260  # bytes
 
 
@@ -40,7 +38,7 @@ class HardwareRig(ABC):
         self._enabled = False
         self._lost = False  # whether the device has been out of reach since the last write
         self._command: Sequence[float] | None = None  # the last, if it was delivered
-        self._commanded_at = self._sent_at = self._send_time = 0.0
+        self._commanded_at = self._resend_at = self._send_time = 0.0
 
     def read(self, time: float) -> list[float]:
         try:
@@ -93,9 +91,10 @@ class HardwareRig(ABC):
             return
         now = perf_counter()
         until_next = self._commanded_at + self._profile.period - now
-        if now - self._sent_at >= self._resend_after and until_next > 2 * self._send_time:
+        if now >= self._resend_at and until_next > max(self._resend_after / 2, 2 * self._send_time):
             with suppress(LinkError):
-                self._repeat(self._command)
+                if self._takes_repeat(self._command):
+                    self._deliver(self._command)
 
     def make_safe(self) -> Confirmation:
         """Write the safe values by every means, clear the enables, and say what confirms it.
@@ -129,35 +128,37 @@ class HardwareRig(ABC):
         return calibrated(self._profile.sensors, self.read_raw())
 
     def _deliver(self, raws: Sequence[float]) -> None:
-        self._command, self._sent_at = None, perf_counter()
+        started = perf_counter()
+        self._command, self._resend_at = None, started + self._resend_after
         try:
             if self._enabled and self._may_have_reset():
                 if self._lost:
-                    self.write_raw(self._safe)
+                    self._write_safe()
                 self._set_enables()
             self._lost = False
             self.write_raw(raws)
         except (NoReply, PortError):
             self._lost = True
             raise
-        self._command, self._send_time = raws, perf_counter() - self._sent_at
+        self._command, self._send_time = raws, perf_counter() - started
 
-    def _repeat(self, raws: Sequence[float]) -> None:
-        self._deliver(raws)
+    def _takes_repeat(self, raws: Sequence[float]) -> bool:
+        return True
+
+    def _write_safe(self) -> None:
+        """Before the enables are set again."""
+        self.write_raw(self._safe)
+
+    def _named(self, raws: Sequence[float]) -> dict[str, float]:
+        return dict(zip(self._profile.actuator_names, map(float, raws), strict=True))
 
     def _disagreements(self, raws: Sequence[float], reported: Mapping[str, float]) -> str:
         """The outputs, if any, that are not at these raw values."""
         return ", ".join(
             f"{actuator.name} = {actuator.to_value(reported[actuator.name]):g}"
             for actuator, raw in zip(self._profile.actuators, raws, strict=True)
-            if actuator.name in reported
-            and not self._agrees(actuator, raw, reported[actuator.name])
+            if not agrees(actuator, raw, reported.get(actuator.name, raw))
         )
-
-    def _agrees(self, actuator: Actuator, raw: float, reported: float) -> bool:
-        low, high = map(actuator.to_raw, actuator.range)
-        rounding = 0.5 * self._profile.require_link().sends_whole_numbers(actuator)
-        return abs(reported - raw) <= max(_READ_BACK_TOLERANCE * abs(high - low), rounding)
 
     def _before_wait(self) -> None:
         self.on_exchange()

@@ -34,7 +34,7 @@ def reply_finding(link: SerialLink, sensors: Sequence[str], lines: Sequence[str]
     sends = f"The board sends lines such as: {printable(line[:120])}"
     if re.search(r"\d,\d", line) and re.search(r"\d[;\t]", line):
         return Finding("reply", f"{sends}\nMake it print decimal points, not decimal commas.")
-    template = propose_template(line, sensors, link.reply)
+    template = propose_template(line, sensors, link.reply or "")
     if template is None:
         return Finding("reply", f"{sends}\nThat does not hold a number for each sensor.")
     mend = printable(as_toml({"reply": template}))

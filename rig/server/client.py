@@ -67,7 +67,7 @@ class Client:
             due += _LATE if fault.size is None else fault.size
         if self._bench.strikes("corrupt"):
             reply = self.dialect.corrupted(reply)
-        if self._bench.strikes("split"):
+        if len(reply) > 1 and self._bench.strikes("split"):
             cut = self._bench.random.randrange(1, len(reply))
             self._outbox.append((due, reply[:cut]))
             due, reply = due + _SPLIT_PAUSE, reply[cut:]

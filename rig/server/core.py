@@ -9,10 +9,10 @@ from tankloop.config.errors import InputError
 from tankloop.config.fault import Fault
 from tankloop.config.link import Link, ModbusTcpLink, PythonLink, SerialLink
 from tankloop.config.profile import Profile
-from tankloop.rig.links.lines.device import LineDialect
-from tankloop.rig.links.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.server.board import BoardDialect
 from tankloop.rig.server.client import Client, Dialect
 from tankloop.rig.server.loopback import Loopback
+from tankloop.rig.server.modbus import RegisterMap, RtuDialect, TcpDialect
 from tankloop.rig.server.terminal import Terminal
 from tankloop.rig.simulated.bench import Bench
 
@@ -99,7 +99,7 @@ class Server:
 
     def _announce_boot(self) -> None:
         was_booting, self._booting = self._booting, bool(self._bench.active("boot"))
-        if was_booting and not self._booting and isinstance(self._endpoint, Terminal):
+        if was_booting and not self._booting and not isinstance(self._link, ModbusTcpLink):
             for client in self._clients:
                 client.peer.send(_BANNER)
 
@@ -111,7 +111,7 @@ class Server:
         lines = int((perf_counter() - self._streamed) / interval)
         self._streamed += lines * interval
         for client in self._clients:
-            assert isinstance(client.dialect, LineDialect)
+            assert isinstance(client.dialect, BoardDialect)
             for _ in range(min(lines, 1 + int(2 * _TICK / interval))):  # no burst after a stall
                 if not self._bench.silent and not self._bench.strikes("drop"):
                     client.post(client.dialect.sample())
@@ -119,8 +119,10 @@ class Server:
 
 def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialect]:
     if isinstance(link, SerialLink):
-        return lambda: LineDialect(profile, link, bench)
+        bench.enables = dict.fromkeys(range(len(link.start)), False)
+        return lambda: BoardDialect(profile, link, bench)
     assert not isinstance(link, PythonLink)
+    bench.enables = dict.fromkeys(range(len(link.enables)), False)
     registers = RegisterMap(profile, link, bench)
     kind = TcpDialect if isinstance(link, ModbusTcpLink) else RtuDialect
     return lambda: kind(registers, bench)
@@ -130,7 +132,7 @@ def _require_possible(fault: Fault, link: Link) -> None:
     tcp = isinstance(link, ModbusTcpLink)
     needs = {
         "echo": ("a serial port", not tcp),
-        "reset": ("Modbus TCP", tcp),
+        "reset": ("Modbus TCP or a socket", link.address is not None),
         "exception": ("Modbus", not isinstance(link, SerialLink)),
         "fast": ("a board that streams", link.streams),
     }

@@ -40,9 +40,7 @@ class Terminal:
 
     def __init__(self, path: str | None) -> None:
         if sys.platform == "win32":
-            raise InputError(
-                "Windows has no ptys. Serve a modbus-tcp profile: two-tank-tcp is one."
-            )
+            raise InputError("Windows has no ptys.")
         if path is not None and not may_link(path):
             raise InputError(
                 f"{path}: the twin's port needs a new name in an existing folder outside /dev."

@@ -24,7 +24,9 @@ def command(
     ],
     port: Annotated[
         str | None,
-        typer.Option(help="A TCP port (0: any that is free), or a new path for the pty."),
+        typer.Option(
+            help="A TCP port (0: any that is free), a new path for the pty, or socket://0."
+        ),
     ] = None,
     speed: Annotated[float, typer.Option(help="Times real time.")] = 1.0,
     duration: Annotated[
@@ -48,7 +50,8 @@ def command(
     from tankloop.config.files import load, source_text
     from tankloop.config.profile import Profile
     from tankloop.config.text import require_free, write_text
-    from tankloop.jobs.serve import own_port, serve
+    from tankloop.jobs.serve import serve
+    from tankloop.rig.server.endpoints import own_port
     from tankloop.runtime.interrupts import deferred_signals
 
     if duration is not None and not duration > 0:

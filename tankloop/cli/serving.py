@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from tankloop.config.errors import InputError
-from tankloop.jobs.serve import Served
+from tankloop.rig.server.served import Served
 
 _REDRAW = 0.25  # s
 
@@ -43,4 +43,5 @@ def _obey(served: Served) -> None:
 def _state(served: Served) -> str:
     outputs = zip(served.profile.actuator_names, served.outputs, strict=True)
     values = "  ".join(f"{name} {value:.2f}" for name, value in (*served.levels.items(), *outputs))
-    return f"{served.time:.0f} s  {values}{'  SPILLED' if served.spilled else ''}"
+    states = "  not enabled" * (not served.enabled) + "  SPILLED" * bool(served.spilled)
+    return f"{served.time:.0f} s  {values}{states}"

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tankloop.jobs.serve import serve
 from tankloop.rig.links.hardware import connect
-from tankloop.rig.links.modbus.device import RegisterMap, RtuDialect, TcpDialect
+from tankloop.rig.server.modbus import RegisterMap, RtuDialect, TcpDialect
 from tankloop.rig.simulated.bench import Bench
 from tankloop.rig.simulated.twin import TwinRig
 from tests.support.links import PATIENT, example, still, with_crc

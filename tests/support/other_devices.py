@@ -47,7 +47,7 @@ class Water:
 
 
 @contextmanager
-def _in_thread(work):
+def in_thread(work):
     stop = threading.Event()
     thread = threading.Thread(target=work, args=(stop,), daemon=True)
     thread.start()
@@ -59,7 +59,7 @@ def _in_thread(work):
 
 
 @contextmanager
-def _pty():
+def pty():
     """The far end, and the path of the near end."""
     tty = pytest.importorskip("tty")
     master, slave = os.openpty()
@@ -141,9 +141,9 @@ def modules(water, baud=9600, turnaround=0.015):
         SimDevice(2, simdata=_registers(0, 8), action=drive),
     ]
     with ExitStack() as stack:
-        (near, port), (far, bus) = stack.enter_context(_pty()), stack.enter_context(_pty())
+        (near, port), (far, bus) = stack.enter_context(pty()), stack.enter_context(pty())
         stack.enter_context(pymodbus_server(lambda: ModbusSerialServer(devices, port=bus)))
-        stack.enter_context(_in_thread(wire))
+        stack.enter_context(in_thread(wire))
         yield port
 
 
@@ -189,5 +189,5 @@ def sketch(water, *, streams, pause, baud=9600, lines_a_loop=math.inf):
                 say("[debug] L1:0,L2:0 at boot")
 
     started = time.monotonic()
-    with _pty() as (master, port), _in_thread(loop):
+    with pty() as (master, port), in_thread(loop):
         yield port

@@ -31,12 +31,13 @@ class State(NamedTuple):
     time: float
     last_heard: float
     duties: tuple[float, float]
+    pin_7: bool
 
 
 class Uno:
-    def __init__(self, folder):
+    def __init__(self, folder, sketch="tankloop_uno"):
         self._process = subprocess.Popen(
-            [folder / "simulator", folder / "tankloop_uno.elf"],
+            [folder / "simulator", folder / f"{sketch}.elf"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -54,8 +55,8 @@ class Uno:
     def _follow(self, lines):
         for words in lines:
             if words[:1] == ["state"]:
-                now, heard, *duties = map(float, words[1:])
-                state = State(now / 1000, heard / 1000, tuple(duties))
+                now, heard, *duties, pin_7 = map(float, words[1:])
+                state = State(now / 1000, heard / 1000, tuple(duties), bool(pin_7))
                 self.on_state(state)
                 with self._news:
                     self.states.append(state)

@@ -9,8 +9,9 @@ import pytest
 from tankloop.config.errors import InputError, RigError
 from tankloop.config.files import load, save, source_text
 from tankloop.config.profile import Profile
-from tankloop.jobs.serve import own_port, serve
+from tankloop.jobs.serve import serve
 from tankloop.rig.links.hardware import connect
+from tankloop.rig.server.endpoints import own_port
 from tests.support.links import PATIENT, eventually, example, still
 from tests.support.served_run import serving
 

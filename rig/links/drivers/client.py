@@ -86,7 +86,7 @@ class DriverRig(HardwareRig):
                     raise
                 self.close()
                 self._send_safe()
-        return getattr(self._class, "acknowledges", True)
+        return True
 
     def _stop_past(self, stuck: Instance) -> None:
         """Past a stuck call: on a new instance or, if only one is allowed, on a new thread."""
@@ -135,6 +135,3 @@ class DriverRig(HardwareRig):
             raise
         finally:
             self._returned = perf_counter()
-
-    def _named(self, raws: Sequence[float]) -> dict[str, float]:
-        return dict(zip(self._profile.actuator_names, map(float, raws), strict=True))

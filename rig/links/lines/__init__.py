@@ -1,1 +1,1 @@
-"""Lines of text over a serial port, polled or streamed."""
+"""A board's own protocol, in lines of text or in binary frames, polled or streamed."""

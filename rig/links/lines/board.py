@@ -1,203 +1,168 @@
-"""Samples from a board that answers requests, or from one that streams."""
+"""A conversation carried over a channel: all the waiting, and none of the rules."""
 
-import math
-from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from time import perf_counter
 
 from tankloop.config.link import SerialLink
+from tankloop.config.link.exchange import ParsedExchange
 from tankloop.rig.links.channel import BUFFER_SIZE
 from tankloop.rig.links.failures import BadReply, NoReply
-from tankloop.rig.links.lines.splitter import LineSplitter
+from tankloop.rig.links.lines.conversation import MARGIN, Conversation, Reply
+from tankloop.rig.links.lines.readers import Sample
+from tankloop.rig.links.lines.stream import Stream
 from tankloop.rig.links.reply_timeout import LONGEST, ReplyTimeout
 from tankloop.rig.links.serial_channel import channel_for
 
-Sample = dict[str, float]
-_MARGIN = 0.03  # s by which one reply may be slower than the last
 _SKETCH_JITTER = 0.25  # s; a sketch's delay() and debug lines hold up some replies and not others
-SLOWEST_PACE = 2.5  # s between the lines of a stream that needs no `max_age`
-_LINES_IN_MAX_AGE = 2.5  # so that one lost line does no harm
+_SPARE_CHARACTERS = 6  # for each number in a line
 
 
-class Board(ABC):
-    def __init__(self, link: SerialLink, period: float) -> None:
+class Board:
+    def __init__(
+        self,
+        link: SerialLink,
+        exchanges: list[ParsedExchange],
+        period: float,
+        before_wait: Callable[[], None],
+    ) -> None:
         self._link = link
-        self.max_age = link.max_age or max(0.5, 3 * period)
-        self._reply = link.reply_template
-        self.channel = channel_for(link, lambda: self.before_wait())
-        self.before_wait: Callable[[], None] = lambda: None
-        self._splitter = LineSplitter()
-        self._echoes: deque[str] = deque(maxlen=16)
-        self.skipped: deque[str] = deque(maxlen=5)  # the last lines that did not match
+        self._streams = link.streams
+        self._noun = "frame" if link.binary else "line"
+        self._streamed = " and ".join(f"`{each.label}`" for each in exchanges if not each.send)
+        # A server that wants no line ending often sends none.
+        self._pause_ends_line = bool(link.address and not (link.line_ending or link.binary))
+        self.channel = channel_for(link, before_wait)
+        self.conversation = Conversation(link, exchanges)
+        self.stream = Stream(link.max_age, period)
+        self.reply_timeout = ReplyTimeout(link.timeout, max(_SKETCH_JITTER, period / 2))
+        self.late_seen = False
 
-    @abstractmethod
-    def sample(self) -> Sample:
-        """A sample that is recent enough for the loop. It may be the very one given last time."""
+    def wire_time(self, exchange: ParsedExchange) -> float:
+        patterns = [*filter(None, [exchange.send]), *exchange.expect]
+        spare = 0 if self._link.binary else _SPARE_CHARACTERS
+        size = sum(len(pattern.render({})) + spare * len(pattern.slots) for pattern in patterns)
+        return self._link.wire_time(size)
 
-    @abstractmethod
-    def next_sample(self) -> Sample:
-        """A sample that the board sends after this call."""
-
-    def send(self, text: str) -> None:
-        ending = "" if text.endswith(("\r", "\n")) else self._link.line_ending
-        self.channel.send((text + ending).encode())
-        if self._link.echo:
-            self._echoes.extend(line.strip() for line in text.splitlines())
-
-    def _samples_in(self, data: bytes) -> list[Sample | None]:
-        """The samples that these bytes complete, with None for each line that noise has hit."""
-        samples: list[Sample | None] = []
-        for line in self._splitter.feed(data):
-            if line in self._echoes:
-                while self._echoes.popleft() != line:
-                    pass
-            elif (sample := self._reply.match(line)) is not None:
-                samples.append(sample)
-            else:
-                self.skipped.append(line)
-                if "\ufffd" in line:
-                    samples.append(None)
-        return samples
-
-
-class PolledBoard(Board):
-    """Lines carry no id, so replies are counted against requests.
-
-    A reply that leaves a request unanswered may be a late one. It is not used, and nothing is
-    asked until the rest have come or the line has been calm for as long as that reply may have
-    taken. A read waits out only its usual share of that time, and then fails.
-    """
-
-    def __init__(self, link: SerialLink, period: float, request: str, wire_time: float) -> None:
-        super().__init__(link, period)
-        self._request = request
-        self._wire_time = wire_time
-        self._patience = ReplyTimeout(link.timeout, max(_SKETCH_JITTER, period / 2))
-        self._unanswered = 0
-        self._first_asked = 0.0  # when the oldest of those was sent
-        self._calm_at: float | None = None
-        self._longest_calm = max(link.timeout or 0, LONGEST)
-
-    def sample(self) -> Sample:
-        return self.next_sample()
-
-    def next_sample(self) -> Sample:
-        self._await_calm()
-        sample = self._ask()
-        if self._unanswered:
+    def ask(self, exchange: ParsedExchange, values: Mapping[str, float]) -> Sample:
+        """Send a request, and return what its own reply holds, if it expects one."""
+        if not exchange.expect:
+            return self.send(exchange, values).values
+        for _ in range(2):
             self._await_calm()
-            sample = self._ask()
-        if sample is None:
+            reply = self.send(exchange, values)
+            due = reply.asked + self.wire_time(exchange)
+            self.await_reply(reply, self.reply_timeout.seconds)
+            if reply.done:
+                self.reply_timeout.answered(perf_counter() - due)
+            elif self.conversation.calm_at is None:
+                break
+            self._await_calm()
+            if reply.done:
+                return reply.values
+        if reply.damaged:
             raise BadReply(f"{self._link.port}: the reply is corrupt.")
-        return sample
+        raise NoReply(
+            f"{self._link.port}: no {self._noun} that matches `{exchange.label}` came within "
+            f"timeout = {self.reply_timeout.seconds:.2g} s."
+        )
 
-    def _ask(self) -> Sample | None:
-        self._clear_line()
-        self.send(self._request)
-        due = perf_counter() + self._wire_time
-        if not self._unanswered:
-            self._first_asked = perf_counter()
-        self._unanswered += 1
-        deadline = due + self._patience.seconds
-        while not (samples := self._credited(self.channel.receive(deadline))):
-            if perf_counter() > deadline:
-                raise NoReply(
-                    f"{self._link.port}: no line that matches `reply` came within "
-                    f"timeout = {self._patience.seconds:.2g} s."
-                )
-        if not self._unanswered:
-            self._patience.answered(perf_counter() - due)
-        return samples[-1]
+    def send(self, exchange: ParsedExchange, values: Mapping[str, float]) -> Reply:
+        """Without waiting for calm, or for the reply."""
+        self.channel.open()
+        self.channel.keep_gap()
+        if exchange.expect or self._link.gap:  # what has come before cannot be the reply
+            self.catch_up()
+            self.channel.keep_gap()
+        data, reply = self.conversation.request(exchange, values, perf_counter())
+        self.channel.send(data)
+        return reply
 
-    def _clear_line(self) -> None:
-        """What has arrived before a request cannot be its reply."""
-        overdue = self._unanswered
-        data = self.channel.waiting()
-        if any(self._credited(data)) and overdue:
-            self._patience.answered_late()
-        self._calm_at = None
-        if len(data) >= BUFFER_SIZE:
-            self.channel.discard()
-            self._splitter.lose_place()
+    def await_reply(self, reply: Reply, seconds: float) -> None:
+        """Until it is done, or the time is over, or a reply has come that may be another's."""
+        wire_time = self.wire_time(reply.exchange)
+        until = deadline = reply.asked + wire_time + seconds
+        while not reply.done and self.conversation.calm_at is None:
+            if perf_counter() > until:
+                self.conversation.give_up(reply, perf_counter())
+                return
+            if self._receive(until) and reply.damaged:  # not worth the rest of the timeout
+                until = min(deadline, perf_counter() + wire_time + MARGIN)
 
-    def _await_calm(self) -> None:
-        give_up = perf_counter() + self._patience.seconds
-        while self._calm_at is not None:
-            if self._credited(self.channel.receive(min(self._calm_at, give_up))):
-                self._patience.answered_late()
-            elif perf_counter() >= self._calm_at:
-                self._unanswered, self._calm_at = 0, None
-            if self._calm_at is not None and perf_counter() >= give_up:
-                raise NoReply(f"{self._link.port}: a late reply may still be on its way.")
+    def ignore_answer(self, seconds: float) -> None:
+        """Let an answer pass that the profile does not describe, lest it be taken for the next."""
+        until = deadline = perf_counter() + seconds
+        while perf_counter() < until and self._receive(until):
+            until = min(deadline, perf_counter() + MARGIN)
+        self.conversation.banner_seen = False
 
-    def _credited(self, data: bytes) -> list[Sample | None]:
-        samples = self._samples_in(data)
-        if samples:
-            self._unanswered = max(self._unanswered - len(samples), 0)
-            lateness = min(perf_counter() - self._first_asked + _MARGIN, self._longest_calm)
-            self._calm_at = perf_counter() + lateness if self._unanswered else None
-        return samples
-
-
-class StreamingBoard(Board):
-    """Each read empties the port, so a sample is no older than the read before it.
-
-    Unless the profile sets `max_age`, it follows the pace of a board that is slower than the loop.
-    """
-
-    def __init__(self, link: SerialLink, period: float) -> None:
-        super().__init__(link, period)
-        self._period = period
-        self._least_max_age = self.max_age
-        self._pace = math.inf  # the shortest time seen between two samples
-        self._wait = link.timeout or LONGEST
-        self._newest: Sample = {}
-        self._newest_from = -math.inf  # the earliest that it can have been sent
-        self._emptied = -math.inf
-
-    def sample(self) -> Sample:
-        if not self._catch_up():
-            return self._await_sample()
-        if perf_counter() - self._newest_from > self.max_age:
+    def streamed(self) -> Sample:
+        """A sample that is recent enough for the loop. It may be the very one given last time."""
+        if not self.catch_up():
+            return self._await_streamed()
+        if not self.stream.is_fresh(perf_counter()):
             raise NoReply(
-                f"{self._link.port}: no line matched `reply` for max_age = {self.max_age:.3g} s."
+                f"{self._link.port}: no {self._noun} matched {self._streamed} for "
+                f"max_age = {self.stream.max_age:.3g} s."
             )
-        return self._newest
+        return self.stream.newest
 
-    def next_sample(self) -> Sample:
-        self._catch_up()
-        return self._await_sample()
+    def next_streamed(self) -> Sample:
+        """A sample that the board sends after this call."""
+        self.catch_up()
+        return self._await_streamed()
 
-    def _catch_up(self) -> bool:
+    def catch_up(self) -> bool:
         """Take in what is waiting, or discard it if it may be old. Says whether it was kept."""
-        recent = self.channel.is_open and perf_counter() - self._emptied <= self.max_age
+        recent = (
+            self.channel.is_open and perf_counter() - self.stream.emptied <= self.stream.max_age
+        )
         data = self.channel.waiting()
-        if recent and len(data) < BUFFER_SIZE:
-            self._take(data)
+        if len(data) < BUFFER_SIZE and (recent or not self._streams):
+            self._note_late(self._hear(data))
             return True
         self.channel.discard()
-        self._splitter.lose_place()
-        self._emptied = perf_counter()
+        self.conversation.lose_place()
+        self.stream.take([], perf_counter())
         return False
 
-    def _await_sample(self) -> Sample:
-        deadline = perf_counter() + self._wait
+    def _await_streamed(self) -> Sample:
+        before, deadline = self.stream.count, perf_counter() + (self._link.timeout or LONGEST)
         while perf_counter() < deadline:
-            if self._take(self.channel.receive(deadline)):
-                return self._newest
-        raise NoReply(f"{self._link.port}: no line that matches `reply` came in time.")
+            self._receive(deadline)
+            if self.stream.count > before:
+                return self.stream.newest
+        raise NoReply(
+            f"{self._link.port}: no {self._noun} that matches {self._streamed} came in time."
+        )
 
-    def _take(self, data: bytes) -> bool:
-        samples = [sample for sample in self._samples_in(data) if sample]
+    def _await_calm(self) -> None:
+        """An exchange waits out only its usual share of the time, and then fails."""
+        give_up = perf_counter() + self.reply_timeout.seconds
+        while (calm_at := self.conversation.calm_at) is not None:
+            self._note_late(self._hear(self.channel.receive(min(calm_at, give_up))))
+            if self.conversation.calm_at == calm_at and perf_counter() >= calm_at:
+                self.conversation.settle()
+            elif self.conversation.calm_at is not None and perf_counter() >= give_up:
+                raise NoReply(f"{self._link.port}: a late reply may still be on its way.")
+
+    def _receive(self, deadline: float) -> bool:
+        data = self.channel.receive(deadline)
+        self._hear(data)
+        if data and self._pause_ends_line and not data.endswith((b"\r", b"\n")):
+            while perf_counter() < deadline and (
+                more := self.channel.receive(perf_counter() + MARGIN)
+            ):
+                self._hear(more)
+            self._hear(b"\n")
+        return bool(data)
+
+    def _hear(self, data: bytes) -> list[Reply]:
         now = perf_counter()
-        if samples:
-            self._note_pace(now - self._newest_from - self._period)
-            self._newest, self._newest_from = samples[-1], self._emptied
-        self._emptied = now
-        return bool(samples)
+        replies, samples = self.conversation.hear(data, now)
+        self.stream.take(samples, now)
+        return replies
 
-    def _note_pace(self, gap: float) -> None:
-        if self._link.max_age is None and gap < min(self._pace, SLOWEST_PACE):
-            self._pace = gap
-            self.max_age = max(self._least_max_age, _LINES_IN_MAX_AGE * gap)
+    def _note_late(self, replies: list[Reply]) -> None:
+        if replies:
+            self.reply_timeout.answered_late()
+            self.late_seen = True

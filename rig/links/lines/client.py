@@ -1,60 +1,56 @@
-"""A rig whose board reads and prints lines of text.
+"""A rig whose board is read and written by the profile's exchanges.
 
-Such a board acknowledges nothing, so a command counts as delivered when the board is known to be
-running round about it. Inside the loop the read just before is the evidence, and costs no time.
-Any other write, such as the last one of a run, waits for a sample from after the command.
+A command that expects no answer counts as delivered when the board is known to be running round
+about it. Inside the loop the read just before is the evidence, and costs no time. Any other write
+waits for a sample from after the command.
 
 A sketch may take in only one line for each that it prints. Its small buffer would then overflow and
-join pieces of two commands, so the loop sends one command for each sample. Safe values never wait.
+join pieces of two commands, so a stream gets one command for each sample. Safe values never wait.
 """
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from enum import Enum, auto
 from time import perf_counter
 
 from tankloop.config.link import SerialLink
+from tankloop.config.link.exchange import ParsedExchange
 from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError, Repeated
 from tankloop.rig.links.failures import BadReply, NoReply, PortError
-from tankloop.rig.links.lines.board import SLOWEST_PACE, Board, PolledBoard, Sample, StreamingBoard
+from tankloop.rig.links.lines.advice import advice
+from tankloop.rig.links.lines.board import Board
+from tankloop.rig.links.lines.commands import Commands
+from tankloop.rig.links.lines.readers import Sample
+from tankloop.rig.links.lines.stream import SLOWEST_PACE
+from tankloop.rig.links.tcp_channel import FIRST_CONNECTION
 from tankloop.rig.links.wired import HardwareRig
 
-_READ_BACK_TOLERANCE = 0.01  # of the actuator's range
-_SPARE_CHARACTERS = 6  # for each number in a line
-
-
-class _LastRead(Enum):
-    NONE = auto()  # since the last write
-    FAILED = auto()
-    REPEATED = auto()  # a stream had nothing new
-    FRESH = auto()
+_SAMPLES_TO_OBEY = 3  # a streamed sample may have left before the command arrived
 
 
 class LineRig(HardwareRig):
     def __init__(self, profile: Profile, link: SerialLink) -> None:
         super().__init__(profile)
         self._link = link
-        self._template = link.command_template
-        self._board: Board = (
-            PolledBoard(link, profile.period, link.request, self.wire_time())
-            if link.request
-            else StreamingBoard(link, profile.period)
-        )
-        self._board.before_wait = self._before_wait
+        self._exchanges = exchanges = link.parsed_exchanges()
+        self._board = Board(link, exchanges, profile.period, self._before_wait)
+        self._commands = Commands(self._board, link, exchanges, self._named(self._safe))
+        self._reads = [each for each in exchanges if each.send and _reads(each, profile)]
+        replied = {name for each in exchanges if _reads(each, profile) for name in each.replied}
+        self._read_back = [name for name in profile.actuator_names if name in replied]
         self._sample: Sample = {}
+        self._streamed: Sample | None = None  # the part of it that came unasked
         self._given: Sample | None = None  # by the last `read`, unless that failed
         self._heard = -math.inf
-        self._last_read = _LastRead.NONE
-        self._commanded = False  # since the last sample
-        self._parting_line: str | None = None  # the last command, if it was the safe one
+        self._read_worked: bool | None = None  # None: there was none since the last write
+        self._openings = 0
 
     @property
     def skipped(self) -> deque[str]:
-        """The last lines that did not match `reply`."""
-        return self._board.skipped
+        """The last messages that matched nothing."""
+        return self._board.conversation.skipped
 
     def read(self, time: float) -> list[float]:
         before, self._given = self._given, None
@@ -63,67 +59,62 @@ class LineRig(HardwareRig):
         return Repeated(readings) if self._given is before else readings
 
     def read_raw(self) -> list[float]:
-        self._last_read = _LastRead.FAILED
-        sample = self._board.sample()
-        self._last_read = _LastRead.REPEATED if sample is self._sample else _LastRead.FRESH
-        if sample is not self._sample:
-            self._note(sample)
-        return [sample[name] for name in self._profile.sensor_names]
+        self._read_worked = False
+        self._take_sample(new=False)
+        self._read_worked = True
+        return [self._sample[name] for name in self._profile.sensor_names]
 
     def read_new_raw(self) -> list[float]:
-        give_up = perf_counter() + max(self._board.max_age, SLOWEST_PACE)
+        give_up = perf_counter() + max(self._board.stream.max_age, SLOWEST_PACE)
         while True:
             try:
-                self._note(self._board.next_sample())
+                self._take_sample(new=True)
                 return [self._sample[name] for name in self._profile.sensor_names]
             except NoReply:
                 if perf_counter() >= give_up or not self._link.streams:
                     raise
 
     def write_raw(self, raws: Sequence[float]) -> None:
-        line = self._template.render(dict(zip(self._profile.actuator_names, raws, strict=True)))
-        last_read, self._last_read = self._last_read, _LastRead.NONE
-        running = (
-            self._board.channel.is_open and perf_counter() - self._heard <= self._board.max_age
-        )
-        safe = list(raws) == self._safe
-        urgent = safe and not self._parting_line
-        if running and last_read is _LastRead.REPEATED and self._commanded and not urgent:
+        read_worked, self._read_worked = self._read_worked, None
+        values, running = self._named(raws), self._running
+        if running and read_worked and not self._commands.may_send(values):
+            self._resend_at = 0.0
             return
-        self._parting_line, self._commanded = line if safe else None, True
-        self._board.send(line)
-        if last_read is _LastRead.FAILED:
+        self._send(raws)
+        if self._commands.acknowledged:
+            return
+        if read_worked is False:
             raise NoReply(f"{self._link.port}: the board is silent, so a command is unconfirmed.")
-        if not running or last_read is _LastRead.NONE:
-            self._confirm(line, raws)
+        if not (running and read_worked):
+            self._take_sample(new=True)
+            self._send(raws)  # the first may have met noise, or a board that was still booting
+            self._require_agreement(raws, self._await_read_back(raws))
 
     def wire_time(self) -> float:
-        link = self._link
-        numbers = len(link.reply_template.slots) + len(self._template.slots)
-        text = link.reply_template.render({}) + self._template.render({}) + (link.request or "")
-        return link.wire_time(len(text) + _SPARE_CHARACTERS * numbers)
+        exchanges = [*self._exchanges, *(each for each in self._reads if each.commanded)]
+        sent = sum(each.send is not None for each in exchanges)
+        return sum(map(self._board.wire_time, exchanges)) + sent * self._link.gap
 
     def close(self) -> None:
-        if self._parting_line and self._board.channel.is_open:
-            with suppress(LinkError):  # once more, since no later command will mend a lost one
-                self._board.send(self._parting_line)
+        if self._board.channel.is_open:
+            with suppress(LinkError):
+                self._commands.part()
         self._board.channel.close()
 
     def _open(self) -> None:
-        self._board.channel.open()
+        self._board.channel.open(FIRST_CONNECTION)
 
     def _held_raw(self) -> list[float] | None:
-        names = self._profile.actuator_names
-        if not set(names) <= set(self._link.reply_template.names):
+        if len(self._read_back) < len(self._safe):
             return None
         try:
-            self._note(self._board.next_sample())
+            self._take_sample(new=True)
         except LinkError:
             return None
-        return [self._sample[name] for name in names]
+        return [self._sample[name] for name in self._read_back]
 
     def _greet(self) -> None:
-        self._note(self._board.next_sample())
+        self._take_sample(new=True)
 
     def _first_wait(self) -> float:
         """The first line of a stream is dropped, since it may be the tail of one."""
@@ -132,53 +123,86 @@ class LineRig(HardwareRig):
     def _mend(self, error: LinkError) -> str:
         if isinstance(error, PortError):
             return ""
-        if not self.skipped:
-            keys = (
-                "`request`, `line_ending`" if self._link.request else "whether it needs `request`"
-            )
-            return f"The board sent no line. Check `baud`, {keys}, and `timeout` if it is slow."
-        last = self.skipped[-1]
-        if "\ufffd" in last or not last.isprintable():
-            return f"It sent {last[:40]!a}, which is not text. Check `baud`."
-        return f"It sent {last[:100]!r}, but reply = {self._link.reply!r}. Make them agree."
+        return advice(self._link, self.skipped, late=self._board.late_seen)
 
     @property
     def _has_enables(self) -> bool:
-        return False
+        return bool(self._link.start)
 
     def _set_enables(self) -> None:
-        """The short form has none."""
+        self._commands.start()
+        self._openings = self._board.channel.openings
+
+    def _write_safe(self) -> None:
+        self._send(self._safe)
+
+    def _may_have_reset(self) -> bool:
+        self._board.channel.open()
+        self._lost |= self._board.channel.openings != self._openings
+        return self._lost or self._board.conversation.banner_seen
+
+    def _takes_repeat(self, raws: Sequence[float]) -> bool:
+        if self._link.streams:
+            self._board.catch_up()
+        self._read_worked = self._running or None
+        return self._running and self._commands.may_send(self._named(raws))
 
     def _stop(self) -> bool:
-        line = self._template.render(
-            dict(zip(self._profile.actuator_names, self._safe, strict=True))
-        )
-        self._parting_line = line
-        self._board.send(line)
-        self._note(self._board.next_sample())
-        self._board.send(line)
-        return False
+        running, self._read_worked = self._running, None
+        acknowledged = self._commands.stop(hurried=True)
+        if not self._commands.acknowledged:
+            try:
+                self._take_sample(new=True)
+            except NoReply:
+                if not (running and self._link.stop):  # which may be what silenced it
+                    raise
+        # The first may have met noise, or a board that was still booting.
+        self._commands.stop(hurried=False, values_too=not acknowledged)
+        return self._commands.acknowledged
 
-    def _note(self, sample: Sample) -> None:
-        self._sample, self._heard, self._commanded = sample, perf_counter(), False
+    def _reported_outputs(self) -> Mapping[str, float]:
+        return self._commands.reported | self._await_read_back(self._safe)
 
-    def _confirm(self, line: str, raws: Sequence[float]) -> None:
-        self._note(self._board.next_sample())
-        self._board.send(line)  # the first may have met noise, or a board that was still booting
-        with suppress(NoReply):  # a slow stream's next line is not worth the wait
-            self._note(self._board.next_sample())
-        if not self._reports(raws):
-            raise BadReply(f"{self._link.port}: the board reports other outputs than it was sent.")
+    @property
+    def _running(self) -> bool:
+        recent = perf_counter() - self._heard <= self._board.stream.max_age
+        return recent and self._board.channel.is_open
 
-    def _reports(self, raws: Sequence[float]) -> bool:
-        """Whether each actuator that `reply` names is at its command."""
-        for actuator, raw in zip(self._profile.actuators, raws, strict=True):
-            low, high = map(actuator.to_raw, actuator.range)
-            sent = self._template.render({actuator.name: raw})
-            reported = self._sample.get(actuator.name, raw)
-            close = abs(reported - raw) <= _READ_BACK_TOLERANCE * abs(high - low)
-            if not math.isfinite(reported) or not (
-                close or sent == self._template.render({actuator.name: reported})
-            ):
-                return False
-        return True
+    def _take_sample(self, new: bool) -> None:
+        streamed = None
+        if self._link.streams:
+            streamed = self._board.next_streamed() if new else self._board.streamed()
+            if streamed is self._streamed and not self._reads:
+                return
+        sample = dict(streamed or {})
+        for exchange in self._reads:
+            sample |= self._board.ask(exchange, self._commands.last)
+        self._sample, self._streamed, self._heard = sample, streamed, perf_counter()
+
+    def _send(self, raws: Sequence[float]) -> None:
+        self._require_agreement(raws, self._commands.send(self._named(raws)))
+
+    def _await_read_back(self, raws: Sequence[float]) -> Sample:
+        """The outputs in the samples that follow a command, once they agree or had their time."""
+        reported: Sample = {}
+        for _ in range(_SAMPLES_TO_OBEY if self._read_back else 0):
+            try:
+                self._take_sample(new=True)
+            except LinkError:
+                if not self._running:
+                    break
+            reported = {name: self._sample[name] for name in self._read_back}
+            if not self._disagreements(raws, reported):
+                break
+        return reported
+
+    def _require_agreement(self, raws: Sequence[float], reported: Sample) -> None:
+        if wrong := self._disagreements(raws, reported):
+            raise BadReply(
+                f"{self._link.port}: the board reports other outputs than it was sent: {wrong}."
+            )
+
+
+def _reads(exchange: ParsedExchange, profile: Profile) -> bool:
+    """A command whose answer holds a sensor is repeated to read it."""
+    return not exchange.commanded or not set(exchange.replied).isdisjoint(profile.sensor_names)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.bit_message import ReadCoilsResponse
 from pymodbus.pdu.register_message import ReadHoldingRegistersResponse
 
 from tankloop.config.link import Modbus
@@ -15,6 +16,7 @@ from tankloop.rig.links.modbus.layout import (
     Register,
     RegisterBlock,
     RegisterLayout,
+    enable_register,
     watchdog_register,
 )
 from tankloop.rig.simulated.bench import Bench
@@ -33,16 +35,20 @@ class RegisterMap:
         self._actuators = RegisterLayout(link, profile.actuators)
         watchdog = watchdog_register(link)
         self._watchdog = {watchdog: 0} if watchdog else {}
-        self._writable = {*self._actuators.registers, *self._watchdog}
+        self._enables = {enable_register(link, enable): enable for enable in link.enables}
+        self._writable = {*self._actuators.registers, *self._watchdog, *self._enables}
         self._readable = {*self._sensors.registers, *(self._writable if link.read_back else ())}
         self.devices = {device for device, _, _ in self._readable | self._writable}
+        self._own_id = link.device_id if link.device_id in self.devices else min(self.devices)
 
     def answer(self, device: int, message: bytes) -> bytes:
         function = message[0]
+        if device in frames.DIRECT and device not in self.devices:
+            device = self._own_id
         outcome: bytes | int = ExcCodes.ILLEGAL_VALUE
         if device not in self.devices:
             outcome = ExcCodes.GATEWAY_NO_RESPONSE
-        elif function not in (*_TABLES, 6, 16):
+        elif function not in (*_TABLES, 5, 6, 16):
             outcome = ExcCodes.ILLEGAL_FUNCTION
         elif refusals := self._bench.strikes("exception"):
             outcome = int(refusals[0].size or ExcCodes.DEVICE_FAILURE)
@@ -62,34 +68,49 @@ class RegisterMap:
         wanted = RegisterBlock(device, table, request.address, request.count).registers
         if not self._readable.issuperset(wanted):
             return ExcCodes.ILLEGAL_ADDRESS
-        words = self._outputs() | self._watchdog
+        words = self._outputs() | self._watchdog | self._switches()
         if not words.keys() >= set(wanted):
             pairs = zip(self._profile.sensors, self._bench.readings(), strict=True)
             words = self._sensors.encode([sensor.to_raw(value) for sensor, value in pairs]) | words
         if self._bench.strikes("short"):
             wanted = wanted[:-1]
-        reply = ReadHoldingRegistersResponse(registers=[words[register] for register in wanted])
-        return frames.REPLIES.encode(reply)
+        values = [words[register] for register in wanted]
+        if table == "coil":
+            return frames.REPLIES.encode(ReadCoilsResponse(bits=list(map(bool, values))))
+        return frames.REPLIES.encode(ReadHoldingRegistersResponse(registers=values))
 
     def _write(self, device: int, request: ModbusPDU, message: bytes) -> bytes | int:
-        count = len(request.registers)
+        coil = request.function_code == 5
+        values = list(map(int, request.bits) if coil else request.registers)
+        count = len(values)
         if not count or (request.function_code == 16 and count != request.count):
             return ExcCodes.ILLEGAL_VALUE
         if bytes([request.function_code]) + frames.REQUESTS.encode(request) != message:
             return ExcCodes.ILLEGAL_VALUE
-        wanted = RegisterBlock(device, "holding", request.address, count).registers
+        wanted = RegisterBlock(
+            device, "coil" if coil else "holding", request.address, count
+        ).registers
         if not self._writable.issuperset(wanted):
             return ExcCodes.ILLEGAL_ADDRESS
-        written = dict(zip(wanted, request.registers, strict=True))
+        written = dict(zip(wanted, values, strict=True))
         raws = self._actuators.decode(self._outputs() | written)
         if not all(map(math.isfinite, raws)):
             return ExcCodes.ILLEGAL_VALUE
+        for index, (register, enable) in enumerate(self._enables.items()):
+            if register in written:
+                self._bench.switch(index, written[register] == enable.on)
         if written.keys() >= self._watchdog.keys():
             self._watchdog = {register: written[register] for register in self._watchdog}
             self._bench.feed_watchdog()
         pairs = zip(self._profile.actuators, raws, strict=True)
         self._bench.command([actuator.to_value(raw) for actuator, raw in pairs])
         return message[1:5]
+
+    def _switches(self) -> dict[Register, int]:
+        return {
+            register: enable.on if self._bench.enables[index] else enable.off
+            for index, (register, enable) in enumerate(self._enables.items())
+        }
 
     def _outputs(self) -> dict[Register, int]:
         pairs = zip(self._profile.actuators, self._bench.commanded, strict=True)

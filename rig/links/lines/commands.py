@@ -1,0 +1,92 @@
+"""What is written to a board: its commands, and the lines that start and stop it."""
+
+from collections.abc import Iterable
+
+from tankloop.config.link import SerialLink
+from tankloop.config.link.exchange import ParsedExchange
+from tankloop.rig.base import LinkError
+from tankloop.rig.links.lines.board import Board
+from tankloop.rig.links.lines.readers import Sample
+
+_HURRIED = 0.1  # s for each answer, while other pumps still wait for their safe values
+
+
+class Commands:
+    def __init__(
+        self, board: Board, link: SerialLink, exchanges: list[ParsedExchange], safe: Sample
+    ) -> None:
+        self._board, self._safe = board, safe
+        self._writes = [exchange for exchange in exchanges if exchange.commanded]
+        self._start, self._stop = link.parsed_switches("start"), link.parsed_switches("stop")
+        self.acknowledged = all(exchange.expect for exchange in self._writes)
+        self._paced = link.streams and not self.acknowledged
+        self._samples_before = -1  # the last command
+        self._parting = False
+        self.last = safe
+        self.reported: Sample = {}  # in the answers to the last command
+
+    def may_send(self, values: Sample) -> bool:
+        urgent = values == self._safe and not self._parting
+        return urgent or not self._paced or self._board.stream.count > self._samples_before
+
+    def send(self, values: Sample) -> Sample:
+        self.last, self._parting, self.reported = values, values == self._safe, {}
+        self._ask_all(self._writes)
+        return self.reported
+
+    def start(self) -> None:
+        for exchange in self._start:
+            self._ask(exchange)
+
+    def stop(self, *, hurried: bool, values_too: bool = True) -> bool:
+        """The safe values, and then the stop lines. Says whether the values were acknowledged.
+
+        In a hurry nothing waits for calm or for a late answer, and no missing answer is an error.
+        """
+        self.last, self._parting = self._safe, False
+        self.reported = {} if values_too else self.reported
+        exchanges = [*(self._writes if values_too else ()), *self._stop]
+        if not hurried:
+            self._ask_all(exchanges)
+            return self.acknowledged
+        answered = self.acknowledged
+        for exchange in exchanges:
+            reply = self._board.send(exchange, self._safe)
+            self._board.await_reply(reply, _HURRIED)
+            if exchange.commanded:
+                # Not a bare number that differs: that may be a reading, which a dead run asked for.
+                same = all(reply.values.get(name, v) == v for name, v in self._safe.items())
+                answered &= reply.done and same
+                self._note(reply.values)
+            elif self.acknowledged and not exchange.expect:
+                self._board.ignore_answer(_HURRIED)
+        return answered
+
+    def part(self) -> None:
+        """Send a safe command once more, since no later command will mend a lost one."""
+        if self._parting and not self.acknowledged:
+            for exchange in self._writes:
+                self._board.send(exchange, self._safe)
+
+    def _ask_all(self, exchanges: Iterable[ParsedExchange]) -> None:
+        """Each is sent, whatever became of the last: the other pumps must get their values."""
+        failures = []
+        for exchange in exchanges:
+            try:
+                self._ask(exchange)
+            except LinkError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
+
+    def _ask(self, exchange: ParsedExchange) -> None:
+        self._samples_before = self._board.stream.count
+        answer = self._board.ask(exchange, self.last)
+        if exchange.commanded:
+            self._note(answer)
+        elif not exchange.expect:  # a board that answers its commands will answer this too
+            patient = self.acknowledged and exchange in self._start
+            self._board.ignore_answer(self._board.reply_timeout.seconds if patient else _HURRIED)
+
+    def _note(self, answer: Sample) -> None:
+        self.reported |= {name: value for name, value in answer.items() if name in self._safe}
