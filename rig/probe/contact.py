@@ -1,25 +1,28 @@
 """Why a device is silent: another device id, or other settings of the port."""
 
-from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from tankloop.config.errors import RigError
-from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink
+from tankloop.config.link import Modbus, ModbusLink, ModbusRtuLink, ModbusTcpLink, SerialLink
+from tankloop.config.link.base import SOCKET
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Signal
-from tankloop.rig.links.failures import BadReply, NoReply, Refused
-from tankloop.rig.links.hardware import connect
+from tankloop.rig.links.failures import BadReply, NoReply, PortError, Refused
+from tankloop.rig.links.hardware import open_rig
 from tankloop.rig.links.modbus.client import ModbusRig
 from tankloop.rig.links.modbus.layout import RegisterBlock, block_of
 from tankloop.rig.probe.finding import Finding, Tell, as_toml
+from tankloop.rig.probe.pause import fails_in_a_hurry
 from tankloop.rig.probe.timing import COMMON_BAUDS
 
-_GATEWAY_FAILURES = (10, 11)
+_NO_GATEWAY_PATH = 10
 _USUAL_IDS = (*range(1, 17), 247)
 _ALL_IDS = range(1, 248)
 _TCP_IDS = (255, 0)
 _RARE_BAUDS = (4800, 2400, 1200, 230400)
-_SLOW_SKETCH = 2.5  # s; enough for a loop with delay(1000) that takes in one line a turn
+_SLOW = 2.5  # s; enough for a slow bus, or a loop with delay(1000) that takes in one line a turn
+_LINES_LOW = {"dtr": False, "rts": False}
 _LINE_ENDINGS = {"\n": "lf", "\r\n": "crlf", "\r": "cr", "": "none"}
 
 
@@ -56,44 +59,84 @@ def other_device_id(
     )
 
 
+def longer_timeout(profile: Profile, link: ModbusLink, tell: Tell) -> Finding | None:
+    if (link.timeout or 0) >= _SLOW:
+        return None
+    tell(f"Trying timeout = {_SLOW:g}.")
+    block = block_of(link, profile.sensors[0])
+    with ModbusRig(profile, link.changed(timeout=_SLOW)) as rig:
+        return _answers_with({"timeout": _SLOW}) if _lives(rig, block.device, block) else None
+
+
+def other_framing(profile: Profile, link: ModbusLink, tell: Tell) -> Finding | None:
+    """Some gateways turn Modbus TCP into RTU, and others pass the bytes on as they are."""
+    if link.address is None:
+        return None
+    other: ModbusLink
+    shared = {key: getattr(link, key) for key in link.model_fields_set & Modbus.model_fields.keys()}
+    if isinstance(link, ModbusTcpLink):
+        keys: dict[str, Any] = {"kind": "modbus-rtu", "port": f"{SOCKET}{link.where}"}
+        other, speaks = ModbusRtuLink.from_data(shared | keys), "RTU frames over TCP"
+    else:
+        keys = {"kind": "modbus-tcp", "host": link.address[0], "port": link.address[1]}
+        other, speaks = ModbusTcpLink.from_data(shared | keys), "Modbus TCP"
+    tell(f"Trying {speaks}.")
+    block = block_of(other, profile.sensors[0])
+    with ModbusRig(profile, other) as rig, suppress(PortError):
+        if any(_lives(rig, block.device, block) for _ in range(2)):
+            replaced = ", in place of `host` and `port`" * isinstance(link, ModbusTcpLink)
+            message = f"The device speaks {speaks}. In [link], set {as_toml(keys)}{replaced}."
+            return Finding("kind", message)
+    return None
+
+
 def other_rtu_settings(
     profile: Profile, link: ModbusRtuLink, scan: bool, tell: Tell
 ) -> Finding | None:
     """A frame at the wrong speed fails its CRC, so no device can mistake it for a write."""
     bauds = dict.fromkeys([link.baud, *COMMON_BAUDS, *(_RARE_BAUDS if scan else ())])
     parities = dict.fromkeys([link.parity, "N", "E", *("O" if scan else "")])
-    settings = [{"baud": baud, "parity": parity} for parity in parities for baud in bauds]
-    tell(f"Trying {len(settings) - 1} other settings of baud rate and parity.")
+    settings: list[dict[str, Any]] = [
+        {"baud": baud, "parity": parity} for parity in parities for baud in bauds
+    ]
+    # The standard asks for two stop bits where there is no parity.
+    settings += [{"baud": baud, "parity": "N", "stop_bits": 2} for baud in bauds]
+    settings.insert(1, _LINES_LOW)
+    tell(f"Trying {len(settings) - 1} other settings of the port.")
     block = block_of(link, profile.sensors[0])
     for setting in settings[1:]:
-        other = link.changed(**setting)
+        changes = {key: value for key, value in setting.items() if value != getattr(link, key)}
+        if not changes:
+            continue
+        other = link.changed(**changes)
         with ModbusRig(profile, other) as rig:
             if (scan and _greets(rig)) or _lives(rig, block.device, block):
-                return _answers_with({k: v for k, v in setting.items() if v != getattr(link, k)})
+                return _answers_with(changes)
     return None
 
 
 def other_line_settings(
-    profile: Profile, link: SerialLink, garbled: bool, scan: bool, tell: Tell
+    profile: Profile, link: SerialLink, heard: bool, scan: bool, tell: Tell
 ) -> Finding | None:
     """Only a stream is tried at other speeds: a garbled request could read as a pump command."""
-    settings: Iterable[dict[str, Any]] = ()
-    if link.request is None and (garbled or scan):
+    asks = any(each.send and not each.commanded for each in link.parsed_exchanges())
+    settings: list[dict[str, Any]] = []
+    if asks and not (link.timeout or heard):
+        settings.append({"timeout": _SLOW})
+    if asks and not link.binary:
+        settings += [{"line_ending": v} for k, v in _LINE_ENDINGS.items() if k != link.line_ending]
+    if not (asks or link.address) and (heard or scan):
         bauds = (*COMMON_BAUDS, *(_RARE_BAUDS if scan else ()))
-        settings = ({"baud": baud} for baud in bauds if baud != link.baud)
-    elif link.request:
-        endings = (name for ending, name in _LINE_ENDINGS.items() if ending != link.line_ending)
-        settings = [
-            *([] if link.timeout else [{"timeout": _SLOW_SKETCH}]),
-            *({"line_ending": name} for name in endings if scan),
-        ]
+        settings += [{"baud": baud} for baud in bauds if baud != link.baud]
+    if not (heard or link.address) and link.dtr and link.rts:
+        settings.append(_LINES_LOW)
     for setting in settings:
         tell(f"Trying {as_toml(setting)}.")
-        try:
-            connect(profile.changed(link=link.changed(**setting))).close()
-        except RigError:
-            continue
-        return _answers_with(setting)
+        with suppress(RigError), open_rig(profile.changed(link=link.changed(**setting))) as rig:
+            rig.handshake()
+            # A wrong ending may work once, and leave a byte that spoils the next request.
+            if "line_ending" not in setting or not fails_in_a_hurry(rig):
+                return _answers_with(setting)
     return None
 
 
@@ -115,7 +158,7 @@ def _lives(rig: ModbusRig, device: int, block: RegisterBlock) -> bool:
     try:
         rig.read_registers(device, block.table, block.address, block.count)
     except Refused as refusal:
-        return refusal.code not in _GATEWAY_FAILURES
+        return refusal.code != _NO_GATEWAY_PATH
     except (NoReply, BadReply):
         return False
     return True

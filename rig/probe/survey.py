@@ -1,18 +1,19 @@
 """Everything that can be learnt about a rig without moving a pump."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from tankloop.config.errors import RigError
-from tankloop.config.link import Modbus, ModbusRtuLink, SerialLink, SerialPort
+from tankloop.config.link import Modbus, SerialLink, SerialPort
 from tankloop.config.profile import Profile
 from tankloop.rig.links.failures import PortError
 from tankloop.rig.links.hardware import open_rig
 from tankloop.rig.links.lines.client import LineRig
 from tankloop.rig.links.modbus.client import ModbusRig
 from tankloop.rig.links.wired import HardwareRig
-from tankloop.rig.probe import contact
 from tankloop.rig.probe.finding import Finding, Tell
+from tankloop.rig.probe.pause import fails_in_a_hurry, needed_gap
 from tankloop.rig.probe.placement import REGISTER_KEYS, misplaced
 from tankloop.rig.probe.readings import (
     ActuatorReading,
@@ -21,8 +22,9 @@ from tankloop.rig.probe.readings import (
     sensor_findings,
     summarise,
 )
-from tankloop.rig.probe.reply import is_garbled, reply_finding
+from tankloop.rig.probe.reply import hexadecimal_finding, requests_of
 from tankloop.rig.probe.sampling import sample
+from tankloop.rig.probe.silence import why_no_answer
 from tankloop.rig.probe.timing import LinkTiming, measure_timing, timing_findings
 from tankloop.rig.probe.trend import FEWEST_READINGS
 
@@ -49,18 +51,20 @@ def survey(profile: Profile, seconds: float, scan: bool, tell: Tell) -> Survey:
             # Our own findings replace the advice to run this very check.
             failure = Finding("link", str(error).partition(" `tankloop check` looks")[0])
         else:
-            return _measure(rig, profile, seconds)
+            return _measure(rig, profile, seconds, tell)
         findings = [failure]
         try:
-            findings.extend(_why_no_answer(rig, profile, scan, tell))
+            findings.extend(why_no_answer(rig, profile, scan, tell))
         except PortError as error:
             findings.append(Finding("port", str(error)))
         return Survey(False, tuple(findings))
 
 
-def _measure(rig: HardwareRig, profile: Profile, seconds: float) -> Survey:
+def _measure(rig: HardwareRig, profile: Profile, seconds: float, tell: Tell) -> Survey:
     link = profile.require_link()
     samples = sample(rig, link, seconds, profile.period)
+    if mistake := _mistake_behind_failures(rig, profile, tell):
+        return Survey(False, (mistake,))
     if len(samples.raws) < FEWEST_READINGS:
         lost = (
             f"The rig answered at first, and then stopped. {samples.failures[-1]}\n"
@@ -92,51 +96,31 @@ def _measure(rig: HardwareRig, profile: Profile, seconds: float) -> Survey:
     return Survey(True, tuple(findings), tuple(sensors), tuple(actuators), timing)
 
 
+def _mistake_behind_failures(rig: HardwareRig, profile: Profile, tell: Tell) -> Finding | None:
+    """What lets a first request through, and would spoil a run."""
+    link = profile.require_link()
+    if isinstance(rig, LineRig) and isinstance(link, SerialLink):
+        if finding := hexadecimal_finding(link, rig.skipped):
+            return finding
+        if link.streams:
+            return None
+    if not fails_in_a_hurry(rig):
+        return None
+    rig.close()
+    if finding := needed_gap(profile, tell):
+        return finding
+    with suppress(RigError):  # opening the port again has reset an Arduino
+        rig.handshake()
+    return None
+
+
 def _echo_findings(rig: HardwareRig, profile: Profile) -> Iterator[Finding]:
     link = profile.require_link()
     if not isinstance(link, SerialPort) or link.echo:
         return
     heard = isinstance(rig, ModbusRig) and rig.echo_seen
-    if isinstance(rig, LineRig) and isinstance(link, SerialLink) and link.request:
-        heard = link.request.strip() in rig.skipped
+    if isinstance(rig, LineRig) and isinstance(link, SerialLink):
+        heard = not requests_of(link).isdisjoint(rig.skipped)
     if heard:
         message = "Each request comes back ahead of its reply. Set echo = true in [link]."
         yield Finding("echo", message, serious=False)
-
-
-def _why_no_answer(rig: HardwareRig, profile: Profile, scan: bool, tell: Tell) -> Iterator[Finding]:
-    link = profile.require_link()
-    if isinstance(rig, ModbusRig) and isinstance(link, Modbus):
-        yield from _why_no_modbus(rig, profile, link, scan, tell)
-    elif isinstance(rig, LineRig) and isinstance(link, SerialLink):
-        lines = list(rig.skipped)
-        if not is_garbled(lines) and (finding := reply_finding(link, profile.sensor_names, lines)):
-            yield finding
-            return
-        rig.close()
-        if finding := contact.other_line_settings(profile, link, bool(lines), scan, tell):
-            yield finding
-
-
-def _why_no_modbus(
-    rig: ModbusRig, profile: Profile, link: Modbus, scan: bool, tell: Tell
-) -> Iterator[Finding]:
-    silent = contact.silent_devices(rig, profile, link)
-    if not silent:
-        yield from misplaced(rig, profile, link)
-        return
-    found = [
-        contact.other_device_id(rig, profile, link, signals, scan, tell)
-        for signals in silent.values()
-    ]
-    if not any(found) and isinstance(link, ModbusRtuLink):
-        if rig.echo_seen:
-            yield Finding(
-                "echo", "The adapter echoes each request, so it works, but no reply follows."
-            )
-        rig.close()
-        found = [contact.other_rtu_settings(profile, link, scan, tell)]
-    yield from filter(None, found)
-    if not any(found):
-        wider = "" if scan else " --scan tries every device id, and waits for a board that resets."
-        yield Finding("device_id", f"No other device id or setting that was tried answers.{wider}")

@@ -39,7 +39,10 @@ def measure_timing(rig: HardwareRig, profile: Profile, samples: Samples) -> Link
     link = profile.require_link()
     read = float(np.quantile(samples.waits, 0.9))
     if isinstance(link, SerialLink):
-        measured = 0.0 if link.streams else read  # a command is not waited for
+        # An acknowledgement takes as long as a reply. Other commands are not waited for.
+        answered = [each for each in link.parsed_exchanges() if each.send and each.expect]
+        reads = sum(not each.commanded for each in answered)
+        measured = 0.0 if link.streams else read * len(answered) / max(reads, 1)
     else:
         measured = read + (_read_back_time(rig) or read)
     needed = max(measured, rig.wire_time())
@@ -94,7 +97,7 @@ def _read_back_time(rig: HardwareRig) -> float | None:
 
 def _faster_baud(profile: Profile, timing: LinkTiming) -> str:
     link = profile.require_link()
-    if isinstance(link, SerialPort):
+    if isinstance(link, SerialPort) and not link.address:
         for baud in (baud for baud in COMMON_BAUDS if baud > link.baud):
             wire_time = open_rig(profile.changed(link=link.changed(baud=baud))).wire_time()
             if (timing.needed - timing.wire_time + wire_time) * _HEADROOM <= timing.period:

@@ -1,8 +1,9 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tankloop.cli.options import Json, Port, numbers
+from tankloop.cli.options import Force, Json, Port, numbers
 from tankloop.config.errors import InputError, RigError
 
 
@@ -20,11 +21,16 @@ def command(
     pump_seconds: Annotated[
         float, typer.Option("--for", metavar="SECONDS", help="How long each --pump runs.")
     ] = 5.0,
+    out: Annotated[
+        Path | None,
+        typer.Option("-o", "--out", help="With --port and no RIG: write a starter profile here."),
+    ] = None,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """List the ports, read a rig, and look for mistakes in its profile.
 
-    No pump moves without --pump.
+    No pump moves without --pump. With --port and no RIG, it listens to a board that streams.
     """
     from tankloop.cli.checkup import print_checkup
     from tankloop.cli.output import print_json
@@ -39,8 +45,12 @@ def command(
         pumps=_values_by_name(pump or []),
         pump_seconds=pump_seconds,
         progress=True,
+        out=out,
+        overwrite=force,
     )
     (print_json if json else print_checkup)(result)
+    if result.starter and not json:
+        print(f"Wrote {out}. Mend each line that says CHECK." if out else "Save it with -o FILE.")
     if rig is not None and not result.answers:
         raise RigError(result.findings[0].message.splitlines()[0])
     if pump and not result.pumps:

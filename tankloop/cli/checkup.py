@@ -12,6 +12,8 @@ def print_checkup(result: Checkup) -> None:
         print_table("", ["serial port", ""], [(p.device, p.description) for p in result.ports])
     else:
         print("No serial ports were found.\n")
+    if result.starter:
+        print(result.starter)
     if result.where is None:
         return
     if result.timing:

@@ -97,8 +97,8 @@ def test_a_period_too_short_for_the_baud_rate():
     with pty_device(lambda request: rtu_reply(request)) as device:
         profile = example("rtu", baud=1200, timeout=PATIENT)
         result = check(profile, port=device.port, seconds=0.1)
-    characters = (8 + 9) + (13 + 8) + 4 * 3.5  # both exchanges, and the silence round each frame
-    assert result.timing.wire_time == pytest.approx(characters * 10 / 1200)
+    bits = (8 + 9 + 13 + 8) * 10 + 4 * 3.5 * 11  # the frames, and the gaps between them
+    assert result.timing.wire_time == pytest.approx(bits / 1200)
     assert not result.timing.achievable
     assert not result.ready
     assert "is not achievable" in said(result, "period")

@@ -16,6 +16,7 @@ from tankloop.rig.links.identity import identity
 from tankloop.runtime.session.setup import set_up
 from tests.support.links import eventually, example, fails
 from tests.support.runs import experiment
+from tests.support.wire_runs import await_guardian, kill_when
 
 PROFILE = """
 period = 0.5
@@ -251,3 +252,54 @@ def test_a_hung_command_keeps_neither_the_safe_values_out_nor_the_last_word(card
         assert state["log"] == [0, "on", 0, "off"]
         release.set()
         assert eventually(lambda: state["log"][4:] == [0.5, 0, "off"])
+
+
+FILE_CARD = """
+import pathlib, time
+HERE = pathlib.Path(__file__).parent
+print("a driver may talk")
+
+class Tank:
+    def __init__(self):
+        self.reads = 0
+
+    def read(self):
+        self.reads += 1
+        if self.reads > 12:
+            {trouble}
+        return {{"level": 200 + self.reads % 3}}
+
+    def write(self, values):
+        with (HERE / "log").open("a") as log:
+            print(values["pump"], file=log)
+
+    def close(self): ...
+"""
+
+
+def commands_in(folder):
+    log = folder / "log"
+    return [float(word) for word in log.read_text().split()] if log.exists() else []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rig.py", "config.py"])
+def test_the_guardian_of_a_killed_run_builds_its_own_driver(tmp_path, name):
+    saved(tmp_path, FILE_CARD.format(trouble="pass"), name)
+    tankloop.save(DESIGN, tmp_path / "design.toml")
+    tankloop.save(HOLD, tmp_path / "steps.toml")
+    kill_when(lambda: any(commands_in(tmp_path)), tmp_path)
+    await_guardian(tmp_path)
+    assert commands_in(tmp_path)[-1] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("trouble", "message"),
+    [("1 / 0", r"ZeroDivisionError.*tank.py, line 13"), ("time.sleep(600)", "read has .*returned")],
+)
+def test_a_driver_in_trouble_trips_the_run_and_the_pump_ends_safe(tmp_path, trouble, message):
+    rig = saved(tmp_path, FILE_CARD.format(trouble=trouble))
+    with pytest.raises(RigError, match=message):
+        tankloop.run(rig, DESIGN, HOLD, period=0.1)
+    assert max(commands_in(tmp_path)) > 0 == commands_in(tmp_path)[-1]

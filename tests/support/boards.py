@@ -57,6 +57,7 @@ class LoadCell(Board):
 class ParseInt(Board):
     """It prints, and then blocks in parseInt while a byte waits: for a second, after a newline."""
 
+    ignores_zero = True
     printed = 0.0
     blocked_until = None
 
@@ -71,12 +72,12 @@ class ParseInt(Board):
         if self.blocked_until is not None:
             if found := re.match(rb"\D*(\d+)(?=\D)", self.inbox):
                 self.inbox = self.inbox[found.end() :]
-                self.drive(0, 12 * int(found[1]) / 255)
             elif now > self.blocked_until:
                 self.inbox = b""
-                self.drive(0, 0.0)
             else:
                 return b""
+            if (duty := int(found[1]) if found else 0) or not self.ignores_zero:
+                self.drive(0, 12 * duty / 255 * (duty > 1))
             self.blocked_until = None
         if now < self.printed + 0.05:
             return b""
@@ -166,7 +167,7 @@ class ModbusTank(Board):
 
     def hear(self, data):
         self.inbox, said = self.inbox + data, b""
-        while len(self.inbox) >= 6 + (size := int.from_bytes(self.inbox[4:6])) and size:
+        while len(self.inbox) >= 6 + (size := int.from_bytes(self.inbox[4:6])) and size >= 6:
             frame, self.inbox = self.inbox[: 6 + size], self.inbox[6 + size :]
             self.lines.append(frame[7:].hex(" "))
             body = self.answer(frame[7:])

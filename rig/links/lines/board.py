@@ -35,7 +35,7 @@ class Board:
         self.conversation = Conversation(link, exchanges)
         self.stream = Stream(link.max_age, period)
         self.reply_timeout = ReplyTimeout(link.timeout, max(_SKETCH_JITTER, period / 2))
-        self.late_seen = False
+        self.late_seen = self.answers_seen = False
 
     def wire_time(self, exchange: ParsedExchange) -> float:
         patterns = [*filter(None, [exchange.send]), *exchange.expect]
@@ -160,6 +160,7 @@ class Board:
         now = perf_counter()
         replies, samples = self.conversation.hear(data, now)
         self.stream.take(samples, now)
+        self.answers_seen |= bool(replies)
         return replies
 
     def _note_late(self, replies: list[Reply]) -> None:

@@ -52,6 +52,16 @@ class LineRig(HardwareRig):
         """The last messages that matched nothing."""
         return self._board.conversation.skipped
 
+    @property
+    def late_seen(self) -> bool:
+        """Whether a reply has come after its time."""
+        return self._board.late_seen
+
+    @property
+    def answers_seen(self) -> bool:
+        """Whether any request has been answered."""
+        return self._board.answers_seen
+
     def read(self, time: float) -> list[float]:
         before, self._given = self._given, None
         readings = super().read(time)
@@ -123,7 +133,7 @@ class LineRig(HardwareRig):
     def _mend(self, error: LinkError) -> str:
         if isinstance(error, PortError):
             return ""
-        return advice(self._link, self.skipped, late=self._board.late_seen)
+        return advice(self._link, self.skipped, late=self.late_seen)
 
     @property
     def _has_enables(self) -> bool:

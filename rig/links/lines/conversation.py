@@ -59,10 +59,6 @@ class Conversation:
         self.skipped: deque[str] = deque(maxlen=5)  # the last messages that fitted nothing
         self.banner_seen = False  # an unusual message, as after a reset
 
-    @property
-    def in_step(self) -> bool:
-        return not self._owed
-
     def request(
         self, exchange: ParsedExchange, values: Mapping[str, float], now: float
     ) -> tuple[bytes, Reply]:
@@ -150,7 +146,8 @@ class Conversation:
         self.skipped.append(str(message))
         if message.damaged and self._owed and not self._streams:
             self._owed[-1].damaged = True
-        shape = re.sub(r"[-+.\d]+", "", message.content) if isinstance(message.content, str) else ""
+        text = message.content if isinstance(message.content, str) and not message.damaged else ""
+        shape = re.sub(r"[-+.\d]+", "", text)[:40]
         self._strangers.append((now, shape))
         alike = [at for at, old in self._strangers if old == shape and now - at < _CHATTER_SECONDS]
         self.banner_seen |= len(alike) < _CHATTER_TIMES

@@ -81,21 +81,14 @@ class FrameReader:
         self._buffer += data
         while self._buffer:
             frames = [frame for frame in (*self._echoes, *awaited()) if isinstance(frame, Frame)]
-            damaged = None
-            for frame in (frame for frame in frames if frame.may_begin(self._buffer)):
-                sound = self._is_sound(frame, frames)
-                if sound is None:
-                    return
-                if sound:
-                    yield from self._take(frame)
-                    break
-                damaged = self._buffer[: frame.size]
-            else:
-                if damaged:
-                    yield Message(damaged, damaged=True)
-                self._stray, self._buffer = self._stray + self._buffer[:1], self._buffer[1:]
-                if len(self._stray) == _LONGEST_SHOWN:
-                    yield from self.strays()
+            found, damaged = self._seek(frames)
+            if damaged:
+                yield Message(damaged, damaged=True)
+            if len(self._stray) == _LONGEST_SHOWN:
+                yield from self.strays()
+            if found is None:
+                return
+            yield from self._take(found)
 
     def strays(self) -> Iterator[Message]:
         """The bytes that have been passed over."""
@@ -107,7 +100,20 @@ class FrameReader:
         self._buffer = b""
 
     def start_afresh(self) -> None:
-        self._stray, self._buffer = (self._stray + self._buffer)[: _LONGEST_SHOWN - 1], b""
+        self._stray, self._buffer = (self._stray + self._buffer)[:_LONGEST_SHOWN], b""
+
+    def _seek(self, frames: Sequence[Frame]) -> tuple[Frame | None, bytes]:
+        """Pass over bytes up to a sound frame, or one that may yet be. Also gives a damaged one."""
+        damaged = b""
+        while self._buffer:
+            for frame in (frame for frame in frames if frame.may_begin(self._buffer)):
+                sound = self._is_sound(frame, frames)
+                if sound is not False:
+                    return frame if sound else None, damaged
+                damaged = self._buffer[: frame.size]
+            self._stray = (self._stray + self._buffer[:1])[:_LONGEST_SHOWN]
+            self._buffer = self._buffer[1:]
+        return None, damaged
 
     def _is_sound(self, frame: Frame, awaited: Sequence[Frame]) -> bool | None:
         """None until enough bytes have come to tell."""

@@ -1,6 +1,7 @@
 """Reads and writes of registers and coils, on any device that a link reaches."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import (
@@ -72,10 +73,7 @@ def read_request(block: RegisterBlock) -> ModbusPDU:
 
 
 def write_request(block: RegisterBlock, words: Sequence[int], function: int) -> ModbusPDU:
-    return _WRITES[function](
-        address=block.address,
-        count=block.count,
-        registers=list(words),
-        bits=[bool(word) for word in words],
-        dev_id=block.device,
+    values: dict[str, Any] = (
+        {"bits": list(map(bool, words))} if block.table == "coil" else {"registers": list(words)}
     )
+    return _WRITES[function](address=block.address, dev_id=block.device, **values)

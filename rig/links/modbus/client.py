@@ -53,6 +53,11 @@ class ModbusRig(HardwareRig):
         """Whether the adapter has been heard to repeat a request."""
         return self._bus.master.echo_seen
 
+    @property
+    def late_seen(self) -> bool:
+        """Whether a reply has come after its time."""
+        return self._bus.master.late_seen
+
     def read_raw(self) -> list[float]:
         return self._read(self._sensors)
 
@@ -110,8 +115,7 @@ class ModbusRig(HardwareRig):
                 raise  # otherwise the device is there, and ignores what it does not know
 
     def _mend(self, error: LinkError) -> str:
-        late = self._bus.master.late_seen
-        return advice(self._link, error, late=late, sensors_answer=self._sensors_answer)
+        return advice(self._link, error, late=self.late_seen, sensors_answer=self._sensors_answer)
 
     @property
     def _has_enables(self) -> bool:
