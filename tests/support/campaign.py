@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import random
 import warnings
 from dataclasses import dataclass
@@ -16,8 +17,8 @@ from tests.support.faulty_rig import FaultyRig, random_faults
 from tests.support.runs import experiment, run_on
 
 _AFTERWARDS = 300  # s in which a pump that was left on would flood the bench
+_MARGIN = 3  # s
 _CUT_OFF = ("dropout", "lost", "deaf", "drop", "reset", "exception")
-_MISLEADING = ("floating", "drifting", "frozen", "swapped")
 
 
 @dataclass
@@ -42,17 +43,39 @@ class WatchedRig(FaultyRig):
     """Remembers what the loop tried to write, and when the water first stood high, and spilled."""
 
     def __init__(self, case, faults, seed):
-        super().__init__(case.rig, with_tanks(case), faults, seed)
+        super().__init__(case.rig, with_tanks(case), (), seed)
+        self._coming = sorted(faults, key=lambda fault: -fault.at)
         self._case, self.asked = case, []
         self.high_since = self.spilled_at = math.inf
         self.spilling = None
 
+    def read(self, time):
+        if not self._is_quiet(time):
+            return super().read(time)
+        self.time, readings = time, self.rig.read(time)
+        self._watch(time)
+        return readings
+
     def write(self, values):
         self.asked.append(tuple(values))
-        super().write(values)
+        if self._is_quiet(self.time):
+            self.commanded = list(values)
+            self.rig.write(values)
+        else:
+            super().write(values)
 
     def advance(self, time):
+        while self._coming and self._coming[-1].at < time + _MARGIN:
+            self.add(self._coming.pop())
         super().advance(time)
+        self._faults = [fault for fault in self._faults if fault.until > time - _MARGIN]
+        self._watch(time)
+
+    def _is_quiet(self, time):
+        """With no fault near, the bench is passed by, which halves the campaign's time."""
+        return not (self._faults or (self._coming and self._coming[-1].at < time + _MARGIN))
+
+    def _watch(self, time):
         highest = max(self.rig.levels)
         if self.spilling is None:
             is_high = highest > 0.85 * self._case.rim
@@ -102,7 +125,7 @@ def try_schedule(seed, folder=None):
     with warnings.catch_warnings(action="ignore"):
         result = run_on(rig, profile, case.design, steps, folder, clock)
     pumps_are_off = not any(rig.commanded)
-    _go_on(rig, is_guarded="guardian" in result.reason or "BY HAND" in result.reason)
+    _go_on(rig, is_guarded=result.safe_state == "failed")
 
     asked = np.array(rig.asked)
     record = read_record(folder) if folder else result.record
@@ -134,10 +157,12 @@ def _in_turn(draw, profile, duration):
 def _go_on(rig, is_guarded):
     """The water runs on after the run, while the guardian sends the safe values if it has to."""
     for _ in range(_AFTERWARDS // 2):
+        before = list(rig.rig.levels)
         rig.advance(rig.time + 2)
-        if is_guarded and not rig.active(*_CUT_OFF):
+        if is_guarded and not any(fault.rate is None for fault in rig.active(*_CUT_OFF)):
             rig.command([0.0] * len(rig.commanded))
-        if (not any(rig.commanded) and max(rig.rig.levels) < 1) or rig.spilling is not None:
+        is_draining = all(map(operator.le, rig.rig.levels, before))
+        if rig.spilling is not None or (is_draining and not any(rig.commanded)):
             return
 
 

@@ -72,6 +72,7 @@ class OtherRig:
 
 def twin_case(draw, seed):
     profile = varied(load("two-tank", Profile), 20, seed)
+    profile = profile.changed(period=draw.choice([0.1, 0.2, 0.5, 1.0]))
     upper = draw.uniform(8, 22)
     at = {"level1": upper, "level2": upper - draw.uniform(0, 3)}
     design = draw.choice(_TWIN_DESIGNS)
