@@ -4,7 +4,8 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Protocol
 
 _LONGEST_NAP = 0.05  # s; how long a stop request or a heartbeat may have to wait
 _SPIN = 0.0005  # s; sleep wakes a quarter of a millisecond late, so the last part is spun
@@ -13,7 +14,8 @@ _GOOD_TIME = 0.4  # of a period
 Attend = Callable[[], None]
 
 
-class Tick(NamedTuple):
+@dataclass(slots=True)
+class Tick:
     time: float  # s since the start; always a whole number of periods
     lateness: float = 0.0
     skipped: int = 0  # ticks lost just before this one

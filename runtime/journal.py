@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+from tankloop.config.digits import significant
 from tankloop.config.record import Event, Row, Timing
 from tankloop.runtime.clock import Tick
 
@@ -36,16 +37,16 @@ class Journal:
     def add(
         self, readings: Sequence[float], setpoints: Sequence[float], applied: Sequence[float]
     ) -> None:
-        time, lateness, skipped = self.tick
+        tick = self.tick
         self.ticks += 1
-        self.last_time = time
-        if lateness:
-            self._lateness[float(f"{lateness:.2g}")] += 1
-        if skipped:
+        self.last_time = tick.time
+        if tick.lateness:
+            self._lateness[significant(tick.lateness, 2)] += 1
+        if tick.skipped:
             self.overruns += 1
-            self.skipped += skipped
-            self.note("overrun", skipped=skipped)
-        row = (time, *readings, *setpoints, *applied)
+            self.skipped += tick.skipped
+            self.note("overrun", skipped=tick.skipped)
+        row = (tick.time, *readings, *setpoints, *applied)
         for watcher in self.watchers:
             watcher.sample(row)
 

@@ -13,22 +13,18 @@ class ActuatorLimits:
     def __init__(self, profile: Profile, held: Sequence[float]) -> None:
         self._names = profile.actuator_names
         self._bounds = [
-            (*actuator.range, (actuator.rate_limit or math.inf) * profile.period)
-            for actuator in profile.actuators
+            (index, *actuator.range, (actuator.rate_limit or math.inf) * profile.period)
+            for index, actuator in enumerate(profile.actuators)
         ]
-        self.applied = [
-            min(max(value, low), high)
-            for value, (low, high, _) in zip(held, self._bounds, strict=True)
-        ]
+        self.applied = [min(max(held[index], low), high) for index, low, high, _ in self._bounds]
 
     def apply(self, commands: Sequence[float]) -> list[float]:
         applied: list[float] = []
-        for value, last, (low, high, stride) in zip(
-            commands, self.applied, self._bounds, strict=True
-        ):
+        for index, low, high, stride in self._bounds:
+            value, last = commands[index], self.applied[index]
             if not (low <= value <= high and -stride <= value - last <= stride):
                 if not math.isfinite(value):
-                    name = self._names[len(applied)]
+                    name = self._names[index]
                     raise Trip(f"the controller asked {name} for {value}: the design diverges.")
                 value = min(max(value, low, last - stride), high, last + stride)
             applied.append(value)

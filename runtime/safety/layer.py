@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from itertools import repeat
 
 from tankloop.config.design import Design
 from tankloop.config.profile import Profile
@@ -29,6 +28,7 @@ class SafetyLayer:
     def __init__(self, profile: Profile, journal: Journal, design: Design | None = None) -> None:
         self._profile = profile
         self._filters = [SpikeFilter(s, profile.period, self._stirred) for s in profile.sensors]
+        self._numbered_filters = list(enumerate(self._filters))
         self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
         self._admitted: list[float] = []
         self._faults = FaultTimer(profile, journal)
@@ -62,8 +62,12 @@ class SafetyLayer:
             self.healthy = False
             return [math.nan] * len(self._filters)
         if type(raw) is not Repeated or not self._admitted:  # a spike is no truer for a repeat
-            self._admitted = list(map(SpikeFilter.admit, self._filters, repeat(time), raw))
-            if self._faults.failing or math.isnan(sum(self._admitted)):
+            self._admitted = admitted = []
+            doubtful = bool(self._faults.failing)
+            for index, spikes in self._numbered_filters:
+                admitted.append(level := spikes.admit(time, raw[index]))
+                doubtful = doubtful or level != level
+            if doubtful:
                 self._note_sensors()
         self.healthy = not self._faults.failing
         return self._admitted
