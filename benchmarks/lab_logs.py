@@ -36,7 +36,7 @@ def outcome(log):
     try:
         found = tankloop.identify(table, inputs=data.input_names, outputs=data.output_names)
     except tankloop.UntrustworthyError as error:
-        return Outcome(log.moves, time.process_time() - start, str(error).splitlines()[1])
+        return Outcome(log.moves, time.process_time() - start, str(error).splitlines()[:2][-1])
     result = Outcome(log.moves, time.process_time() - start)
     gains = [each for each in found.parameters if each.name == "gain"]
     values, errors, known = np.transpose([(g.value, g.error, not g.sign_is_open) for g in gains])
@@ -71,7 +71,7 @@ def figures(outcomes):
     yield "CPU time, median", f"{np.median([each.seconds for each in outcomes]):.1f} s"
 
 
-def main(kind="closed", first=5000, count=200):
+def main(kind="closed", first=6000, count=200):
     outcomes = []
     for seed in range(int(first), int(first) + int(count)):
         log = LOGS[kind](seed)

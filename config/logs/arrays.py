@@ -1,6 +1,6 @@
 """Columns that are arrays already: a DataFrame, a mapping, or what a file's library returns."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError
 from tankloop.config.logs.cells import is_missing, marks_shown, to_numbers
-from tankloop.config.logs.log import Column, Log, Spelling, require_few_columns
+from tankloop.config.logs.log import MAX_ROWS, Column, Log, Spelling, require_few_columns
 from tankloop.config.logs.stamps import is_stamp, to_seconds
 
 _SAMPLE = 300  # cells
@@ -70,15 +70,18 @@ def signals_in(name: str, values: Any) -> Iterator[tuple[str, Any]]:
 def column_of(name: str, values: Any, spelling: Spelling) -> Column:
     """Numbers, truth values, dates, durations, or text that spells any of these."""
     array, heading = np.asarray(values), printable(name)
+    if len(array) > MAX_ROWS:
+        raise InputError(f'"{heading}" has {len(array):,} rows, and the limit is {MAX_ROWS:,}.')
     if array.dtype.kind in "biuf":
         return Column(heading, partial(floats, array))
     if array.dtype.kind in "mM" or isinstance(array[0], date | timedelta):
         seconds = partial(_seconds, array)
         return Column(heading, seconds, lambda unit: seconds())
     sample = _cells(array[:_SAMPLE])
-    stamps: Callable[[str | None], Floats] = lambda unit: to_seconds(  # noqa: E731
-        _cells(array), dates=spelling.dates, unit=unit
-    )
+
+    def stamps(unit: str | None) -> Floats:
+        return to_seconds(_cells(array), dates=spelling.dates, unit=unit)
+
     return Column(
         heading,
         lambda: to_numbers(
@@ -97,7 +100,7 @@ def printable(name: str) -> str:
 
 
 def _seconds(times: NDArray[Any]) -> Floats:
-    """Dates count from the start of their century, which keeps them to a microsecond."""
+    """Dates count from the year 2000, which keeps them to a microsecond."""
     if times.dtype.kind == "M":
         times = times - np.datetime64("2000-01-01")
     if times.dtype.kind == "m":

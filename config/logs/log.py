@@ -13,6 +13,8 @@ from tankloop.config.errors import InputError, suggest
 MAX_LOG_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_COLUMNS = 1000
+MAX_ROWS = 25_000_000
+MAX_SHEET_CELLS = 10_000_000
 
 Key = str | int  # a column's name, or its number from 1
 

@@ -127,7 +127,7 @@ def _hdf5_size(data: bytes) -> int:
                 raise ValueError("its data lie in other files")
             else:
                 refers = h5py.check_ref_dtype(item.dtype)
-                total += (item.size or 0) * (_OBJECT if refers else item.dtype.itemsize)
+                total += (item.size or 0) * (_OBJECT if refers else max(item.dtype.itemsize, 8))
                 waiting += list(item[()].flat) if refers and total <= MAX_UNPACKED_BYTES else []
     return total
 

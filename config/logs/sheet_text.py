@@ -14,11 +14,11 @@ from datetime import timedelta
 from typing import Any
 
 
-def sheets(data: bytes, most_bytes: int, most_columns: int) -> dict[str, str] | str:
+def sheets(data: bytes, most_bytes: int, most_cells: int) -> dict[str, str] | str:
     from python_calamine import CalamineWorkbook, PasswordError, ZipError
 
     too_large = f"unpacks to more than the limit of {most_bytes / 1e6:g} MB. Save just the signals."
-    texts, size = {}, 0
+    texts, size, cells = {}, 0, 0
     try:
         if data.startswith(b"PK"):
             entries = zipfile.ZipFile(io.BytesIO(data)).infolist()
@@ -27,8 +27,8 @@ def sheets(data: bytes, most_bytes: int, most_columns: int) -> dict[str, str] | 
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in book.sheet_names:
             sheet = book.get_sheet_by_name(name)
-            if sheet.width > most_columns:
-                return f"has {sheet.width} columns, and the limit is {most_columns}."
+            if (cells := cells + sheet.width * sheet.height) > most_cells:
+                return f"spans more than {most_cells:,} cells. Delete any cells far from the table."
             lines = []
             for row in sheet.iter_rows() if sheet.start else ():
                 lines.append("\t".join(map(_text, row[-sheet.width :])))
@@ -61,6 +61,6 @@ def _cap_memory(limit: int) -> None:
 
 
 if __name__ == "__main__":
-    most_bytes, most_memory, most_columns = map(int, sys.argv[1:])
+    most_memory, most_bytes, most_cells = map(int, sys.argv[1:])
     _cap_memory(most_memory)
-    json.dump(sheets(sys.stdin.buffer.read(), most_bytes, most_columns), sys.stdout)
+    json.dump(sheets(sys.stdin.buffer.read(), most_bytes, most_cells), sys.stdout)

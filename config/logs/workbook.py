@@ -12,8 +12,8 @@ from tankloop.config.logs import sheet_text
 from tankloop.config.logs.arrays import printable
 from tankloop.config.logs.delimited import read_delimited, text_columns
 from tankloop.config.logs.log import (
-    MAX_COLUMNS,
     MAX_LOG_BYTES,
+    MAX_SHEET_CELLS,
     MAX_UNPACKED_BYTES,
     Column,
     Log,
@@ -52,7 +52,7 @@ def read_workbook(path: Path, spelling: Spelling) -> Log:
 
 
 def _sheets(path: Path, data: bytes) -> dict[str, str]:
-    limits = map(str, (MAX_LOG_BYTES, MAX_UNPACKED_BYTES, MAX_COLUMNS))
+    limits = map(str, (MAX_UNPACKED_BYTES, MAX_LOG_BYTES, MAX_SHEET_CELLS))
     command = [sys.executable, "-P", sheet_text.__file__, *limits]
     child = subprocess.run(command, input=data, capture_output=True, check=False)
     if child.returncode:
