@@ -138,7 +138,7 @@ def test_a_load_is_added_to_what_a_simulator_is_sent(tmp_path):
 def test_a_simulator_is_autotuned(tmp_path):
     tuned = tankloop.autotune(saved(tmp_path, TANK), at=12)
     assert tuned.simulated
-    assert tuned.plant.g[0][0].gain == pytest.approx(3 * 12**0.5 / 2, rel=0.15)
+    assert tuned.plant.g[0][0].dc_gain == pytest.approx(3 * 12**0.5 / 2, rel=0.15)
 
 
 @pytest.mark.slow
