@@ -81,8 +81,8 @@ def gauge_noise(gauge: Gauge, span: float, period: float) -> NoiseSpectrum:
     Rounding errors are white only as far as noise dithers them (Widrow and Kollár, 2008).
     """
     rounding = gauge.resolution**2 / 12
-    dither = gauge.noise / gauge.resolution if gauge.resolution else math.inf
-    lasting = rounding * math.exp(-((math.tau * dither) ** 2))
+    dither = math.tau * gauge.noise / gauge.resolution if gauge.resolution else math.inf
+    lasting = rounding * math.exp(-dither * dither)
     wild = gauge.wild * 2 * _BELIEVABLE * (_BELIEVABLE * span) ** 2 / 3
     return (
         NoiseSpectrum.white(math.sqrt(gauge.noise**2 + rounding - lasting + wild), period)

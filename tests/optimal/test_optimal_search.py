@@ -8,6 +8,7 @@ import pytest
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, is_stable, peaks, score
+from tankloop.tuner.analysis.variations import varied
 from tankloop.tuner.linear_models import linear_models
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.optimal.formulation import pose
@@ -36,7 +37,9 @@ def rig_problem(name):
     subject = linear_models(name, [(14, 11), (20, 18)])
     plants = [subject.plant, *subject.others]
     goal = replace(GOAL, calm=noise_limits(plants, subject.rig), jitter_price=0.1)
-    return pose(plants, Options(rig=subject.rig, others=subject.others), goal, EVERY_PART).problem
+    plausible = tuple(varied(subject.plant, gain, 1 / gain, 1.2) for gain in (0.7, 0.9, 1.1, 1.3))
+    options = Options(rig=subject.rig, others=subject.others, plausible=plausible)
+    return pose(plants, options, goal, EVERY_PART).problem
 
 
 def somewhere(problem, inverted):
