@@ -32,8 +32,9 @@ JOB = [
 
 def each_wire(folder):
     build_firmata(folder, shutil.which)
-    with ThreadPoolExecutor(len(NAMES)) as pool:
-        errors = list(pool.map(hold_levels, NAMES, [folder] * len(NAMES)))
+    with ThreadPoolExecutor(len(WIRES)) as pool:
+        errors = list(pool.map(hold_levels, WIRES))
+    errors += [hold_levels(name, folder) for name in SHIPPED]
     print("| Wire | Largest error (cm) | Kill to safe, slowest (s) |\n|---|---|---|")
     met = True
     for name, error in zip(NAMES, errors, strict=True):

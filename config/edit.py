@@ -24,7 +24,7 @@ def edited(text: str, wanted: Profile) -> str:
         document = tomlkit.parse(text.replace("\u00a0", " "))
         _edit_table(document, _data(present), _data(wanted))
         result = tomlkit.dumps(document)
-        if loads(result, Profile) == wanted:
+        if _data(loads(result, Profile)) == _data(wanted):
             return result
     except (TOMLKitError, InputError):
         pass
@@ -66,7 +66,10 @@ def _in_a_code_page(data: bytes) -> bool:
 
 
 def _data(profile: Profile) -> dict[str, Any]:
-    return profile.model_dump(mode="json", by_alias=True, exclude_none=True)
+    """Without a driver's folder, which loading has made absolute."""
+    return profile.model_dump(
+        mode="json", by_alias=True, exclude_none=True, exclude={"link": {"folder"}}
+    )
 
 
 def _edit_table(table: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:

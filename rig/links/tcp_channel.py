@@ -10,7 +10,7 @@ from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
-from tankloop.config.link import ModbusTcpLink
+from tankloop.config.link import ModbusTcpLink, SerialLink
 from tankloop.rig.links.channel import Channel
 from tankloop.rig.links.failures import PortError
 
@@ -25,7 +25,7 @@ _GONE = "the connection is lost, and cannot be made again. Check the device and 
 class TcpChannel(Channel):
     _socket: socket.socket | None = None
     _lookup: Future[list[Any]] | None = None
-    _unanswered_from = math.inf
+    _silent_from = math.inf
 
     @property
     def is_open(self) -> bool:
@@ -44,7 +44,7 @@ class TcpChannel(Channel):
             keys = "`host` and `port`" if isinstance(self._link, ModbusTcpLink) else "`port`"
             why = _GONE if self.openings else _why_not_connected(error, keys)
             raise PortError(f"{self._link.where}: {why}") from None
-        self._unanswered_from = math.inf
+        self._silent_from = math.inf
 
     def _send(self, data: bytes) -> None:
         assert self._socket
@@ -53,7 +53,6 @@ class TcpChannel(Channel):
             self._socket.sendall(data)
         except OSError:
             raise self._broken() from None
-        self._unanswered_from = min(self._unanswered_from, perf_counter())
 
     def _receive(self, deadline: float) -> bytes:
         assert self._socket
@@ -61,27 +60,30 @@ class TcpChannel(Channel):
             self._socket.settimeout(max(deadline - perf_counter(), 0))
             data = self._socket.recv(4096)
         except (TimeoutError, BlockingIOError):
+            if deadline or self._link.streams:
+                self._note_silence()
             return b""
         except OSError:
             raise self._broken() from None
         if not data:
             raise self._broken()
-        self._unanswered_from = math.inf
+        self._silent_from = math.inf
         return data
 
     def _waiting(self) -> bytes:
-        """A connection that ended while idle, or has long been deaf, is dropped to be made again.
-
-        A device that has restarted knows nothing of the connection, and may never say so.
-        """
+        """A connection that ended while idle is dropped, to be made again."""
         with suppress(PortError):
-            if data := self._receive(deadline=0):
-                return data
-        if perf_counter() > self._unanswered_from + _LONGEST_SILENCE + 2 * (
-            self._link.timeout or 0
-        ):
-            self.close(abort=True)
+            return self._receive(deadline=0)
         return b""
+
+    def _note_silence(self) -> None:
+        """A device that has restarted knows nothing of the connection, and may never say so."""
+        link, now = self._link, perf_counter()
+        max_age = link.max_age if isinstance(link, SerialLink) else None
+        usual = max(link.timeout or 0, max_age or 0)
+        self._silent_from = min(self._silent_from, now)
+        if now > self._silent_from + _LONGEST_SILENCE + 2 * usual:
+            self.close(abort=True)
 
     def close(self, *, abort: bool = False) -> None:
         """An abort discards what is unsent, so that an old command cannot follow a newer one."""

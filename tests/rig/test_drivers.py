@@ -7,6 +7,7 @@ import pytest
 
 import tankloop
 from tankloop.config.design import Design, Loop
+from tankloop.config.edit import update
 from tankloop.config.errors import InputError, RigError, TankloopWarning
 from tankloop.config.files import dumps, load, loads
 from tankloop.config.profile import Profile
@@ -303,3 +304,10 @@ def test_a_driver_in_trouble_trips_the_run_and_the_pump_ends_safe(tmp_path, trou
     with pytest.raises(RigError, match=message):
         tankloop.run(rig, DESIGN, HOLD, period=0.1)
     assert max(commands_in(tmp_path)) > 0 == commands_in(tmp_path)[-1]
+
+
+def test_editing_a_profile_does_not_tie_it_to_its_folder(tmp_path):
+    path = saved(tmp_path, TANK)
+    before = path.read_text()
+    update(path, lambda profile: profile.changed(period=0.2))
+    assert path.read_text() == before.replace("period = 0.5", "period = 0.2")

@@ -1,13 +1,16 @@
 """Devices that use the freedom in the Modbus specifications, or take some more."""
 
 import itertools
+import random
 import time
+from contextlib import suppress
 
 import pytest
 import serial
 
 from tankloop.config.errors import RigError
 from tankloop.jobs.serve import serve
+from tankloop.rig.base import LinkError
 from tankloop.rig.links.failures import NoReply
 from tankloop.rig.links.hardware import connect, open_rig
 from tankloop.rig.links.identity import identity
@@ -204,3 +207,39 @@ def test_a_served_twins_pumps_need_their_enables_and_lose_them_in_a_boot(kind, k
         eventually(tick)
         eventually(lambda: rig.make_safe() or not served.enabled)
         assert not served.enabled
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_bare_numbers_that_are_lost_late_or_damaged_are_never_misplaced(seed):
+    """Each line says which request it answers, and which line of the answer it is."""
+    draw, rounds = random.Random(seed), itertools.count(1)
+
+    def board(sent):
+        for request in sent.split(b"\r\n")[:-1]:
+            lines = [f"{10 * asking + n}" for n in range(4)] if request == b"SCAN" else ["0"]
+            fate = draw.random() if asking < 40 else 1
+            if fate < 0.15:
+                lines[draw.randrange(len(lines))] = "" if fate < 0.1 else "1\xff"
+            time.sleep(0.15 if 0.15 < fate < 0.2 else 0)
+            device.send("".join(f"{line}\r\n" for line in lines).encode("latin-1"))
+
+    with pty_device(board) as device:
+        profile, good = WIRES["TCLab"].profile(port=device.port, timeout=0.1), 0
+        with open_rig(profile) as rig:
+            while good < 5 and (asking := next(rounds)) < 200:
+                with suppress(LinkError):
+                    assert rig.read_raw() == [10 * asking, 10 * asking + 1]
+                    good += asking >= 40
+                with suppress(LinkError):
+                    rig.write([0, 0])
+    assert good == 5
+
+
+@pytest.mark.slow
+def test_a_socket_that_has_gone_deaf_is_made_again(monkeypatch):
+    monkeypatch.setattr("tankloop.rig.links.tcp_channel._LONGEST_SILENCE", 0.2)
+    with tcp_device(lambda _: server.connections > 1 and b"L1:1,L2:2\n") as server:
+        port = f"socket://127.0.0.1:{server.port}"
+        with open_rig(example("polled", port=port, timeout=0.1)) as rig:
+            assert eventually(rig.read_raw) == [1, 2]

@@ -184,3 +184,27 @@ def test_a_board_that_reports_only_when_commanded_is_read_by_repeating_the_comma
             rig.write([6, 0])
             assert rig.read_raw() == [11, 22]
     assert b"".join(board.requests) == b"0,0\n5000,0\n5000,0\n"
+
+
+def test_a_banner_draws_the_start_lines_once():
+    start = [{"send": "MA0.2=1", "expect": "A0.2=1"}, {"send": "MA0.3=1", "expect": "A0.3=1"}]
+    with (
+        wired("EasyPort", timeout=PATIENT, start=start) as (board, profile),
+        connect(profile) as rig,
+    ):
+        rig.enable()
+        board.say(b"EasyPort 2.0\r")
+        for _ in range(5):
+            tick(rig, board)
+    assert board.lines.count("MA0.2=1") == 2
+
+
+@pytest.mark.slow
+def test_a_sample_from_before_the_safe_values_does_not_read_them_back():
+    keys = {"reply": "{level1},{level2},{pump1},{pump2}", "stop": "OFF", "max_age": 60}
+    with pty_device() as board, open_rig(example("stream", port=board.port, **keys)) as rig:
+        assert fails(rig.read_raw)
+        board.send(b"\n1,2,0,0\n")
+        eventually(lambda: rig.read(0))
+        rig.write([6, 6])
+        assert rig.make_safe() is None

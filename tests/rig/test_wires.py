@@ -25,15 +25,20 @@ def firmata(tmp_path_factory, program):
 
 
 @pytest.fixture(scope="module")
-def runs(firmata):
-    """The runs mostly sleep, so they share the wait."""
-    with ThreadPoolExecutor(len(NAMES)) as pool:
-        return {name: pool.submit(hold_levels, name, firmata) for name in NAMES}
+def runs():
+    """These runs mostly sleep, so they share the wait."""
+    with ThreadPoolExecutor(len(WIRES)) as pool:
+        return {name: pool.submit(hold_levels, name) for name in WIRES}
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", WIRES)
 def test_a_run_holds_the_true_levels_and_leaves_the_rig_safe(runs, name):
     assert runs[name].result() < 0.15
+
+
+@pytest.mark.parametrize("name", SHIPPED)
+def test_a_run_on_a_shipped_driver_holds_the_true_levels(name, firmata):
+    assert hold_levels(name, firmata) < 0.15
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -25,7 +25,7 @@ def _holding(profile, duration):
     return design, experiment(duration, {"at": 0, "setpoint": levels})
 
 
-def hold_levels(name, firmata):
+def hold_levels(name, firmata=None):
     """The largest error of a true level, in cm, over the last seconds of a run."""
     with _attached(name, firmata) as (board, profile), ThreadPoolExecutor(1) as pool:
         design, steps = _holding(profile, 25)

@@ -82,18 +82,17 @@ class Board:
         wire_time = self.wire_time(reply.exchange)
         until = deadline = reply.asked + wire_time + seconds
         while not reply.done and self.conversation.calm_at is None:
-            if perf_counter() > until:
-                self.conversation.give_up(reply, perf_counter())
-                return
             if self._receive(until) and reply.damaged:  # not worth the rest of the timeout
                 until = min(deadline, perf_counter() + wire_time + MARGIN)
+            if not reply.done and perf_counter() > until:
+                self.conversation.give_up(reply, perf_counter())
+                return
 
     def ignore_answer(self, seconds: float) -> None:
         """Let an answer pass that the profile does not describe, lest it be taken for the next."""
         until = deadline = perf_counter() + seconds
         while perf_counter() < until and self._receive(until):
             until = min(deadline, perf_counter() + MARGIN)
-        self.conversation.banner_seen = False
 
     def streamed(self) -> Sample:
         """A sample that is recent enough for the loop. It may be the very one given last time."""

@@ -199,7 +199,7 @@ class LineRig(HardwareRig):
             try:
                 self._take_sample(new=True)
             except LinkError:
-                if not self._running:
+                if self._heard < self._commands.changed_at or not self._running:
                     break
             reported = {name: self._sample[name] for name in self._read_back}
             if not self._disagreements(raws, reported):

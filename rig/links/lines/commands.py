@@ -1,6 +1,7 @@
 """What is written to a board: its commands, and the lines that start and stop it."""
 
 from collections.abc import Iterable
+from time import perf_counter
 
 from tankloop.config.link import SerialLink
 from tankloop.config.link.exchange import ParsedExchange
@@ -23,6 +24,7 @@ class Commands:
         self._samples_before = -1  # the last command
         self._parting = False
         self.last = safe
+        self.changed_at = 0.0  # when `last` was first sent
         self.reported: Sample = {}  # in the answers to the last command
 
     def may_send(self, values: Sample) -> bool:
@@ -30,20 +32,23 @@ class Commands:
         return urgent or not self._paced or self._board.stream.count > self._samples_before
 
     def send(self, values: Sample) -> Sample:
-        self.last, self._parting, self.reported = values, values == self._safe, {}
+        self._change_to(values)
+        self._parting, self.reported = values == self._safe, {}
         self._ask_all(self._writes)
         return self.reported
 
     def start(self) -> None:
         for exchange in self._start:
             self._ask(exchange)
+        self._board.conversation.banner_seen = False
 
     def stop(self, *, hurried: bool, values_too: bool = True) -> bool:
         """The safe values, and then the stop lines. Says whether the values were acknowledged.
 
         In a hurry nothing waits for calm or for a late answer, and no missing answer is an error.
         """
-        self.last, self._parting = self._safe, False
+        self._change_to(self._safe)
+        self._parting = False
         self.reported = {} if values_too else self.reported
         exchanges = [*(self._writes if values_too else ()), *self._stop]
         if not hurried:
@@ -67,6 +72,10 @@ class Commands:
         if self._parting and not self.acknowledged:
             for exchange in self._writes:
                 self._board.send(exchange, self._safe)
+
+    def _change_to(self, values: Sample) -> None:
+        if values != self.last:
+            self.last, self.changed_at = values, perf_counter()
 
     def _ask_all(self, exchanges: Iterable[ParsedExchange]) -> None:
         """Each is sent, whatever became of the last: the other pumps must get their values."""

@@ -93,6 +93,8 @@ class Conversation:
         """Its time is over. It may still come late, unless what came for it was damaged."""
         if reply.damaged and self._owed:
             self._owed.popleft()
+        elif reply.lines:  # its first lines may have gone to make up an earlier reply
+            self.calm_at = now + MARGIN
         if isinstance(self._reader, FrameReader):
             for message in self._reader.strays():
                 self._skip(message, now)

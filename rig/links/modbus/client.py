@@ -40,7 +40,7 @@ class ModbusRig(HardwareRig):
         self._writes = merged([*self._actuators.registers, *filter(None, [self._watchdog])])
         self._enables = {enable_register(link, enable): enable for enable in link.enables}
         self._enables_readable = link.read_back
-        self._enables_checked = 0.0
+        self._enables_checked, self._openings = 0.0, 0
         self._sensors_answer = False
         self._swap_watches = {
             index: SwapWatch(sensor)
@@ -125,10 +125,14 @@ class ModbusRig(HardwareRig):
         words = {register: enable.on for register, enable in self._enables.items()}
         self._writer.write(_one_by_one(words), words)
         self._enables_checked = perf_counter()
-        # A coil that acts as a push button never reads as set.
-        self._enables_readable = self._link.read_back and self._enables_are_set() is not False
+        self._openings = self._bus.master.channel.openings
+        # Some cannot be read, and a coil that acts as a push button never reads as set.
+        tries = range(2 * self._link.read_back)
+        self._enables_readable = any(self._enables_are_set() for _ in tries)
 
     def _may_have_reset(self) -> bool:
+        openings, self._openings = self._openings, self._bus.master.channel.openings
+        self._lost |= openings != self._openings
         due = self._lost or perf_counter() > self._enables_checked + _ENABLES_CHECKED_EVERY
         if not (due and self._enables_readable):
             return self._lost

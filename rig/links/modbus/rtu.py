@@ -33,7 +33,7 @@ _WRITE_SINGLE = (5, 6)  # the functions whose reply equals the request
 class RtuMaster:
     def __init__(self, link: ModbusRtuLink, period: float, before_wait: Callable[[], None]) -> None:
         self._link = link
-        self._channel = channel_for(link, before_wait)
+        self.channel = channel_for(link, before_wait)
         self._patience = defaultdict[int, ReplyTimeout](
             lambda: ReplyTimeout(link.timeout, period / 2)
         )
@@ -45,10 +45,10 @@ class RtuMaster:
         self.echo_seen = self.late_seen = False
 
     def open(self) -> None:
-        self._channel.open(FIRST_CONNECTION)
+        self.channel.open(FIRST_CONNECTION)
 
     def close(self) -> None:
-        self._channel.close()
+        self.channel.close()
 
     def wire_time(self, request: ModbusPDU) -> float:
         size = len(RTU.buildFrame(request)) + reply_size(request) + RTU_OVERHEAD
@@ -74,7 +74,7 @@ class RtuMaster:
             return
         calm = self._patience[request.dev_id].seconds + self.wire_time(request)
         give_up = perf_counter() + calm
-        while self._channel.receive(perf_counter() + calm):
+        while self.channel.receive(perf_counter() + calm):
             if perf_counter() > give_up:
                 raise BadReply("replies to earlier requests are still arriving")
         unanswered.clear()
@@ -84,7 +84,7 @@ class RtuMaster:
         self._clear_line(request)
         frame = RTU.buildFrame(request)
         self._unanswered[request.dev_id].append(request)
-        self._channel.send(frame)
+        self.channel.send(frame)
         patience = self._patience[request.dev_id]
         due = perf_counter() + self.wire_time(request)
         reply = self._await_reply(request, frame, due + patience.seconds)
@@ -94,22 +94,22 @@ class RtuMaster:
 
     def _clear_line(self, request: ModbusPDU) -> None:
         """Credit the replies that came late, and keep the silence that a frame needs before it."""
-        self._channel.keep_gap()
+        self.channel.keep_gap()
         sleep(max(self._quiet_from + self._gap - perf_counter(), 0))
-        data = self._channel.waiting()
+        data = self.channel.waiting()
         buffer = bytearray()
         give_up = perf_counter() + self._patience[request.dev_id].seconds
         while data and perf_counter() < give_up:
             buffer += data
             while found := take_rtu_frame(buffer, REPLIES):
                 self._credit_late(*found)
-            data = self._channel.receive(perf_counter() + self._gap)
+            data = self.channel.receive(perf_counter() + self._gap)
 
     def _await_reply(self, request: ModbusPDU, frame: bytes, deadline: float) -> bytes:
         single = request.function_code in _WRITE_SINGLE
         echo_due = not single or (self._link.echo if self._echoes is None else self._echoes)
         buffer, misfit, unasked, until = bytearray(), False, False, deadline
-        while data := self._channel.receive(until):
+        while data := self.channel.receive(until):
             buffer += data
             self._quiet_from = perf_counter()
             if echo_due and frame in buffer:

@@ -28,7 +28,7 @@ class TcpMaster:
     echo_seen = False
 
     def __init__(self, link: ModbusTcpLink, period: float, before_wait: Callable[[], None]) -> None:
-        self._channel = TcpChannel(link, before_wait)
+        self.channel = TcpChannel(link, before_wait)
         self._gap = link.gap
         self.late_seen = False
         self._patience = ReplyTimeout(link.timeout, period / 2)
@@ -38,19 +38,19 @@ class TcpMaster:
         self._overdue: deque[bytes] = deque(maxlen=8)  # how the missing replies would begin
 
     def open(self) -> None:
-        self._channel.open(FIRST_CONNECTION)
+        self.channel.open(FIRST_CONNECTION)
 
     def close(self) -> None:
-        self._channel.close(abort=self._silences > 0)
+        self.channel.close(abort=self._silences > 0)
 
     def wire_time(self, request: ModbusPDU) -> float:
         return self._gap
 
     def exchange(self, request: ModbusPDU) -> bytes:
-        self._notice_late(self._channel.waiting())
+        self._notice_late(self.channel.waiting())
         self._transaction = request.transaction_id = TCP.next_transaction_id(self._transaction)
         frame = TCP.buildFrame(request)
-        self._channel.send(frame)
+        self.channel.send(frame)
         sent = perf_counter()
         reply = self._await_reply(frame, TCP_HEADER + reply_size(request), sent)
         self._patience.answered(perf_counter() - sent)
@@ -63,7 +63,7 @@ class TcpMaster:
         """Search for the transaction id, so that no late or broken frame can hide the reply."""
         buffer, overdue = b"", len(self._overdue)
         until = deadline = sent + self._patience.seconds
-        while data := self._channel.receive(until):
+        while data := self.channel.receive(until):
             buffer = buffer[-LONGEST_FRAME:] + data
             self._notice_late(buffer)
             for swapped in (False, True) if self._swaps is None else (self._swaps,):
