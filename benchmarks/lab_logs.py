@@ -2,7 +2,8 @@
 
     python -m benchmarks.lab_logs closed|steps [FIRST_SEED] [COUNT]
 
-The logs are those of `tests/support/lab_logs.py`. Set points are not named, and no option is given.
+The logs are those of `tests/support/lab_logs.py`. No option is given, except that the set points
+are named where a refusal asks for them.
 """
 
 import sys
@@ -22,6 +23,7 @@ class Outcome:
     moves: str
     seconds: float
     refusal: str = ""
+    named: bool = False  # the set points had to be
     tanks: bool = False
     wrong_signs: int = 0  # among the gains that are offered without a word on their sign
     open_signs: int = 0
@@ -29,15 +31,19 @@ class Outcome:
     shares: tuple = ()  # the same, as shares of the true gain
 
 
-def outcome(log):
+def outcome(log, *, named=False):
     data, start = log.data, time.process_time()
     names = "t", *data.input_names, *data.output_names
     table = dict(zip(names, np.c_[data.time, data.inputs, data.outputs].T, strict=True))
+    wanted = {f"r{k}": values for k, values in enumerate(data.setpoints.T)} if named else {}
+    columns = {"inputs": data.input_names, "outputs": data.output_names, "setpoints": [*wanted]}
     try:
-        found = tankloop.identify(table, inputs=data.input_names, outputs=data.output_names)
+        found = tankloop.identify(table | wanted, **columns)
     except tankloop.UntrustworthyError as error:
+        if "--setpoints" in str(error) and data.setpoints is not None and not named:
+            return outcome(log, named=True)
         return Outcome(log.moves, time.process_time() - start, str(error).splitlines()[:2][-1])
-    result = Outcome(log.moves, time.process_time() - start)
+    result = Outcome(log.moves, time.process_time() - start, named=named)
     gains = [each for each in found.parameters if each.name == "gain"]
     values, errors, known = np.transpose([(g.value, g.error, not g.sign_is_open) for g in gains])
     result.tanks = any("mass balance" in note for note in found.notes)
@@ -56,6 +62,7 @@ def figures(outcomes):
         if alike := [each for each in outcomes if each.moves == moves]:
             offered = sum(not each.refusal for each in alike)
             yield f"Logs that get a model (moves: {moves})", f"{offered} of {len(alike)}"
+    yield "Models for which the set points had to be named", sum(e.named for e in outcomes)
     refusals = [each.refusal for each in outcomes if each.refusal]
     named = sum("feedback" in each for each in refusals)
     yield "Refusals that name feedback", f"{named} of {len(refusals)}"
@@ -71,12 +78,15 @@ def figures(outcomes):
     yield "CPU time, median", f"{np.median([each.seconds for each in outcomes]):.1f} s"
 
 
-def main(kind="closed", first=6000, count=200):
+def main(kind="closed", first=7000, count=200):
     outcomes = []
     for seed in range(int(first), int(first) + int(count)):
         log = LOGS[kind](seed)
         outcomes.append(each := outcome(log))
-        result = each.refusal or f"{'tanks ' * each.tanks}{np.round(each.misses, 1)}"
+        result = (
+            each.refusal
+            or f"{'named ' * each.named}{'tanks ' * each.tanks}{np.round(each.misses, 1)}"
+        )
         print(f"{seed} {log.kind}, {log.moves}: {result}", file=sys.stderr, flush=True)
     print("| Figure | Measured |\n|---|---|")
     for name, figure in figures(outcomes):

@@ -8,14 +8,14 @@ import numpy as np
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.clipping import is_clipped
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK, Parameter
 from tankloop.tuner.identification.feedback import Feedback, feedback_in
 from tankloop.tuner.identification.linear import Fit, discounted, fit
 from tankloop.tuner.identification.output_model import Start
 from tankloop.tuner.identification.prediction import judge
 from tankloop.tuner.identification.structured import Scales, fit_tanks
 
-_SURE = 2.5  # standard errors between a gain found under feedback and zero
+_DENIED = 3.0  # standard errors
 _CLEARLY, _AS_WELL = 0.85, 1.1  # times the RMSE of the free elements
 
 
@@ -55,12 +55,14 @@ def _tanks_if_better(
 ) -> Fit | None:
     """Physics wins by fitting clearly better, or as well where the free elements are in doubt.
 
-    Under feedback they always are, since a noise model hides what bends in a tank's response.
+    Under feedback they always are, since a noise model hides what bends in a tank's response. So
+    they are where the physics denies their gains, as it does after a fill from empty.
     """
     in_doubt = bool(feedback) or _is_doubtful(free)
     rmse = np.array([each.rmse for each in free.figures])
-    noise = np.array([each.noise for each in free.figures])
-    if not data.inputs_move_apart or ((noise > _CLEARLY * rmse).all() and not in_doubt):
+    beatable = any(each.noise < _CLEARLY * each.rmse for each in free.figures)
+    low, high = np.nanquantile(data.outputs, [0.02, 0.98], axis=0)
+    if not (data.inputs_move_apart and (in_doubt or beatable or (high > 2 * low).any())):
         return None
     levels = np.nanmedian(data.outputs, axis=0).tolist() if at is None else at
     scales = Scales.of(data)
@@ -72,6 +74,10 @@ def _tanks_if_better(
     figures = judge(data, found.predicted)
     ratios = np.array([each.rmse for each in figures]) / np.maximum(rmse, 1e-100)
     clearly = ratios.prod() < _CLEARLY ** len(ratios)
+    errors = np.hypot(found.gain_errors, free.gain_errors)
+    gains = free.plant.dc_gain, found.plant.dc_gain
+    if np.isfinite(gains).all():
+        in_doubt |= bool((np.abs(gains[0] - gains[1]) > _DENIED * errors).any())
     if not (ratios.max() < _AS_WELL and (clearly or in_doubt)):
         return None
     if not all(verdict.explained(each) >= verdict.POOR_FIT for each in figures):
@@ -97,7 +103,7 @@ def _judged(model: Fit, feedback: Feedback | None) -> Fit:
         return model
 
     def is_unsure(each: Parameter) -> bool:
-        sure = each.fixed or abs(each.value) > _SURE * each.error
+        sure = each.fixed or abs(each.value) > SURE_UNDER_FEEDBACK * each.error
         return each.name == "gain" and each.input in feedback.inputs and not sure
 
     unsure = [each.output for each in filter(is_unsure, model.parameters)]

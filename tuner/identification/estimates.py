@@ -12,6 +12,7 @@ from tankloop.tuner.identification.noise import error_factor
 from tankloop.tuner.identification.projection import LONGEST_LAG, Solution
 from tankloop.tuner.identification.structure import Path
 
+SURE_UNDER_FEEDBACK = 2.5  # standard errors between a gain and zero
 LOOSE = 0.2  # a standard error above this part of a value leaves it not fixed
 
 
@@ -78,9 +79,9 @@ class Estimates:
     def fix_a_gain(self) -> bool:
         return any(next(self.of_path(index)).fixed for index in range(len(self.gains)))
 
-    @property
-    def signs_are_sure(self) -> bool:
-        return bool((np.abs(self.gains) > 2 * self.gain_errors).all())
+    def signs_are_sure(self, errors: float = 2.0) -> bool:
+        """Whether every gain lies so many standard errors from zero."""
+        return bool((np.abs(self.gains) > errors * self.gain_errors).all())
 
     @property
     def show_an_effect(self) -> bool:

@@ -34,8 +34,8 @@ def _swings(values: Floats) -> bool:
 
 def _is_kicked(j: int, inputs: Floats, outputs: Floats) -> bool:
     """Whether the input makes a lasting jump of its own, as at a step of its set point."""
-    kicks = _jumps(inputs[:, j], _KICK + 2 * _count(inputs[:, j]) / np.ptp(inputs[:, j]), 8)
-    others = [_jumps(each, _KICK / 3, 4) for each in np.c_[outputs, np.delete(inputs, j, axis=1)].T]
+    kicks = _jumps(inputs[:, j], _KICK + 2 * _count(inputs[:, j]) / np.ptp(inputs[:, j]), 6)
+    others = [_jumps(each, _KICK / 3, 3) for each in np.c_[outputs, np.delete(inputs, j, axis=1)].T]
     return bool((kicks & ~maximum_filter1d(np.any(others, axis=0), 5)).any())
 
 
@@ -62,7 +62,7 @@ def _leaves_every_law(j: int, time: Floats, inputs: Floats, outputs: Floats) -> 
     free = _unsaturated(values)
     if not free.any():
         return False
-    resets = ~free & np.roll(free, 1)
+    resets = ~maximum_filter1d(free, 3)  # a touch of the limit resets little
     stretch = np.unique(np.cumsum(resets)[free], return_inverse=True)[1]
     table = np.column_stack([values, *terms])[free]
     means = np.array([np.bincount(stretch, column) / np.bincount(stretch) for column in table.T])

@@ -8,7 +8,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.estimates import Estimates
+from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK, Estimates
 from tankloop.tuner.identification.integrating import holds_its_level, ramp_fit
 from tankloop.tuner.identification.prediction import judge
 from tankloop.tuner.identification.projection import Projection, Solution
@@ -41,10 +41,14 @@ def fit_output(data: Data, start: Start, order: int | None, *, feedback: bool) -
         return model
     if max(best.row.lags) > _SLOW * data.duration or not model.estimates.fix_a_gain:
         model = fitter.integrating(best, model) or model
-    if not model.moved and data.inputs_move_apart:
+
+    def passes(each: OutputModel) -> bool:
+        return each.moved and (not feedback or each.estimates.signs_are_sure(SURE_UNDER_FEEDBACK))
+
+    if not passes(model) and data.inputs_move_apart:
         simple, other = fitter.settling(1)
         closely = fitter.explains(simple.predicted)
-        if simple.moved and closely and (feedback or is_near(other, best)):
+        if passes(simple) and closely and (feedback or is_near(other, best)):
             return replace(simple, note=verdict.simpler_model(data.output_names[0]))
     return model
 
@@ -108,7 +112,7 @@ class _Fitter:
         if holds and model.moved and self.explains(model.predicted):
             return model
         single = len(self._data.input_names) == 1 and not self._feedback
-        if single and model.moved and not rival.estimates.signs_are_sure:
+        if single and model.moved and not rival.estimates.signs_are_sure():
             return replace(model, note=verdict.never_settles(self._data.output_names[0]))
         return None
 
@@ -139,7 +143,7 @@ class _Fitter:
         predicted = final.problem.predict(final)
         # Slow lags and a long delay can fit mere drift roughly, but neither closely nor firmly.
         moved = estimates.fix_a_gain or (self.explains(predicted) and estimates.show_an_effect)
-        moved |= self._feedback and estimates.signs_are_sure  # a noise model allows for drift
+        moved |= self._feedback and estimates.signs_are_sure()  # a noise model allows for drift
         return OutputModel(estimates, predicted, moved, rests_on_rest)
 
 
@@ -155,7 +159,9 @@ def _against_output_error(chosen: Solution, sketch: Solution, spans: Floats) -> 
     There the fast response decides a gain, which is right only if the form is. Without one the slow
     response decides, with some bias. The gap counts as error, and so does that fit's own.
     """
-    plain = worthiest([sketch, sketch.problem.refine(chosen.row)])
+    plain = sketch.problem.refine(chosen.row)
+    if Estimates(sketch, spans).fix_a_gain:  # or else its form only mimics drift
+        plain = worthiest([sketch, plain])
     return np.asarray(np.hypot(plain.gains - chosen.gains, Estimates(plain, spans).gain_errors))
 
 

@@ -52,7 +52,7 @@ def about_plant(parameters: Sequence[Parameter], figures: Sequence[Figures]) -> 
 
 def simpler_model(output: str) -> str:
     return (
-        f"The data fix no gain of a richer model of {output}, so each of its elements has one lag. "
+        f"The data do not fix a richer model of {output}, so each of its elements has one lag. "
         "Further lags and zeros are left open."
     )
 
