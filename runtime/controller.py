@@ -82,7 +82,10 @@ class Controller:
 
     def step(self, setpoints: Sequence[float], readings: Sequence[float]) -> list[float]:
         self._setpoints, self._readings = setpoints, readings
-        return self.decoupler.step(list(map(Pid.step, self.loops, setpoints, readings)))
+        outputs = []
+        for index, loop in enumerate(self.loops):
+            outputs.append(loop.step(setpoints[index], readings[index]))
+        return self.decoupler.step(outputs)
 
     def track(self, applied: Sequence[float]) -> None:
         """Learn what the actuators were really given."""

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tankloop.config.profile import Profile
 from tankloop.config.record import Event, Record, Row, column_names
 from tankloop.config.value import SECONDS_IN, TimeUnit
 
-_BATCH = 256
+_BATCH = 1024
 _SETTLED = 0.05  # of the step
 _NOISE_BAND = 4.5  # standard deviations, beyond what noise alone does
 _AVERAGED = 10  # readings
@@ -150,7 +151,7 @@ class Scorer:
     def _digest(self) -> None:
         if not self._rows:
             return
-        table = np.array(self._rows)
+        table = np.fromiter(chain.from_iterable(self._rows), float).reshape(len(self._rows), -1)
         self._count += len(table)
         self._rows.clear()
         applied = table[:, self._first_actuator :]
