@@ -158,7 +158,7 @@ class Design(Document):
     operating_point: OperatingPoint | None = None
     origin: Origin = Field(default={})
     period: Positive | None = None
-    model: Plant | None = Field(default=None, repr=False)
+    model: Plant | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -219,6 +219,10 @@ class Design(Document):
     @property
     def has_feedback(self) -> bool:
         return any(loop.acts for loop in self.loops)
+
+    def _gist(self) -> str:
+        gains = (f"kp {loop.kp:.3g}, ki {loop.ki:.3g}, kd {loop.kd:.3g}" for loop in self.loops)
+        return "; ".join([*gains, f"{self.structure if self.decoupler else 'no'} decoupler"])
 
     def made_for(self, model: Plant, period: float | None = None) -> Self:
         """The same design with its model. `period` is a rig's, in seconds."""

@@ -22,8 +22,12 @@ from tankloop.config.diagnosis import explain
 from tankloop.config.errors import InputError, suggest
 from tankloop.config.expression import parse_transfer
 from tankloop.config.transfer import Transfer
+from tankloop.config.wording import counted
 
 FORMAT = 1
+_COUNTED = {"input_names": "input", "output_names": "output"} | {
+    f"{noun}s": noun for noun in ("sensor", "actuator", "step", "signal")
+}
 TimeUnit = Literal["s", "min", "h"]
 SECONDS_IN: dict[TimeUnit, float] = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
@@ -164,6 +168,15 @@ class Document(Value):
     format: Annotated[Whole, AfterValidator(_known_format)] = FORMAT
     name: str = ""
     time_unit: TimeUnit = "s"
+
+    def __repr__(self) -> str:
+        """A line for a notebook. `print` gives every value."""
+        name = f' "{self.name}"' if self.name else ""
+        return f"<{type(self).__name__}{name}: {self._gist()}>"
+
+    def _gist(self) -> str:
+        counts = ((len(getattr(self, key, ())), noun) for key, noun in _COUNTED.items())
+        return ", ".join(counted(n, noun) for n, noun in counts if n) or "no steps"
 
     def beside(self, folder: Path) -> Self:
         """With the files that it names looked for in the folder that it was read from."""

@@ -35,7 +35,7 @@ class StepScore:
     final_error: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RunScores:
     """Times and integrals are in `time_unit`. Without any set point, `iae` and `ise` are NaN."""
 
@@ -46,6 +46,10 @@ class RunScores:
     sensors: dict[str, dict[str, float]]  # iae, ise
     actuators: dict[str, dict[str, float]]  # travel, and the share of time `saturated`
     steps: tuple[StepScore, ...]
+
+    def __repr__(self) -> str:
+        totals = f"iae {self.iae:.4g}, ise {self.ise:.4g}, travel {self.travel:.4g}"
+        return f"<RunScores: {totals}, {len(self.steps)} in steps>"
 
 
 class _Stretch:

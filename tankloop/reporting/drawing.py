@@ -22,7 +22,7 @@ T = TypeVar("T")
 Style = dict[str, Any]  # keywords of a matplotlib line
 
 REFERENCE: Style = {"color": palette.INK, "linestyle": (0, (4, 2.5)), "linewidth": 0.9}
-PREDICTED: Style = {"color": palette.ORANGE, "linewidth": 3.2, "alpha": 0.45, "zorder": 1.8}
+PREDICTED: Style = {"color": palette.ORANGE, "linewidth": 1.1, "zorder": 2.5}
 LIMIT: Style = {"color": palette.ALARM, "linestyle": (0, (6, 2, 1, 2)), "linewidth": 1.0}
 COLUMNS = 900  # across a whole figure: about one to a pixel
 

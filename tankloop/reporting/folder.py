@@ -32,6 +32,7 @@ from tankloop.config.value import TimeUnit
 from tankloop.runtime.scores import RunScores, score_record
 
 _UNLIMITED = (-1e300, 1e300)
+_MANY_STEPS, _TICKS_OF_A_STEP = 60, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,14 @@ class Folder:
         """Whether this is a run in which no level had a set point."""
         setpoints = [self.record[f"{sensor.name}_sp"] for sensor in self.signals.controlled]
         return not self.is_autotune and self.duration > 0 and bool(np.isnan(setpoints).all())
+
+    @cached_property
+    def is_trajectory(self) -> bool:
+        """Whether its many steps follow each other too quickly to be judged one by one."""
+        times = np.unique([event["t"] for event in self.events("step")])
+        if len(times) <= _MANY_STEPS:
+            return False
+        return bool(np.median(np.diff(times)) < _TICKS_OF_A_STEP * self.signals.period)
 
     @property
     def own_controller(self) -> str:

@@ -69,10 +69,11 @@ def _ending(folder: Folder, whose: str) -> Iterator[Html]:
         headline = ending
         if reason.startswith(ending):  # as in "tripped at 12 s: level1 is too high"
             headline, _, reason = reason.partition(": ")
+        headline = capitalised(headline) + ("" if headline.endswith(".") else ":")
         offer = " No design is offered." if folder.is_autotune and not folder.design else ""
         safe = " The actuators were made safe." if state == "confirmed" else ""
         tone = "caution" if ending in _BY_REQUEST else "alarm"
-        yield notice(f"{whose}{capitalised(headline)}:", sentence(reason), offer, safe, tone=tone)
+        yield notice(whose + headline, sentence(reason), offer, safe, tone=tone)
         if traceback:
             yield tag("pre", traceback)
     for event in folder.events("alarm")[:1]:

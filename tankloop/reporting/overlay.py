@@ -13,6 +13,7 @@ from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, joined, tag
 from tankloop.reporting.prediction import Prediction
 
+_HALO: Style = {"linewidth": 4, "alpha": 0.3, "zorder": 1.8}  # a prediction among several runs
 _HOURS_FROM = 3 * 3600  # s
 
 
@@ -86,12 +87,11 @@ class Overlay:
 
     def legend(self, folders: Iterable[Folder]) -> list[tuple[str, Style]]:
         own = [(self.name(folder), self.style(folder)) for folder in folders]
-        style = PREDICTED if self.is_single else PREDICTED | {"color": palette.MUTED}
+        style = PREDICTED if self.is_single else _HALO | {"color": palette.MUTED}
         return own + [("predicted", style)] * bool(self.predictions)
 
     def predicted_style(self, folder: Folder) -> Style:
-        """Wide and pale under the measurement. Among several runs it has its run's colour."""
-        return PREDICTED if self.is_single else PREDICTED | {"color": self.style(folder)["color"]}
+        return PREDICTED if self.is_single else _HALO | {"color": self.style(folder)["color"]}
 
     def keyed(self, folder: Folder) -> Html:
         """A folder's label behind a stroke of its colour."""

@@ -22,12 +22,18 @@ def score_blocks(overlay: Overlay) -> Iterator[Html]:
     steps = [(folder, step) for folder in scored if folder.scores for step in folder.scores.steps]
     if not steps:
         return
-    yield from _step_table(overlay, steps)
+    if any(folder.is_trajectory for folder in scored):
+        yield note(f"The steps are too many and too quick to list. {SUMMARY} scores each one.")
+    else:
+        yield from _step_table(overlay, steps)
+        yield note(
+            "Each row runs from one step to the next. For a level that was not stepped, the peak "
+            "error is the cross-coupling. A level has settled once it stays within 5% of its step, "
+            "or within its noise."
+        )
     yield note(
-        "Each row runs from one step to the next. For a level that was not stepped, the peak "
-        "error is the cross-coupling. A level has settled once it stays within 5% of its step, or "
-        "within its noise. IAE and ISE integrate the absolute and the squared error, and travel "
-        "adds up an actuator's moves."
+        "IAE and ISE integrate the absolute and the squared error, and travel adds up an "
+        "actuator's moves."
     )
     yield from _totals(overlay, scored)
     if recomputed := [folder.label for folder in scored if "scores" not in folder.summary]:

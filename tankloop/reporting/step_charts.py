@@ -22,6 +22,7 @@ from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.signal_charts import Window, draw_channel
 
 _STEPS_PER_FIGURE, _MOST_STEPS = 3, 6
+_STEPS_IN_A_ROW = 30
 _SETTLING_TIMES_SHOWN = 5
 _MOST_MAGNIFIED = 4
 _SCALES = f"A level that moves little is magnified, up to {_MOST_MAGNIFIED} times."
@@ -33,7 +34,13 @@ def step_charts(overlay: Overlay) -> Iterator[Chart]:
     if leader is None:
         return
     steps = _step_windows(overlay, leader)
-    longest = sorted(steps, key=lambda window: window[0] - window[1])[:_MOST_STEPS]
+    if leader.is_trajectory:
+        shown = list(steps)[len(steps) // 2 :][:_STEPS_IN_A_ROW]
+        excerpt = {(shown[0][0], shown[-1][1]): ""}
+        caption = f"Of {len(steps)} steps, {len(shown)} in a row from the middle. {_SCALES}"
+        yield _close_ups(overlay, leader, excerpt, "steps", caption)
+        return
+    longest = sorted(steps, key=lambda window: round(window[0] - window[1], 6))[:_MOST_STEPS]
     caption = f"Each step close up. {_SCALES}"
     if len(steps) > _MOST_STEPS:
         caption = f"Of {len(steps)} steps, the {_MOST_STEPS} that lasted longest. {_SCALES}"

@@ -14,13 +14,13 @@ from tankloop.rig.server import core
 from tankloop.runtime.clock import Tick, WallClock
 from tests.test_docs import ROOT, blocks, commands
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 
-RIGS = {
-    "two_tank": "two-tank-tcp",
-    "cascade": "cascade",
-    "minimum": "quadruple-rig-min-phase",
-    "non_minimum": "quadruple-rig-non-min-phase",
+RIGS = {  # with periods as on a slow link, which also keeps the exchanges few
+    "two_tank": ("two-tank-tcp", 0.5),
+    "cascade": ("cascade", 0.25),
+    "minimum": ("quadruple-rig-min-phase", 1.0),
+    "non_minimum": ("quadruple-rig-non-min-phase", 1.0),
 }
 
 
@@ -40,9 +40,9 @@ def in_lockstep(patch):
 
 def over_links(stack):
     """What a user would set in the page's first block."""
-    for variable, name in RIGS.items():
+    for variable, (name, period) in RIGS.items():
         # A guardian would kill pytest itself if a busy machine held it up.
-        rig = load(name).changed(safety={"guardian": False, "grace": 60})
+        rig = load(name).changed(period=period, safety={"guardian": False, "grace": 60})
         save(stack.enter_context(serve(rig, port="0")).profile, f"{variable}.toml")
     return {variable: f"{variable}.toml" for variable in RIGS} | {"sim": False}
 

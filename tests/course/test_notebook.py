@@ -3,7 +3,7 @@ import sys
 import control
 import pytest
 
-from tankloop import InputError, analyze, run, tune
+from tankloop import InputError, analyze, load, run, tune
 from tests.support.runs import FILL, TANK_PI, experiment
 
 
@@ -25,8 +25,9 @@ def test_without_pandas_the_message_says_what_to_install(result, monkeypatch):
 
 
 def test_reprs_fit_on_a_line(result):
-    for value in result, result.record, analyze("wood-berry"):
-        assert len(repr(value)) < 140
+    values = map(load, ("two-tank", "two-tank-steps", "wood-berry", "wood-berry-printed"))
+    for value in result, result.record, result.scores, analyze("wood-berry"), *values:
+        assert len(repr(value)) < 200
         assert "\n" not in repr(value)
     assert "completed after 20 s, simulated, IAE" in repr(result)
 

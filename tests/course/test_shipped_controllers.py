@@ -24,7 +24,7 @@ def test_it_runs_from_the_command_line_and_its_folder_keeps_code_and_model(cli, 
     arguments = "run", "two-tank", f"{name}.py:{name.title()}", "two-tank-steps", "--sim", "-o", "a"
     assert "plant.toml: there is no such file" in cli(*arguments).err
     save(linearise("two-tank", (14, 11)), "plant.toml")
-    assert cli(*arguments).status == 0
+    assert cli(*arguments, "--period", "0.5").status == 0
     for step in read_record("a").summary["scores"]["steps"]:
         assert abs(step["final_error"]) < 0.05
     assert Path("a/controller.py").read_text() == Path(f"{name}.py").read_text()

@@ -168,4 +168,5 @@ def test_the_work_on_many_steps_grows_no_faster_than_their_number(tmp_path):
     (few, _), (many, path) = calls_and_page(1000), calls_and_page(6000)
     assert many < 6 * few
     assert path.stat().st_size < 500_000
-    assert len(Page(path).rows) < 150
+    assert len(Page(path).rows) < 100
+    assert "Of 6001 steps, 30 in a row" in Page(path).text
