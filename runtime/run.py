@@ -64,6 +64,7 @@ def conduct(prepared: PreparedRun, session: Session) -> tuple[RunResult, Outcome
     scorer = Scorer(setup.profile, setup.time_unit)
     journal.watchers.append(scorer)
     session.summary["controller"] = prepared.control_name
+    session.summary["on_twin"] = setup.simulated and setup.profile.twin is not None
     with law_of(prepared.control, setup.profile) as law, session:
         if session.folder and isinstance(law, OwnLaw) and law.model:
             save(law.model, session.folder / "model.toml")

@@ -103,8 +103,7 @@ def _of_the_folder(folder: Folder, design: Design) -> tuple[str, LinearModels]:
 
 def _ran_on_its_twin(folder: Folder) -> bool:
     """A simulator of the user's own is as unlike the twin as hardware is."""
-    link = folder.rig and folder.rig.link
-    return folder.origin == "SIMULATION" and not (link and str(link.kind) == "python")
+    return folder.origin == "SIMULATION" and bool(folder.summary.get("on_twin", True))
 
 
 def _as_it_ran(folder: Folder, design: Design, own: LinearModels) -> Iterator[tuple[str, bool]]:

@@ -104,7 +104,8 @@ class Header(QFrame):
 
 def _link(state: RunState) -> Verdict:
     if state.facts.simulated:
-        return "", "Linear plant" if state.facts.linear else "Twin", "no real pump moves"
+        model = "Twin" if state.profile.twin else "Simulator"
+        return "", "Linear plant" if state.facts.linear else model, "no real pump moves"
     where = state.profile.require_link().where
     faults = sum(n for source, n in state.faults.items() if source.startswith("link"))
     if any(source.startswith("link") for source in state.failing):
