@@ -25,7 +25,7 @@ _LEAST_RISE, _FILL = 0.04, 0.16  # of a sensor's span
 _COASTING = 0.15  # of a rise: what follows the pump's stop if there is a tank above
 _BAND = (0.55, 0.9, 1.5)  # of the fill
 _BOOST = 1.2  # of the command that filled the tank, so that the relay can always raise it
-_PATIENCE = 2.0  # times a cycle with the pump off, for either half of another
+_PATIENCE = 2.0  # times a cycle with the pump off, for the fall at a low command
 # The low commands of the first cycles, as shares of the way from the safe one to the high one.
 _FIRST_TESTS = (0.4, 0.2, 0.0, 0.3)
 _SHORT_CYCLE = 60.0  # s; such are run twice
@@ -41,6 +41,7 @@ class _Relay:
     upper: float
     ceiling: float  # beyond which a low command is too much
     high: float  # the command
+    longest: float  # that it may stay there: the time that the fill took
 
 
 class DeadZoneTest:
@@ -88,7 +89,9 @@ class DeadZoneTest:
         step = yield from self._raise(ramp, lowest, np.maximum(_FILL * drive.spans, 2.5 * clear))
         peak = yield from self._coast(sensor, lowest[sensor], clear[sensor])
         lower, upper, ceiling = lowest[sensor] + (peak - lowest[sensor]) * np.array(_BAND)
-        return _Relay(sensor, lower, upper, ceiling, min(safe + _BOOST * (ramp[step] - safe), top))
+        high = min(safe + _BOOST * (ramp[step] - safe), top)
+        pumping = sum(commands[self._pump] != safe for commands in self._history.applied)
+        return _Relay(sensor, lower, upper, ceiling, high, pumping * self._profile.period)
 
     def _raise(
         self, ramp: list[float], lowest: Floats, rise: Floats
@@ -158,7 +161,12 @@ class DeadZoneTest:
         yield from drive.hold(low, patience, out_of_band)
         if level() >= relay.lower:
             yield from drive.drain(lambda: level() < relay.lower)
-        yield from drive.hold(relay.high, patience, lambda: level() > relay.upper)
+        yield from drive.hold(relay.high, relay.longest, lambda: level() > relay.upper)
+        if level() < relay.lower and not drive.too_full():
+            name = self._profile.sensor_names[relay.sensor]
+            raise UntrustworthyError(
+                f"{name} no longer rises. Check the sensor, the pump's hose and the reservoir."
+            )
 
     def _curves(
         self, sensor: int, rows: slice, tried: list[float], cycle: float

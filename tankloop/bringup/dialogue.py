@@ -145,9 +145,7 @@ class Dialogue:
         actuator = self.profile.actuators[index]
         if actuator.safe > max(actuator.range[0], 0.0):
             raise InputError(f"{actuator.name} is not off at its safe value, so type the number.")
-        self._tell(
-            "  The pump is raised in steps, then cycled for 5 to 30 min. Leave the outlets open."
-        )
+        self._tell("  The pump will cycle for ten minutes or so. Leave the outlets open.")
         test = DeadZoneTest(self.profile, index, seconds)
         self._drive(test.stages)
         found = test.result()

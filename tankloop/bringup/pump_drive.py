@@ -12,6 +12,7 @@ from tankloop.config.profile import Profile
 from tankloop.rig.probe.readings import amount
 from tankloop.rig.probe.trend import Trend, trend
 from tankloop.runtime.policies.open_loop import Stage, StageHistory, only
+from tankloop.runtime.safety.trend import working_range
 
 _HEADROOM = 0.2  # of a sensor's span, below trip_high
 _MOST_WAITS = 20
@@ -25,7 +26,7 @@ class PumpDrive:
     def __init__(self, profile: Profile, pump: int, history: StageHistory, pulse: float) -> None:
         self._profile, self._pump, self._history, self._pulse = profile, pump, history, pulse
         self._actuator = profile.actuators[pump]
-        self.spans = np.array([sensor.span or 0.0 for sensor in profile.sensors])
+        self.spans = np.array([working_range(sensor)[1] or 0.0 for sensor in profile.sensors])
         tops = [
             sensor.trip_high or (sensor.extent or (0, math.inf))[1] for sensor in profile.sensors
         ]

@@ -4,7 +4,7 @@ import pytest
 
 from tankloop.bringup.dead_zone import DeadZoneTest
 from tankloop.bringup.pump_test import PumpTest, response_findings
-from tankloop.config.errors import UntrustworthyError
+from tankloop.config.errors import RigError, UntrustworthyError
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
 from tankloop.rig.simulated.twin import TwinRig
@@ -100,6 +100,24 @@ def test_the_dead_zone_of_a_rig_with_physics_of_its_own(seed):
 @pytest.mark.slow
 def test_a_tank_without_a_sensor_above_a_slow_one_does_not_overflow():
     assert search(3).fullest < 0.8
+
+
+def test_a_sensor_that_sticks_below_the_band_stops_the_pump():
+    class Sticking(TwinRig):
+        stuck, highest = None, 0
+
+        def read(self, time):
+            readings = super().read(time)
+            self.highest = max(self.highest, *self.levels)
+            if not self.stuck and time > 100 and readings[0] < 2.8:
+                self.stuck = readings[0] - 0.2
+            return [self.stuck or readings[0], readings[1]]
+
+    sensors = [sensor.changed(frozen_after=None) for sensor in TWO_TANK.sensors]
+    profile = TWO_TANK.changed(sensors=sensors)
+    with pytest.raises((UntrustworthyError, RigError), match=r"level1 (no longer rises|is frozen)"):
+        dead_zone(profile, rig := Sticking(profile))
+    assert rig.highest < 20
 
 
 @pytest.mark.parametrize(
