@@ -18,8 +18,9 @@ from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.margins import Margins, margins
 from tankloop.tuner.analysis.nyquist import Stability, stability
 from tankloop.tuner.analysis.robustness import Mu, input_mu, output_mu
-from tankloop.tuner.analysis.scores import Scores, require_timing, score
+from tankloop.tuner.analysis.scores import Scores, score
 from tankloop.tuner.analysis.stacks import largest_gain
+from tankloop.tuner.analysis.step_times import require_timing
 from tankloop.tuner.analysis.variations import (
     Integrity,
     Variation,

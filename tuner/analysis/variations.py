@@ -10,8 +10,9 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import ZERO, Transfer
 from tankloop.tuner.analysis.frequency import FrequencySweep, max_sensitivity
 from tankloop.tuner.analysis.nyquist import is_stable, stability
-from tankloop.tuner.analysis.scores import StepTimes, score
+from tankloop.tuner.analysis.scores import score
 from tankloop.tuner.analysis.stacks import largest_gain
+from tankloop.tuner.analysis.step_times import StepTimes
 
 SMALL_CHANGE, LARGE_CHANGE = 0.1, 0.2
 _HALVINGS = 12
