@@ -135,7 +135,7 @@ def _source_of(given: Any, name: str) -> str:
         return "".join(f"# {line}\n" for line in str(given).splitlines())
     code = given.func if isinstance(given, partial) else given
     code = code if inspect.isroutine(code) or inspect.isclass(code) else type(code)
-    with suppress(TypeError, InputError):
+    with suppress(TypeError, OSError, InputError):
         return _read(Path(inspect.getfile(code)))
     parts = []
     for part in vars(code).values() if inspect.isclass(code) else [code]:

@@ -18,7 +18,7 @@ from tankloop.runtime.session.outcome import Outcome
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import set_up
 from tankloop.tuner.linear_models import target_of
-from tankloop.tuner.run_warnings import Foresight
+from tankloop.tuner.run_warnings import RunRig, run_warnings
 from tankloop.tuner.sampling_period import default_period
 from tankloop.window import open_window
 
@@ -91,7 +91,7 @@ def prepare_run(
     setup = set_up(rig, period=period, seed=seed, **options)
     plan = prepared(setup, control, steps, experiment)
     setpoints = plan.planned("setpoint", [sensor.name for sensor in setup.profile.controlled])
-    foreseen = Foresight(setup.profile, setup.plant, setup.simulated).of_run(chosen, setpoints)
+    foreseen = run_warnings(RunRig(setup.profile, setup.plant, setup.simulated), chosen, setpoints)
     return replace(
         plan,
         copies=copies_of(plan, rig if hasattr(target, "ninputs") else target, design, experiment),

@@ -52,14 +52,14 @@ class EditChecks(QObject):
         return np.array(list(itertools.product(*ends)))
 
     def _check(self, design: Design | None, setpoints: Floats, is_new: bool) -> None:
-        from tankloop.tuner.run_warnings import Foresight
+        from tankloop.tuner.run_warnings import RunRig, design_warnings, setpoint_warnings
 
         facts = self._state.facts
-        foresight = Foresight(facts.profile, facts.plant, facts.simulated)
+        rig = RunRig(facts.profile, facts.plant, facts.simulated)
         if design and is_new:
-            found = foresight.of_design(design, setpoints)
+            found = design_warnings(rig, design, setpoints)
         else:
-            found = foresight.of_setpoints(design, setpoints)
+            found = setpoint_warnings(rig, design, setpoints)
         if found:
             self.warned.emit(" Also, ".join(found))
 

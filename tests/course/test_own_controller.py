@@ -1,10 +1,12 @@
 """A user's controller in a design's place."""
 
+import linecache
 import subprocess
 import sys
 import threading
 import time
 from pathlib import Path
+from types import ModuleType
 
 import control
 import numpy as np
@@ -207,6 +209,17 @@ def test_what_cannot_control_is_refused_before_anything_starts(cli, source, name
 def test_a_system_that_does_not_fit_is_refused(system, message):
     with pytest.raises(InputError, match=message):
         run(LAG, system, STEP, period=0.1)
+
+
+def test_from_a_notebook_the_methods_are_kept(tmp_path, monkeypatch):
+    cell = "class Mine:\n    def step(self, time, r, y):\n        return r - y\n"
+    monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
+    monkeypatch.setitem(
+        linecache.cache, "cell-1", (len(cell), None, cell.splitlines(True), "cell-1")
+    )
+    exec(compile(cell, "cell-1", "exec"), vars(notebook))
+    run(LAG, notebook.Mine(), STEP, tmp_path, period=1)
+    assert (tmp_path / "controller.py").read_text() == cell
 
 
 def test_a_sweep_gives_each_run_its_own_copy(tmp_path):
