@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.errors import InputError
+from tankloop.config.errors import InputError, warn
 from tankloop.config.excitation import Excitation
 
 SAME_TIME = 1e-9  # s
@@ -93,7 +93,7 @@ def _held(times: Floats, values: Floats, time: Any) -> Any:
 
 
 def _samples(signal: Excitation) -> tuple[Floats, Floats]:
-    """Times count from the file's first value. A row without one is passed over."""
+    """Times count from the first row. A row without a value keeps the one before it, or 0."""
     from tankloop.config.logs import read_log
     from tankloop.config.logs.timeline import time_column, timeline
 
@@ -110,6 +110,9 @@ def _samples(signal: Excitation) -> tuple[Floats, Floats]:
     line = timeline(log, times, None)
     values = log.numbers(column)[line.rows]
     known = np.isfinite(values)
-    if known.sum() < 2:
-        raise InputError(f"{signal.path}: {log.label(column)} holds fewer than two numbers.")
-    return line.seconds[known] - line.seconds[known][0], values[known]
+    if not known.any():
+        raise InputError(f"{signal.path}: {log.label(column)} holds no number.")
+    if not known.all():
+        warn(f"{signal.path}: {log.label(column)} lacks {(~known).sum()} of its values.")
+    last_known = np.maximum.accumulate(np.where(known, np.arange(len(values)), -1))
+    return line.seconds - line.seconds[0], np.append(values, 0.0)[last_known]

@@ -105,16 +105,16 @@ def test_any_two_prbs_are_uncorrelated(holds, count):
 
 
 def test_a_file_is_found_beside_its_experiment_and_kept_with_the_run(tmp_path):
-    (tmp_path / "wave.csv").write_text("time [min];u\n1;0,5\n1,1;\n1,2;-1\n")
+    (tmp_path / "wave.csv").write_text("time [min];u\n0,95;\n1;0,5\n1,1;\n1,2;-1\n")
     (tmp_path / "test.toml").write_text(
         'duration = 20\n[[signal]]\non = "u1"\nkind = "file"\npath = "wave.csv"\ncolumn = "u"\n'
         "at = 2\namplitude = 2"
     )
-    with pytest.warns(TankloopWarning, match="no manual value"):
+    with pytest.warns(TankloopWarning, match="no manual value|lacks 2 of"):
         first = run(LAG, None, tmp_path / "test.toml", tmp_path / "out", period=1).record
         (tmp_path / "wave.csv").unlink()
         again = run(LAG, None, tmp_path / "out/experiment.toml", period=1).record
-    assert first["u1"].tolist() == again["u1"].tolist() == [0] * 2 + [1] * 12 + [-2] * 7
+    assert first["u1"].tolist() == again["u1"].tolist() == [0] * 5 + [1] * 12 + [-2] * 4
 
 
 def test_a_sine_on_a_set_point_shows_the_closed_loops_gain_and_has_no_overshoot():

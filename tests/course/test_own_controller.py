@@ -174,7 +174,8 @@ def test_a_controller_that_sleeps_for_ever_leaves_the_pumps_safe_with_status_3(t
             asleep = time.monotonic()
             assert any(served.outputs)
             wait_until(lambda: not any(served.outputs))
-            assert time.monotonic() - asleep < 3
+            print(f"safe after {(waited := time.monotonic() - asleep):.2f} s")
+            assert waited < 3
             assert process.wait(60) == 3
     assert "clock.sleep(1e9)" in read_record(tmp_path / "out").summary["reason"]
 
