@@ -23,7 +23,8 @@ from tankloop.tuner.analysis.checks import obstacle, require_tunable, weaknesses
 from tankloop.tuner.analysis.frequency import FrequencySweep, Peaks
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.nyquist import stability
-from tankloop.tuner.analysis.scores import Scores, StepTimes, require_timing, score, timing
+from tankloop.tuner.analysis.scores import Scores, score
+from tankloop.tuner.analysis.step_times import StepTimes, require_timing, timing
 from tankloop.tuner.analysis.wording import short
 from tankloop.tuner.design import design_for
 from tankloop.tuner.linear_models import LinearModels

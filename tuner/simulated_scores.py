@@ -9,8 +9,9 @@ from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.tuner.analysis.elements import corners, flat, longest_delay
-from tankloop.tuner.analysis.scores import Scores, StepTimes, StepTrace, scores_of
+from tankloop.tuner.analysis.scores import Scores, StepTrace, scores_of
 from tankloop.tuner.analysis.simulation import Responses, round_down
+from tankloop.tuner.analysis.step_times import StepTimes
 from tankloop.tuner.linear_models import LinearModels
 
 # From when each loop is stepped, the end, and whether the steps are loads, to rows of the time,

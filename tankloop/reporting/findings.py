@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from tankloop.config.arrays import Floats
 from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
 from tankloop.tuner.analysis.margins import ChannelMargins, Disk, Margins
-from tankloop.tuner.analysis.scores import Scores, StepTimes
+from tankloop.tuner.analysis.scores import Scores
+from tankloop.tuner.analysis.step_times import StepTimes
 from tankloop.tuner.analysis.verdict import pairs_text
 from tankloop.tuner.analysis.wording import roots_text, short
 from tankloop.tuner.comparison import Comparison, Entry
