@@ -8,12 +8,12 @@ import numpy as np
 from tankloop.config.design import Design
 from tankloop.config.profile import Profile
 from tankloop.runtime.safety.trend import Trend
-from tankloop.runtime.safety.water_balance import WaterBalance
+from tankloop.runtime.safety.water_balance import HARD, WaterBalance
 
-_HARD = 0.9  # of a pump's range
 _BRISK = 0.5  # of the tank's fill
 _FAR = 0.1  # of a sensor's span
 _UNSEEN_STEPS = 8
+_HARDER, _HARDER_FOR_A_STEP = 0.15, 5  # of a pump's range; times a step's share of the span
 _FREQUENCIES = 1j * np.logspace(-4, 0, 25)  # rad/s
 _LEAST_PATIENCE, _PATIENCE_IN_PERIODS, _PATIENCE_IN_INTEGRAL_TIMES = 60.0, 100, 3
 
@@ -31,6 +31,7 @@ class Tank:
         self.setpoint = math.nan
         self.drives: Sequence[float] = ()  # each actuator's share of its range, in the last block
         self.is_starved = False  # its pump is driven hard, and it still reads far too low
+        self._was_still, self._drive_at_change = False, 0.0
         self.follow(None)
 
     def follow(self, design: Design | None) -> None:
@@ -58,11 +59,14 @@ class Tank:
         """Take in the trend's new block."""
         drive = max(map(self.drives.__getitem__, self.feeders))
         if math.isnan(self.setpoint):
-            is_hard = self.pump is not None and self.drives[self.pump] >= _HARD
+            is_hard = self.pump is not None and self.drives[self.pump] >= HARD
             self.is_starved = is_hard and self.trend.seems_empty
         else:
             is_low = self.trend.level < self.setpoint - _FAR * self.trend.span
-            self.is_starved = is_low and drive >= _HARD
+            self.is_starved = is_low and drive >= HARD
+        if not self._was_still:  # also one block on, for the controller's answer to that change
+            self._drive_at_change = drive
+        self._was_still = bool(self.trend.still_for)
         self.balance.advance(drive, fill, self.is_starved)
 
     @property
@@ -71,10 +75,20 @@ class Tank:
         return self.trend.level > (self.setpoint + self.trend.bottom) / 2
 
     @property
+    def is_working_harder(self) -> bool:
+        return self._works_harder_than(self.balance.likely.holding)
+
+    @property
+    def ignores_its_pump(self) -> bool:
+        """Whether the reading has not changed at all, while its pump came to work much harder."""
+        since = max(self._drive_at_change, self.balance.likely.holding)
+        return self._was_still and self._works_harder_than(since)
+
+    @property
     def has_stopped_short(self) -> bool:
         """Whether the reading rose briskly and then stood still, under a pump that went on."""
         highest, balance = self.balance.highest, self.balance
-        is_pushed = balance.drive >= _HARD and balance.pace > _BRISK and self.is_paired
+        is_pushed = balance.drive >= HARD and balance.pace > _BRISK and self.is_paired
         unseen = highest.level - self.trend.level
         return bool(self.trend.still_for) and is_pushed and unseen > _UNSEEN_STEPS * self.trend.step
 
@@ -92,3 +106,8 @@ class Tank:
 
     def text(self, level: float) -> str:
         return f"{level:.3g} {self.sensor.unit}".strip()
+
+    def _works_harder_than(self, drive: float) -> bool:
+        """A leak can hide within one step of a coarse sensor, so that has to go further."""
+        margin = _HARDER + _HARDER_FOR_A_STEP * self.trend.step / (self.trend.span or math.inf)
+        return self.is_paired and self.balance.drive > drive + margin

@@ -8,9 +8,7 @@ from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.trips import Trip
 from tankloop.runtime.safety.water_balance import Estimate
 
-# Shares of an actuator's range.
-_MOVED = 0.02
-_HARDER = 0.15
+_MOVED = 0.02  # of an actuator's range
 # Shares of a sensor's span.
 _MUCH = 0.15
 _CEILING = 0.8  # without a trip_high
@@ -56,7 +54,7 @@ class FrozenRule:
         if trend.is_stuck or tank.has_stopped_short or (tank.is_starved and not trend.has_moved):
             return True
         moved = tank.balance.likely.level - trend.level
-        return tank.is_paired and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
+        return tank.ignores_its_pump and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)
 
 
 class NoResponseRule:
@@ -121,15 +119,16 @@ class LowReadingRule:
     def _check_response(self, likely: Estimate, highest: Estimate) -> None:
         tank, name = self._tank, self._tank.sensor.name
         if tank.is_starved:
-            estimates = (likely,) if tank.is_halfway else (likely, highest)
+            estimates = [likely] * (not math.isnan(tank.setpoint)) + [highest] * (
+                not tank.is_halfway
+            )
             for estimate in filter(self._is_full, estimates):
                 self._trip(
                     f"{tank.pump_name} has been driven hard, and {name} does not rise", estimate
                 )
-        is_working_harder = tank.is_paired and tank.balance.drive > likely.holding + _HARDER
-        if not (is_working_harder and self._is_full(likely)):
+        if not (tank.is_working_harder and self._is_full(likely)):
             return
-        if tank.trend.still_for and likely.anchor == tank.trend.level:
+        if tank.ignores_its_pump:
             self._trip(f"{name} is frozen: it does not change at all", likely)
         for other, (level, drive) in zip(self._others, self._others_then, strict=True):
             gained = (other.trend.level - level) / (other.trend.span or math.inf)

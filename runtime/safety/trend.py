@@ -66,9 +66,14 @@ class Trend:
         return self.level <= self.empty_below
 
     @property
+    def is_noisy(self) -> bool:
+        """Whether its noise outweighs its resolution."""
+        return self._scatter > 1.5 * self._step
+
+    @property
     def is_stuck(self) -> bool:
         """Standing still although it is noisy, and not for lack of water to read."""
-        if self.still_for < _STUCK or self._scatter <= 1.5 * self._step:
+        if self.still_for < _STUCK or not self.is_noisy:
             return False
         return self.level > min(self._lowest, self.empty_below)
 

@@ -22,6 +22,7 @@ _DRAIN_OVER_FILL = 1.5
 # Shares of the pump's range.
 _LEAST_PUSH, _SURE_PUSH = 0.1, 0.25
 _STEADY = 0.02
+HARD = 0.9
 _PUMP_LAG = 5  # blocks
 _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
 
@@ -131,7 +132,7 @@ class WaterBalance:
             self.pace = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
         if is_starved and self.has_risen:
             self.highest.set(trend.level, self.highest.holding)
-        elif not (is_starved or trend.still_for):
+        elif not (is_starved or (trend.still_for and (trend.is_noisy or self.drive >= HARD))):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
     def _believe(self, holding: float) -> None:
@@ -144,7 +145,7 @@ class WaterBalance:
         seconds = trend.time - self._last_time
         wanted = trend.span / fill / 3 / seconds if fill else 0.0
         blocks = round(min(max(wanted, _SHORTEST_REST), _LONGEST_REST))
-        if len(self._drives) < 2 * blocks or trend.seems_empty:
+        if len(self._drives) < 2 * blocks or (trend.seems_empty and self.drive > _LEAST_PUSH):
             return None
         if abs(self._levels[blocks] - trend.level) > trend.noticeable:
             return None

@@ -211,6 +211,7 @@ def test_a_steady_pump_under_a_steady_level_comes_to_count_as_holding_it(fill, p
 def test_a_level_that_moves_or_seems_empty_is_not_at_rest():
     assert balance_of([(20, 0.3), *rising(20, -0.3, 0.7, 30)]).likely.holding == 0.3
     assert balance_of([(3.5, 0.7)] * 30).likely.holding == 0
+    assert balance_of([(3, 0.0), *[(3, 1.0)] * 9, *[(3, 0.0)] * 40], 1).likely.level == 3
     assert balance_of([(3.7, 0.7)] * 3).likely.holding == 0.7
 
 
