@@ -114,7 +114,7 @@ class WaterBalance:
             self.highest.set(self.trend.level, self.highest.holding)
 
     def _follow(self, fill: float, is_starved: bool) -> None:
-        trend = self.trend
+        trend, likely = self.trend, self.likely
         if trend.rate > 0:
             self._learn_fill()
         # Under a hard pump a reading has to gain ground, or noise would pass for a rise for ever.
@@ -128,6 +128,11 @@ class WaterBalance:
         elif not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
             self._resting_drive = held
             self._believe(held)
+        elif (
+            trend.level < likely.anchor - trend.noticeable
+            and self.drive <= likely.holding + _STEADY
+        ):
+            self._believe(likely.holding)  # it falls, and the pump does nothing about it
         if not trend.still_for:
             self.pace = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
         if is_starved and self.has_risen:

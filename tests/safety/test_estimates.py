@@ -215,6 +215,11 @@ def test_a_level_that_moves_or_seems_empty_is_not_at_rest():
     assert balance_of([(3.7, 0.7)] * 3).likely.holding == 0.7
 
 
+def test_a_fall_is_believed_unless_the_pump_works_against_it():
+    assert balance_of([(20, 0.3), *rising(20, -1, 0.3, 9)]).likely.level == 11
+    assert balance_of([(20, 0.3), *rising(20, -1, 0.4, 9)]).likely.level == 20
+
+
 def test_a_rise_is_believed_with_the_most_drive_that_can_have_made_it():
     balance = balance_of([*[(10, 0.3)] * 30, (9, 0.9), *[(9, 0.5)] * 3, (10, 0.4)], fill=1)
     assert (balance.has_risen, balance.likely.level, balance.likely.holding) == (True, 10, 0.9)
