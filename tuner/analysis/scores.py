@@ -10,9 +10,7 @@ from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.simulation import Responses, step_responses
-from tankloop.tuner.analysis.step_times import StepTimes, require_timing, settling_time, timing
-
-__all__ = ["Scores", "StepTimes", "StepTrace", "require_timing", "score", "scores_of", "timing"]
+from tankloop.tuner.analysis.step_times import StepTimes, settling_time, timing
 
 _SETTLED = 0.02
 
