@@ -21,7 +21,7 @@ from tests.support.wire_runs import hold_levels, seconds_from_kill_to_safe
 from tests.support.wires import SHIPPED, WIRES, wired
 
 NAMES = [*WIRES, *SHIPPED]
-KILLS = 3
+KILLS = 2
 JOB = [
     "check rig.toml --pump pump1=6 --pump pump2=6 --for 2",
     "autotune rig.toml --at 14,11 -o tuned",

@@ -243,3 +243,24 @@ def test_a_socket_that_has_gone_deaf_is_made_again(monkeypatch):
         port = f"socket://127.0.0.1:{server.port}"
         with open_rig(example("polled", port=port, timeout=0.1)) as rig:
             assert eventually(rig.read_raw) == [1, 2]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("binary", "exchanges"),
+    [
+        (False, [(None, "A={level1:04X}\nB={level2:x}"), ("W={pump1:04X},{pump2:X}", "OK")]),
+        (True, [(None, "AA {level1:<H} {level2:<f} {crc16}"), ("55 {pump1:>H} {pump2:>H}", None)]),
+        (True, [("01", "AA {level1:>H}{level2:>H}{sum8}"), ("02{pump1:>H}{pump2:>H}{xor8}", "06")]),
+    ],
+    ids=["hexadecimal stream", "binary stream", "binary with checksums"],
+)
+def test_a_served_twin_with_damaged_replies_gives_no_false_reading(binary, exchanges):
+    link = {"kind": "serial", "port": "COM3", "binary": binary, "timeout": 0.3}
+    link["exchange"] = [{"send": send, "expect": expect} for send, expect in exchanges]
+    profile = still(example("polled")).changed(link=link)
+    faults = ["corrupt:rate=0.1", "short:rate=0.05", "split:rate=0.2"]
+    with serve(profile, faults=faults, seed=1) as served, connect(served.profile) as rig:
+        for _ in range(40):
+            assert eventually(rig.read_new_raw) == pytest.approx([4000, 2000], abs=1)
+        eventually(lambda: rig.write([6, 3]) or served.outputs == (6, 3))

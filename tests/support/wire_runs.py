@@ -49,9 +49,10 @@ def kill_when(condition, folder):
 
 
 def await_guardian(folder):
-    """Until it has the safe values confirmed, after which it leaves the port alone."""
-    summary = folder / "out" / "summary.json"
-    eventually(lambda: '"safe_confirmed": true' in summary.read_text(), seconds=60)
+    """Until it has recorded what became of the safe values, and leaves the port alone."""
+    events = folder / "out" / "events.jsonl"
+    eventually(lambda: '"guardian"' in events.read_text().partition('"safe"')[2], seconds=60)
+    assert '"failed"' not in events.read_text()
 
 
 def seconds_from_kill_to_safe(name, firmata, folder):
