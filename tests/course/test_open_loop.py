@@ -105,7 +105,7 @@ def test_any_two_prbs_are_uncorrelated(holds, count):
 
 
 def test_a_file_is_found_beside_its_experiment_and_kept_with_the_run(tmp_path):
-    (tmp_path / "wave.csv").write_text("time [min];u\n0,95;\n1;0,5\n1,1;\n1,2;-1\n")
+    (tmp_path / "wave.csv").write_text("time [min],u,v\n0.95,,7\n1,0.5,7\n1.1,,7\n1.2,-1,7\n")
     (tmp_path / "test.toml").write_text(
         'duration = 20\n[[signal]]\non = "u1"\nkind = "file"\npath = "wave.csv"\ncolumn = "u"\n'
         "at = 2\namplitude = 2"
