@@ -1,6 +1,6 @@
-"""Autotune 50 seeded variations of the two-tank twin, and the other shipped rigs.
+"""Autotune the shipped rigs, seeded variations of the twin, and the population of flawed rigs.
 
-python -m benchmarks.autotune [TWINS [FIRST_SEED]]
+python -m benchmarks.autotune [COUNT [FIRST_SEED [twins|population]]]
 """
 
 import sys
@@ -10,6 +10,9 @@ import numpy as np
 
 from tankloop.config.files import load_target
 from tests.support.autotuning import attempt, random_attempt
+from tests.support.calm_pi import against_calm_pi
+from tests.support.population import draw
+from tests.support.population_autotune import autotuned
 
 RIGS = {
     "two-tank": (14, 11),
@@ -19,47 +22,92 @@ RIGS = {
 }
 
 
-def main(count=50, first=0):
+def main(count=50, first=0, only=None):
+    seeds = range(int(first), int(first) + int(count))
+    if only is None:
+        _shipped()
+    if only != "population":
+        _print(f"{len(seeds)} twins", twin_figures([_told(twin_row(seed)) for seed in seeds]))
+    if only != "twins":
+        rows = [_told(population_row(autotuned(draw(seed)))) for seed in seeds]
+        _print(f"{len(seeds)} flawed rigs", population_figures(rows))
+
+
+def _shipped():
     print("| Rig | Worst gain error | True Ms | Time, in slow lags | CPU |\n|---|---|---|---|---|")
     for name, at in RIGS.items():
         began = time.process_time()
         found = attempt(load_target(name), at)
-        print(f"| `{name}` | {_cells(found)} | {time.process_time() - began:.1f} s |", flush=True)
-    attempts = []
-    for seed in range(first, first + count):
-        attempts.append(random_attempt(seed))
-        print(f"twin {seed}: {_cells(attempts[-1])}", file=sys.stderr)
-    print(f"\n| Over {count} twins | Measured | Target |\n|---|---|---|")
-    for row in _figures(attempts):
-        print(f"| {' | '.join(map(str, row))} |")
+        cpu = time.process_time() - began
+        result = f"{found.gain_error:.1%} | {found.ms:.2f}" if found.tuned else "refused | -"
+        print(f"| `{name}` | {result} | {found.time_constants:.1f} | {cpu:.1f} s |", flush=True)
 
 
-def _cells(found):
-    result = f"{found.gain_error:.1%} | {found.ms:.2f}" if found.tuned else f"{found.refusal} | -"
-    return f"{result} | {found.time_constants:.1f}"
+def twin_row(seed):
+    found = random_attempt(seed)
+    row = {"seed": seed, "refusal": found.refusal, "time": found.time_constants}
+    row |= {"good": found.is_good, "left": found.beyond_band > 0}
+    if found.tuned:
+        row |= {"gain": found.gain_error, "holding": found.holding_error, "ms": found.ms}
+    return row
 
 
-def _figures(attempts):
-    offered = [each for each in attempts if each.tuned]
-    good = sum(each.is_good for each in attempts)
-    errors = [each.gain_error for each in offered]
-    holding = [each.holding_error for each in offered]
-    times = [each.time_constants for each in attempts]
-    return [
-        ("Gains within 10% and Ms below 2", good, "48 of 50"),
-        ("Refused", len(attempts) - len(offered), "the rest"),
-        ("Wrong, but offered as good", len(offered) - good, 0),
-        ("A level left its band", sum(each.beyond_band > 0 for each in attempts), 0),
-        ("Worst of the four gains: median, largest", _both(errors, ".1%"), "10%"),
-        ("Level error under the holding inputs, cm", _both(holding, ".2f"), "-"),
-        ("True Ms: median, largest", _both([each.ms for each in offered], ".2f"), 2),
-        ("Time in slow lags: median, largest", _both(times, ".1f"), "15, 20"),
-    ]
+def twin_figures(rows):
+    offered = [row for row in rows if not row["refusal"]]
+    return {
+        "Gains within 10% and Ms below 2": _count(rows, "good"),
+        "Refused": _count(rows, "refusal"),
+        "A level left its band": _count(rows, "left"),
+        "Worst of the four gains": _spread(offered, "gain", ".1%"),
+        "Level error under the holding inputs, cm": _spread(offered, "holding", ".2f"),
+        "True Ms": _spread(offered, "ms", ".2f"),
+        "Time in slow lags": _spread(rows, "time", ".1f"),
+    }
 
 
-def _both(values, style):
+def population_row(card):
+    row = {"seed": card.rig.seed, "refusal": card.refusal, "time": card.time_constants}
+    row |= {"holds": card.holds, "tripped": card.tripped}
+    if card.tuned:
+        row |= {"ms": card.ms(card.tuned.design), "jitter": card.at_rest[1]}
+        row |= {"scores": card.gain_scores, "iae": against_calm_pi(card)}
+    return row
+
+
+def population_figures(rows):
+    offered = [row for row in rows if not row["refusal"]]
+    scores = np.concatenate([row["scores"] for row in offered])
+    return {
+        "A confirmed design that holds the true levels": _count(rows, "holds"),
+        "Refused or tripped": _count(rows, "refusal"),
+        "Tripped": _count(rows, "tripped"),
+        "True Ms": _spread(offered, "ms", ".2f"),
+        "Pump's deviation at rest, of its range": _spread(offered, "jitter", ".1%"),
+        "Time in slow lags": _spread(rows, "time", ".1f"),
+        "IAE over that of static PI at the same Ms and pump noise": _spread(offered, "iae", ".2f"),
+        "True gains within two standard errors": f"{np.mean(abs(scores) < 2):.1%}",
+    }
+
+
+def _told(row):
+    print(row, file=sys.stderr)
+    return row
+
+
+def _count(rows, key):
+    return sum(bool(row[key]) for row in rows)
+
+
+def _spread(rows, key, style):
+    values = [row[key] for row in rows]
     return f"{np.median(values):{style}}, {max(values):{style}}"
 
 
+def _print(title, figures):
+    print(f"\n| Over {title} | Count, or median and largest |\n|---|---|")
+    for name, figure in figures.items():
+        print(f"| {name} | {figure} |")
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

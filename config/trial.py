@@ -51,6 +51,7 @@ class Trial:
     closed: tuple[int, ...] = ()  # the design's loops that are in automatic
     setpoints: tuple[float, ...] = ()  # one for each loop of the design, open or closed
     relay: Relay | None = None
+    others: tuple[Relay, ...] = ()  # more relays, on other actuators; their switches are not timed
     fence: Bounds = ()  # for the first so many sensors
     retreat: tuple[float, ...] | None = None  # `inputs` when left out
     resume: bool = False  # keep the controller of the trial before, with its state

@@ -38,13 +38,15 @@ class TrialPolicy:
         sensors = profile.sensors
         self._order = sorted(range(len(sensors)), key=lambda index: not sensors[index].control)
         self._names = [sensors[index].name for index in self._order]
+        self._driven, self._safe = profile.driven_indices, profile.safe_values
         self._no_setpoints = [math.nan] * len(profile.controlled)
         self.setpoints: Sequence[float] = self._no_setpoints
-        self._trial = Trial("starting", profile.safe_values, math.inf)
+        self._trial = Trial("starting", tuple(each.safe for each in profile.driven), math.inf)
         self._next: Trial | None = None
         self._awaiting = True
         self._controller: Controller | None = None
         self._relay: RelayState | None = None
+        self._others: list[RelayState] = []
         self._began = self._time = 0.0
         self._outside = 0
         self._ending: Ending | None = None
@@ -74,22 +76,32 @@ class TrialPolicy:
         trial, relay = self._trial, self._relay
         if self._is_fenced():
             self._ending, self.setpoints = "fence", self._no_setpoints
-            return trial.retreat or trial.inputs
+            return self._with_spares(trial.retreat or trial.inputs)
         if relay and relay.step(time, self._levels[relay.relay.sensor]):
             self._note("relay", sensor=self._names[relay.relay.sensor], above=relay.is_above)
             if relay.has_settled:
                 self._ending = "settled"
+        for other in self._others:
+            other.step(time, self._levels[other.relay.sensor])
         if not self._ending and time - self._began > trial.duration - 1.001 * self._profile.period:
             self._ending = "time"
-        return self._commands()
+        return self._with_spares(self._commands())
 
     def track(self, applied: Sequence[float]) -> None:
+        applied = [applied[index] for index in self._driven]
         if self._controller:
             self._controller.track(applied)
         self._samples.extend([self._time, *self._levels, *applied])
         if self._ending and not self._awaiting:
             self._awaiting = True
             self._planner.send(self._record(self._ending, len(applied)))
+
+    def _with_spares(self, commands: Sequence[float]) -> Sequence[float]:
+        """A trial knows only the driven actuators. The others stay safe."""
+        values = list(self._safe)
+        for index, command in zip(self._driven, commands, strict=True):
+            values[index] = command
+        return values
 
     def _begin(self, trial: Trial) -> None:
         if trial.phase != self._trial.phase:
@@ -98,6 +110,7 @@ class TrialPolicy:
         self._relay = (
             RelayState(trial.relay, self._profile.period, is_above) if trial.relay else None
         )
+        self._others = [RelayState(other, self._profile.period) for other in trial.others]
         resumes = trial.resume and self._controller and self._outside < _FENCE_READINGS
         self._trial, self._next, self._began = trial, None, self._time
         self._outside, self._ending = 0, None
@@ -116,7 +129,7 @@ class TrialPolicy:
         controller = Controller(
             design if len(closed) == design.size else design.changed(loops=loops),
             self._profile.period,
-            [actuator.range for actuator in self._profile.actuators],
+            [actuator.range for actuator in self._profile.driven],
         )
         controller.start(self._references, self._levels[: design.size], self._trial.inputs)
         return controller
@@ -126,8 +139,8 @@ class TrialPolicy:
         trial, shown = self._trial, list(self._no_setpoints)
         for loop in trial.closed:
             shown[loop] = trial.setpoints[loop]
-        if trial.relay:
-            shown[trial.relay.sensor] = trial.relay.centre
+        for relay in filter(None, (trial.relay, *trial.others)):
+            shown[relay.sensor] = relay.centre
         return shown
 
     def _is_fenced(self) -> bool:
@@ -148,8 +161,9 @@ class TrialPolicy:
             commands = list(self._controller.step(references, self._levels[: len(references)]))
         else:
             commands = list(self._trial.inputs)
-        if relay and relay.relay.actuator is not None:
-            commands[relay.relay.actuator] += relay.output
+        for each in filter(None, (relay, *self._others)):
+            if each.relay.actuator is not None:
+                commands[each.relay.actuator] += each.output
         return commands
 
     def _record(self, ending: Ending, actuators: int) -> TrialRecord:

@@ -7,12 +7,12 @@ from itertools import groupby
 import numpy as np
 
 from tankloop import palette
+from tankloop.config.wording import NOTHING, elapsed, headed, number, quantity, sentence
 from tankloop.reporting.design_tables import matrix_table
 from tankloop.reporting.drawing import REFERENCE, Chart, Style, name_axis, series, sheet, trace
 from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, notice, side_by_side, table
 from tankloop.reporting.page import Block
-from tankloop.reporting.wording import NOTHING, elapsed, headed, number, quantity, sentence
 
 _PREDICTED: Style = {"color": palette.ORANGE, "linewidth": 1.8}
 _TESTS = {

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tankloop.config.record import Event
+from tankloop.config.wording import capitalised, counted
 from tankloop.window.state import RunState
 from tankloop.window.widgets import RIGHT, Card, Line, TableView, progress_bar
-from tankloop.window.words import capitalised, count, duration
+from tankloop.window.words import duration
 
 _MOST_PHASES = 7  # on show; the log has the earlier ones
 _BLOCKS = 200
@@ -54,7 +55,7 @@ class Phases(Card):
             is_done = phase is not phases[-1] or (state.ended and state.ended.ending == "completed")
             mark.setText("✓" if is_done else "✕" if state.ended else "▶")
             name.setText(capitalised(phase.name))
-            cycles = f"{count(_cycles(phase), 'cycle')}  ·  " if phase.switches else ""
+            cycles = f"{counted(_cycles(phase), 'cycle')}  ·  " if phase.switches else ""
             detail.setText(cycles + duration(max(end - phase.start, 0.0)))
         self._progress.setValue(round(100 * state.latest.progress))
         tested = [phase for phase in phases if _cycles(phase)]

@@ -41,10 +41,10 @@ def test_a_pump_that_dies_in_mid_test():
 
 
 @pytest.mark.slow
-def test_a_pump_that_sticks_at_its_holding_value_gives_no_oscillation():
+def test_a_pump_that_sticks_at_its_holding_value_is_named():
     found = attempt(two_tank(), faults=["stuck:on=pump2,at=350,size=2.68"])
-    assert_refused(found)
-    assert "did not oscillate under the relay on pump2" in found.events("repeat")[0]["reason"]
+    assert_refused(found, "pump2")
+    assert "the fit is poor" in found.events("repeat")[0]["reason"]
 
 
 @pytest.mark.slow
@@ -69,19 +69,23 @@ def test_a_sensor_too_noisy_for_the_band_is_not_waited_for():
 
 
 @pytest.mark.slow
-def test_a_leak_that_comes_and_goes_gives_a_poor_fit_each_time():
+def test_a_leak_that_comes_and_goes_gives_a_safe_design_and_a_doubted_model():
     leaks = [f"leak:on=tank2,at={at},for=70,size=0.008" for at in range(300, 2500, 190)]
     found = attempt(two_tank(), faults=leaks)
-    assert_refused(found, "the fit is poor")
-    assert found.events("repeat")
+    assert "the fit is poor" in found.tuned.evidence.repeats[0]
+    assert found.tuned.plant.doubts
+    assert found.ms < 2
+    gains = [each for each in found.tuned.evidence.parameters if each.name == "gain"]
+    for gain, true in zip(gains, found.truth.dc_gain.ravel(), strict=True):
+        assert abs(gain.value - true) < 4 * gain.error
     assert found.time_constants < 20
 
 
 @pytest.mark.slow
 def test_a_passing_leak_is_got_over_by_a_repeat():
-    found = attempt(two_tank(), faults=["leak:on=tank2,at=450,for=120,size=0.008"], controller="pi")
+    found = attempt(two_tank(), faults=["leak:on=tank2,at=280,for=120,size=0.008"], controller="pi")
     assert found.is_good
-    assert found.tuned.evidence.span[0] > 570
+    assert found.tuned.evidence.span[0] > 400
     assert len(found.tuned.evidence.repeats) >= 1
 
 
@@ -103,7 +107,8 @@ def test_a_rig_that_changes_after_the_fit_fails_the_confirmation():
     profile = two_tank()
     rig = _WearingRig(profile)
 
-    def designer(plant, noise):
+    def designer(brief):
+        plant = brief.plant
         rig.wear()
         loop = Loop(kp=3.0, ki=0.05)
         return Design.from_data(

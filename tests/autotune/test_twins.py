@@ -77,9 +77,10 @@ def test_the_relay_is_centred_on_the_wanted_level_not_on_the_first_reading():
     full = [tank.changed(level=22) for tank in rig.twin.tanks]
     found = attempt(two_tank(tanks=full), **QUICK)
     assert_good(found)
-    first, second = (e["t"] for e in found.events("phase") if e["name"].startswith("relay test"))
+    began = {event["name"]: event["t"] for event in found.events("phase")}
+    first, second = began["relay test of pump1 and pump2"], began["designing"]
     centres = found.record["level1_sp"][(found.record.time >= first) & (found.record.time < second)]
-    assert centres[0] == 14
+    assert np.nanmean(centres) == pytest.approx(14, abs=0.2)
     assert 14.5 < np.nanmax(centres) < 15.5
     assert 12.5 < np.nanmin(centres) < 13.5
 

@@ -8,7 +8,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.trial import Bounds
 from tankloop.tuner.autotune.confirmation import Confirmation
-from tankloop.tuner.autotune.operating_point import ActuatorFindings
+from tankloop.tuner.autotune.model import ActuatorFindings
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Figures, Parameter
 
@@ -31,6 +31,7 @@ class Evidence:
     actuators: tuple[ActuatorFindings, ...] = ()
     confirmation: Confirmation | None = None
     repeats: tuple[str, ...] = ()  # why each was needed
+    structure: str | None = None  # of the model: a layout of tanks, or "free elements"
 
 
 def curves(task: Task, time: Floats, predicted: Floats) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy.ndimage import median_filter
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
-from tankloop.config.trial import Plan, Result, Trial, TrialRecord, joined
+from tankloop.config.trial import Plan, Relay, Result, Trial, TrialRecord, joined
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Data
+from tankloop.tuner.identification.echoes import resolution
 
 Notify = Callable[[str, dict[str, Any]], None]
 
@@ -22,13 +24,17 @@ _RECENT_TRIALS = 8
 class Logbook:
     def __init__(self, task: Task, notify: Notify) -> None:
         self.keeps_band = False  # from when the levels have come inside it
-        self.dips: dict[int, tuple[float, float]] = {}  # when each pump stopped, and for how long
-        self._task, self._notify = task, notify
+        self.task, self._given, self._notify = task, task, notify
+        self._noise = np.zeros(len(task.sensors))
         self._records: list[TrialRecord] = []
 
     def run(self, trial: Trial) -> Plan[TrialRecord]:
         record = yield trial if trial.design else self._deliverable(trial)
         self._records.append(record)
+        self.__dict__.pop("record", None)
+        if not self.keeps_band:
+            self._noise = self._measured_noise()
+            self.task = self._given.widened(self._noise)
         if self.keeps_band:
             self._require_band(record)
         return record
@@ -44,17 +50,22 @@ class Logbook:
 
     def _deliverable(self, trial: Trial) -> Trial:
         """One step of an 8-bit output is a quarter of a test's bias, and must not go unseen."""
-        nearest, relay = self._task.deliverable, trial.relay
+        nearest = self.task.deliverable
         inputs = tuple(nearest(j, value) for j, value in enumerate(trial.inputs))
-        if relay and (j := relay.actuator) is not None:
+
+        def rounded(relay: Relay) -> Relay:
+            if (j := relay.actuator) is None:
+                return relay
             below, above = (nearest(j, trial.inputs[j] + x) for x in (relay.below, relay.above))
-            relay = replace(relay, below=below - inputs[j], above=above - inputs[j])
-        return replace(trial, inputs=inputs, relay=relay)
+            return replace(relay, below=float(below - inputs[j]), above=float(above - inputs[j]))
+
+        relay, others = trial.relay and rounded(trial.relay), tuple(map(rounded, trial.others))
+        return replace(trial, inputs=inputs, relay=relay, others=others)
 
     def _require_band(self, record: TrialRecord) -> None:
         smooth = median_filter(record.levels, (5, 1), mode="nearest")
         for name, (low, high), levels in zip(
-            self._task.sensors, self._task.band, smooth.T, strict=True
+            self.task.sensors, self.task.band, smooth.T, strict=True
         ):
             if not low <= levels.min() <= levels.max() <= high:
                 raise UntrustworthyError(
@@ -65,26 +76,19 @@ class Logbook:
     def note(self, kind: str, **data: Any) -> None:
         self._notify(kind, data)
 
-    @property
+    @cached_property
     def record(self) -> TrialRecord:
         return joined(self._records)
 
-    def data(self, start: float, end: float = np.inf, *, lead: float = 0.0) -> Data:
-        """A stretch of the record, ready for fitting.
+    def data(self, start: float, *, lead: float = 0.0, every_sensor: bool = False) -> Data:
+        """The record from `start` on, ready for fitting.
 
         For the `lead` seconds before it there are inputs only, since delays carry those into it.
         """
-        task, record = self._task, self.record.between(start - lead, end)
-        levels = np.where(record.time[:, None] < start, np.nan, record.levels[:, : task.size])
-        return Data(record.time, record.inputs, levels, task.actuators, task.sensors[: task.size])
-
-    def calm_since(self, earliest: float, room: Floats, ranges: Floats) -> float:
-        """Since when the levels have been within `room` of their place, and the inputs in range."""
-        record = self.record.between(earliest)
-        levels = median_filter(record.levels[:, : self._task.size], (5, 1), mode="nearest")
-        away = np.any(abs(levels - self._task.levels) > room, axis=1)
-        away |= np.any(record.inputs != np.clip(record.inputs, *ranges.T), axis=1)
-        return float(record.time[away].max(initial=earliest)) + self._task.period / 2
+        task, record = self.task, self.record.between(start - lead)
+        names = task.sensors if every_sensor else task.sensors[: task.size]
+        levels = np.where(record.time[:, None] < start, np.nan, record.levels[:, : len(names)])
+        return Data(record.time, record.inputs, levels, task.actuators, names)
 
     @property
     def time_in_trials(self) -> float:
@@ -101,21 +105,31 @@ class Logbook:
         return np.array(np.median(self._records[-1].levels[-3:], axis=0))
 
     @property
-    def inputs(self) -> Floats:
-        return np.array(self._records[-1].inputs[-1])
+    def mean_levels(self) -> Floats:
+        """Over the latest trial."""
+        return np.array(np.median(self._records[-1].levels, axis=0))
 
     def noise(self) -> Floats:
-        """Each sensor's standard deviation during the latest trials, which held their inputs.
+        """Each sensor's standard deviation. It is renewed until the tests begin."""
+        return self._noise
+
+    def swing(self) -> Floats:
+        return self.task.swing(self._noise)
+
+    def _measured_noise(self) -> Floats:
+        """During the latest trials, which held their inputs.
 
         Second differences see white noise on any smooth trend. Ripples and filtered sensors hide
-        from them, and show in the scatter about a cubic.
+        from them, and show in the scatter about a cubic. A coarse sensor may show neither.
         """
         recent = self._records[-_RECENT_TRIALS:]
         bends = abs(np.diff(joined(recent).levels, 2, axis=0))
         typical = np.minimum(bends, 2 * np.quantile(bends, 0.9, axis=0))
         white = np.sqrt(np.mean(typical**2, axis=0) / 6)
         scatters = [_scatter(record) for record in recent if len(record.time) >= _CUBIC_SAMPLES]
-        return np.array(np.maximum(white, np.median(scatters, axis=0)) if scatters else white)
+        steps = np.array([resolution(readings) for readings in self.record.levels.T])
+        scatter = np.median(scatters, axis=0) if scatters else white
+        return np.array(np.max([white, scatter, steps / np.sqrt(12)], axis=0))
 
 
 def _scatter(record: TrialRecord) -> Floats:

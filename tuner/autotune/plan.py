@@ -1,7 +1,8 @@
-"""The whole procedure: reach, test, fit, design, confirm, and repeat what is in doubt."""
+"""The whole procedure: reach the levels, test until the model will do, design, and confirm."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,32 +11,32 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.config.trial import Plan
-from tankloop.tuner.autotune import relay_tests
+from tankloop.tuner.autotune import relay_tests, verdict
 from tankloop.tuner.autotune.approach import approach
-from tankloop.tuner.autotune.confirmation import LONGEST_STEP, Proposal, confirm, require_confirmed
-from tankloop.tuner.autotune.curvature import Curvature, curvature_in
+from tankloop.tuner.autotune.confirmation import CALM, Confirmation, change, confirm, failure
+from tankloop.tuner.autotune.designing import Brief
 from tankloop.tuner.autotune.evidence import Evidence, curves
 from tankloop.tuner.autotune.hold import hold
+from tankloop.tuner.autotune.local_model import LocalModel
 from tankloop.tuner.autotune.logbook import Logbook, Notify
-from tankloop.tuner.autotune.operating_point import examine_actuators, live_ranges, require_live
+from tankloop.tuner.autotune.misfit import slow_part
+from tankloop.tuner.autotune.model import Model, best_model
+from tankloop.tuner.autotune.observer import Observer
 from tankloop.tuner.autotune.probe_pulses import probe_pulses
-from tankloop.tuner.autotune.relay_tests import Round
-from tankloop.tuner.autotune.retry import Retry
-from tankloop.tuner.autotune.rough_model import RoughModel
 from tankloop.tuner.autotune.task import Task, as_tuple
-from tankloop.tuner.autotune.trust import require_trust
-from tankloop.tuner.identification import Fit, fit
+from tankloop.tuner.autotune.verdict import Spoilt
+from tankloop.tuner.identification import judge
+from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.noise import NoiseSpectrum
 
-Designer = Callable[[Plant, tuple[float, ...]], Design]  # from a model and each level's noise
+Designer = Callable[[Brief], Design]
 Tuned = tuple[Plant, Design]
 
-_DIGITS = 4
-_MOST_REPEATS = 2
-_LINEAR = 1.3  # swings
-# The budget that repeats must fit into, in time scales.
-_TIME_FOR_ALL, _TIME_PER_LOOP = 6.5, 6.0
-_TIME_TO_RETURN, _TIME_FOR_A_SECOND_TRY = 1.2, 2.0
-_SHORTEST = 0.55  # of a full test
+_FEWEST_LEGS = 4
+_LONGEST_START = 4.0  # time scales
+_JITTERS = (0.012, 0.005)  # of an actuator's range: to design for, and if that proves too much
+_SUSPECTS = "Look for a disturbance, a drifting pump or a sticking valve."
+_GENTLER = 0.7  # swings, after a level came near the edge of its band
 
 
 def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]:
@@ -45,128 +46,143 @@ def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]
 class Procedure:
     """Its notes of the kind "evidence" carry all that is known so far, so a trip loses nothing."""
 
-    rough_model: RoughModel
+    local: LocalModel
 
     def __init__(self, task: Task, designer: Designer, notify: Notify) -> None:
-        self.task, self.designer, self.logbook = task, designer, Logbook(task, notify)
+        self.designer, self.logbook = designer, Logbook(task, notify)
+        self.observer = Observer(self.logbook)
         self.evidence = Evidence(task.levels, task.band[: task.size])
+        self._leg_numbers, self._boldness = count(), 1.0
+
+    @property
+    def task(self) -> Task:
+        return self.logbook.task
 
     def run(self) -> Plan[Tuned]:
         self._learn()
         try:
-            first, pulse = yield from probe_pulses(self.task, self.logbook)
-            yield from self._arrive(first, pulse)
-            return (yield from self._rounds())
+            pulse = yield from probe_pulses(self.logbook)
+            self.local = yield from approach(self.logbook, self.observer, pulse)
+            self.time_before_tests = self.logbook.time_in_trials
+            try:
+                return (yield from self._attempt())
+            except Spoilt as trouble:
+                self._repeat(str(trouble))
+                yield from self._return()
+                self.observer.forget(self.logbook.now)
+                return (yield from self._attempt())
         except (InputError, np.linalg.LinAlgError) as error:
             raise UntrustworthyError(f"the tests gave no model to tune for: {error}") from None
 
-    def test(self, tuning: relay_tests.Tuning) -> Plan[None]:
-        self.rough_model, scale = yield from relay_tests.relay_tests(
-            self.task, self.logbook, self.rough_model, tuning
-        )
-        self._learn(time_scale=tuning.round.scale or scale)
-
-    def time_left(self) -> float:
-        """In time scales, with the confirmation's share set aside."""
-        allowed = _TIME_FOR_ALL + (_TIME_PER_LOOP - LONGEST_STEP) * self.task.size
-        return allowed - self.logbook.time_in_trials / self._time_scale
+    @property
+    def _has_restarted(self) -> bool:
+        return self.observer.since > 0
 
     @property
-    def _time_scale(self) -> float:
-        return self.evidence.time_scale or self.rough_model.time_scale
+    def _spent(self) -> float:
+        """In time scales. A slow start does not cut the tests short."""
+        start, scale = self.time_before_tests, self.local.time_scale
+        return (self.logbook.time_in_trials - start) / scale + min(start / scale, _LONGEST_START)
+
+    def first_tests(self) -> Plan[None]:
+        yield from self._legs(max(_FEWEST_LEGS, 2 * self.task.size))
 
     def _learn(self, **facts: Any) -> None:
         self.evidence = replace(self.evidence, **facts)
         self.logbook.note("evidence", evidence=self.evidence)
 
-    def _rounds(self) -> Plan[Tuned]:
-        everyone = tuple(range(self.task.size))
-        since, this = self._calm_since(0.0), Round(everyone)
+    def _repeat(self, reason: str) -> None:
+        self._learn(repeats=(*self.evidence.repeats, reason))
+        self.logbook.note("repeat", reason=reason)
+
+    def _return(self) -> Plan[None]:
+        self.local = yield from approach(self.logbook, self.observer, 0.1 * self.local.time_scale)
+
+    def _attempt(self) -> Plan[Tuned]:
+        """Raises `Spoilt` if the record shows a rig that changed."""
+        logbook, task, began = self.logbook, self.task, self.logbook.now
+        logbook.keeps_band, noise = True, logbook.noise()
+        self.hysteresis = relay_tests.hysteresis_for(task, logbook.swing(), noise)
+        span = self.observer.since if self.local.tests_together else began, None
+        facts = {"noise": as_tuple(noise[: task.size]), "hysteresis": as_tuple(self.hysteresis)}
+        self._learn(band=task.band[: task.size], span=span, confirmation=None, **facts)
+        logbook.note("noise", **facts)
+        yield from self.first_tests()
         while True:
-            try:
-                return (yield from self._round(since, this))
-            except Retry as doubt:
-                if not self._may_repeat(doubt.top_up):
-                    raise
-                self._learn(repeats=(*self.evidence.repeats, str(doubt)))
-                self.logbook.note("repeat", reason=str(doubt))
-                if not doubt.top_up:
-                    doubted = self.logbook.now
-                    yield from self._arrive(self.rough_model, 0.1 * self.rough_model.time_scale)
-                    since, this = self._calm_since(doubted), replace(this, is_gentle=True)
-                actuators = doubt.top_up or everyone
-                share = self.time_left() / (len(actuators) * relay_tests.LENGTH)
-                length = float(np.clip(share, _SHORTEST, 1.0))
-                this = Round(actuators, length, self.evidence.time_scale, this.is_gentle)
+            model = best_model(logbook, self.local, self.observer.tanks, began)
+            if model.doubts.max() <= verdict.ROUGH and model.local:
+                self.observer.elements = model.local
+                self.local = self.observer.update()
+            if verdict.is_enough(model, self._spent):
+                try:
+                    return (yield from self._designed(model))
+                except verdict.TooUnsure:
+                    if self._spent > verdict.LONGEST:
+                        raise
+            yield from self._legs(2 if self.local.tests_together else 2 * task.size)
 
-    def _may_repeat(self, top_up: tuple[int, ...]) -> bool:
-        """Whether there is time for more tests of these actuators or, with none, a new start."""
-        needed = _SHORTEST * relay_tests.LENGTH * (len(top_up) or self.task.size)
-        needed += 0 if top_up else _TIME_TO_RETURN
-        if not self.evidence.repeats:
-            # What spoilt the first round may have spoilt the time scale too.
-            needed = min(needed, _TIME_FOR_A_SECOND_TRY)
-        return self.time_left() >= needed and len(self.evidence.repeats) < _MOST_REPEATS
+    def _legs(self, legs: int) -> Plan[None]:
+        for number in range(legs):
+            swing = self._boldness * self.logbook.swing()
+            trial = relay_tests.leg(self.local, next(self._leg_numbers), swing, self.hysteresis)
+            progress = number / legs, (number + 1) / legs
+            record = yield from self.logbook.run(replace(trial, progress=progress))
+            if record.ending == "fence":
+                self._boldness *= _GENTLER
+                yield from self._return()
+            self.local = self.observer.update(is_fine=number == legs - 1)
 
-    def _calm_since(self, earliest: float) -> float:
-        """The last of the approach is as linear as a test, so it is fitted too."""
-        room = _LINEAR * self.task.swing(self.noise)
-        return self.logbook.calm_since(earliest, room, self.rough_model.sure_ranges)
-
-    def _arrive(self, rough_model: RoughModel, first_move: float) -> Plan[None]:
-        self.rough_model = yield from approach(self.task, self.logbook, rough_model, first_move)
-        self.logbook.keeps_band = True
-        self.noise = self.logbook.noise()
-
-    def _round(self, since: float, this: Round) -> Plan[Tuned]:
+    def _designed(self, model: Model) -> Plan[Tuned]:
         task, logbook = self.task, self.logbook
-        noise = as_tuple(self.noise[: task.size])
-        self._learn(noise=noise, span=(since, None), confirmation=None)
-        tuning = relay_tests.tuning_for(task, self.noise, this)
-        self._learn(hysteresis=as_tuple(tuning.hysteresis))
-        logbook.note("noise", noise=noise, hysteresis=self.evidence.hysteresis)
-        yield from self.test(tuning)
+        holding = hold(self.local, "designing")
+        yield from logbook.run(holding)
+        brief = self._brief(model)
+        verdict.require_usable(task, model, logbook.swing(), is_repeat=self._has_restarted)
+        for jitter in _JITTERS:
+            try:
+                design = self.designer(replace(brief, rig=replace(brief.rig, jitter=jitter)))
+            except UntrustworthyError as error:
+                raise verdict.no_design(task, model, error) from None
+            yield from logbook.run(replace(holding, resume=True))
+            self.local = self.observer.update(is_fine=True)
+            found = yield from confirm(logbook, self.local, brief.plant, design)
+            self._learn(confirmation=found)
+            logbook.note("confirmation", **curves(task, found.time, found.closed_loop))
+            self._require_confirmed(found, model)
+            if max(found.jitter) <= CALM:
+                return brief.plant, design
+            shaken = task.actuators[int(np.argmax(found.jitter))]
+            trouble = f"noise shook {shaken} by {max(found.jitter):.1%} of its range."
+            self._repeat(trouble)
+        raise UntrustworthyError(f"the confirmation failed: {trouble} Quieten the sensors.")
 
-        yield from logbook.run(hold(task, self.rough_model, "fitting the model"))
-        holding = hold(task, self.rough_model, "designing")
-        plant, curvature = self._model(since)
-        yield from logbook.run(replace(holding, resume=True))
-        design = self.designer(plant, noise)
-        yield from logbook.run(replace(holding, resume=True))
+    def _require_confirmed(self, found: Confirmation, model: Model) -> None:
+        """A loop that works is offered in the end, even if the rig never keeps still."""
+        swing = self.logbook.swing()
+        changed = change(self.task, found, swing, slow_part(model.errors))
+        may_restart = not self._has_restarted and self._spent < verdict.LATEST_RESTART
+        if sign := failure(self.task, found, swing) or (changed if may_restart else None):
+            raise Spoilt(f"the confirmation failed: {sign}. {_SUSPECTS}")
+        if changed:
+            self._learn(notes=(*self.evidence.notes, f"At the end, {changed}. {_SUSPECTS}"))
 
-        ranges, scale = live_ranges(task, self.evidence.actuators), self._time_scale
-        candidate = Proposal(
-            plant, design, since, curvature, ranges, tuning.swing, np.array(noise), scale
+    def _brief(self, model: Model) -> Brief:
+        """The model goes into the evidence on the way."""
+        task, details, errors = self.task, model.details(), model.errors
+        certainty = verdict.certainty(task, model)
+        self._learn(
+            time_scale=self.local.time_scale,
+            span=(float(model.data.time[0]), float(model.data.time[-1])),
+            structure=model.structure,
+            parameters=details.parameters,
+            fit=judge(model.data, model.predicted),
+            notes=(*certainty, *details.notes),
+            actuators=details.actuators,
         )
-        found = yield from confirm(task, logbook, candidate)
-        self._learn(confirmation=found)
-        logbook.note("confirmation", **curves(task, found.time, found.closed_loop))
-        require_confirmed(task, found)
-        return plant, design
-
-    def _model(self, since: float) -> tuple[Plant, Curvature]:
-        task, data = self.task, self.logbook.data(since)
-        self._learn(span=(since, float(data.time[-1])))
-        curvature = curvature_in(data, np.median(data.inputs, axis=0), self._time_scale)
-        with_lead = curvature.applied(self.logbook.data(since, lead=self.rough_model.memory))
-        model = fit(with_lead, start="free", at=task.levels)
-        model = replace(model, predicted=model.predicted[-len(data.time) :])
-        notes = (*model.notes, *curvature.notes(task.actuators))
-        self._learn(parameters=model.parameters, fit=model.figures, notes=notes, actuators=())
-        self._learn(time_scale=max(self._time_scale, _surest_lag(model)))
-        self.logbook.note("model", **curves(task, data.time, model.predicted))
-        is_last = not self._may_repeat(tuple(range(task.size)))
-        require_trust(task, data, model, self.noise[: task.size], is_last=is_last)
-        actuators = examine_actuators(task, self.logbook, model, data, self.rough_model)
-        self._learn(actuators=actuators)
-        zones = np.array([each.dead_zone or 0.0 for each in actuators])
-        self.rough_model = replace(self.rough_model, dead_zones=zones)
-        require_live(task, data, actuators)
-        g = [[element.rounded(_DIGITS) for element in row] for row in model.plant.g]
-        return model.plant.changed(g=g), curvature
-
-
-def _surest_lag(model: Fit) -> float:
-    """The rig is at least this slow. A short test, and so the rough model, can miss a long lag."""
-    lags = [each for each in model.parameters if each.name == "lag 1"]
-    return max([0.0, *(lag.value - 2 * lag.error for lag in lags if lag.error < lag.value / 3)])
+        self.logbook.note("model", **curves(task, model.data.time, model.predicted))
+        spectra = tuple(NoiseSpectrum.measured(column, task.period) for column in errors.T)
+        noise, spans = as_tuple(errors.std(axis=0)), task.spans[: task.size]
+        facts = RigFacts(task.period, noise, task.ranges, spans, spectra=spectra)
+        doubt = float(model.doubts.max())
+        plant = details.plant.changed(doubts=certainty if doubt > verdict.ROUGH else ())
+        return Brief(plant, details.plausible, doubt, facts)

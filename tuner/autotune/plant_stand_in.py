@@ -10,7 +10,9 @@ from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Sensor
+from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis import plant_frequencies, require_tunable
+from tankloop.tuner.analysis.integrators import slow_gain
 
 _SPAN = 40.0  # of a typical output, which makes the tests move it by about 1
 _LEAST_SPAN_IN_WAYS = 4.0  # from rest to the wanted outputs
@@ -27,7 +29,7 @@ def stand_in(plant: Plant, at: Sequence[float], profile: Profile) -> Profile:
     way = np.subtract(at, plant.operating_point.outputs if plant.operating_point else 0.0)
     spans = _SPAN * _output_scales(plant)
     spans *= max(_LEAST_SPAN_IN_WAYS * np.max(abs(way) / spans), 1.0)
-    reaches = abs(np.linalg.inv(plant.dc_gain)) @ (_ROOM * spans + abs(way))
+    reaches = abs(np.linalg.inv(slow_gain(plant))) @ (_ROOM * spans + abs(way))
     return profile.changed(
         sensors=[
             Sensor(
@@ -61,11 +63,13 @@ def _output_scales(plant: Plant) -> Floats:
 def period_for(plant: Plant) -> float:
     """In seconds."""
     require_tunable(plant)
-    times = [
-        element.longest_delay + float(np.sum(-1 / element.poles.real))
-        for row in plant.in_unit("s").g
-        for element in row
-        if element
-    ]
+    times = [_duration(element) for row in plant.in_unit("s").g for element in row if element]
     wanted = max(min(times) / _SAMPLES_IN_QUICKEST, max(times) / _MOST_SAMPLES_IN_SLOWEST)
     return float(f"{wanted or 1.0:.1g}")
+
+
+def _duration(element: Transfer) -> float:
+    """An integrator alone has no time but that in which it moves its output by its input."""
+    poles = element.poles
+    time = element.longest_delay + float(np.sum(-1 / poles[poles != 0].real))
+    return time or (float(1 / abs(element(1.0))) if len(poles) else 0.0)

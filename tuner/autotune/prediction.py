@@ -9,22 +9,9 @@ from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import ClosedLoop
-from tankloop.tuner.identification import Data, predict
 
 _CELLS = 2048
 _WRAP = 1e-7
-
-
-def forecast(plant: Plant, past: Data, time: Floats, inputs: Floats) -> Floats:
-    """The levels under later inputs. Only the past's readings set the state."""
-    unknown = np.full((len(time), len(past.output_names)), np.nan)
-    whole = replace(
-        past,
-        time=np.concatenate([past.time, time]),
-        inputs=np.concatenate([past.inputs, np.broadcast_to(inputs, unknown.shape)]),
-        outputs=np.concatenate([past.outputs, unknown]),
-    )
-    return predict(plant, whole)[len(past.time) :]
 
 
 class PredictedLoop:

@@ -1,7 +1,7 @@
-"""First contact: ever longer and stronger pulses, until every actuator has moved some level.
+"""First contact: ever longer and stronger pulses, until every actuator and sensor has answered.
 
 Doubling the length finds any time scale in a few rounds, and each pulse stops as soon as a level
-has moved a little. A level that is draining anyway does not count: the rough_model must need the
+has moved a little. A level that is draining anyway does not count: the rough model must need the
 actuator to explain the record.
 """
 
@@ -11,7 +11,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Plan, Trial
 from tankloop.tuner.autotune.logbook import Logbook
-from tankloop.tuner.autotune.rough_model import RoughModel, fit_rough_model
+from tankloop.tuner.autotune.rough_model import fit_rough_model
 from tankloop.tuner.autotune.task import Task, as_tuple
 
 PHASE = "finding the signs"
@@ -19,52 +19,76 @@ _LISTENING_PERIODS = 16
 _FIRST_PERIODS = 4
 _PATIENCE = 16  # times the pulse length that another actuator needed
 _ROUNDS = 16
+_FIRST_SHARE, _SHARE_STEP = 0.4, 0.12  # of a pump's range
 _EVIDENCE = 3.0
+# Once a level has moved, a pump that shows nothing may be filling a tank whose sensor has failed.
+_LAST_ROUNDS, _LAST_SHARE = 3, 0.88
 _BEND = 0.6  # of the levels' largest movement in one round
 
 
-def probe_pulses(task: Task, logbook: Logbook) -> Plan[tuple[RoughModel, float]]:
-    """The first rough model, and the length of pulse that it took."""
+def probe_pulses(logbook: Logbook) -> Plan[float]:
+    """Returns the length of pulse that it took."""
+    task = logbook.task
     yield from logbook.run(
         Trial("measuring the noise", task.rest, _LISTENING_PERIODS * task.period)
     )
     length, longest = _FIRST_PERIODS * task.period, task.longest_pulse
-    silent = list(range(task.size))
+    silent, first, moved = list(range(task.size)), logbook.mean_levels, np.zeros(task.size)
+    since_answer = 0  # rounds
     for attempt in range(_ROUNDS):
-        noise = logbook.noise()
-        cut_short, drift = yield from _round(task, logbook, silent, attempt, length)
-        rough_model = fit_rough_model(task, logbook.record, noise, None)
-        moves = abs(rough_model.step(np.array([2 * length]))[0] * _pulses(task, attempt))[
-            : task.size
-        ]
-        least = np.maximum(task.swing(noise) / 3, np.maximum(3 * noise, drift)[: task.size])
-        clear = moves > least[:, None]
-        silent = [j for j in silent if not any(clear[:, j] & (rough_model.evidence(j) > _EVIDENCE))]
-        if not silent:
-            return rough_model, length
+        share = min(_FIRST_SHARE + _SHARE_STEP * attempt, _LAST_SHARE if since_answer else 1.0)
+        pulses, pulsed = _pulses(task, attempt, share), silent or list(range(task.size))
+        cut_short, drift = yield from _round(logbook, np.diag(pulses)[pulsed], attempt, length)
+        noise, change = logbook.noise(), (logbook.mean_levels - first)[: task.size]
+        clear = np.maximum(logbook.swing() / 4, 2 * noise[: task.size])
+        moved = np.maximum(moved, abs(change))
+        model = fit_rough_model(task, logbook.record, noise, None)
+        effects = abs(model.step(np.array([2 * length]))[0, : task.size] * pulses)
+        shown = effects > np.maximum(clear, drift[: task.size])[:, None]
+        silent = [j for j in silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))]
+        if task.size == 1 and change * task.directions > clear:  # nothing else could have filled it
+            silent = []
+        if not silent and np.all(moved > clear):
+            return length
         if len(silent) < task.size:
-            longest = min(longest, _PATIENCE * length)
-        if length >= longest and _share(attempt) == 1:
+            longest, since_answer = min(longest, _PATIENCE * length), since_answer + 1
+        is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS
+        if (length >= longest or is_risky) and share >= (_LAST_SHARE if since_answer else 1.0):
             break
         length = length if cut_short else min(2 * length, longest)
-    names = " or ".join(task.actuators[j] for j in silent)
-    raise UntrustworthyError(
-        f"no level answered to {names}, even at full drive for up to {length:.3g} s. Check its "
-        "power, wiring and tubing, and the sensors. For a very slow rig, raise no_response_after."
-    )
+    raise _no_answer(task, silent, np.flatnonzero(moved <= clear).tolist(), length)
+
+
+def _no_answer(
+    task: Task, silent: list[int], still: list[int], length: float
+) -> UntrustworthyError:
+    pumps = " or ".join(task.actuators[j] for j in silent or range(task.size))
+    sensors = " and ".join(task.sensors[i] for i in still)
+    causes = []
+    if 0 < len(still) < task.size:
+        causes.append(
+            f"the sensor of {sensors} did not answer to any pump, though another level moved. "
+            "Check its wiring and its address."
+        )
+    if silent or not causes:
+        causes.append(
+            f"no level answered to {pumps}, in pulses of up to {length:.3g} s. Check its power, "
+            "wiring and tubing, and the sensors. For a very slow rig, raise no_response_after."
+        )
+    return UntrustworthyError(" Besides, ".join(causes))
 
 
 def _round(
-    task: Task, logbook: Logbook, actuators: list[int], attempt: int, length: float
+    logbook: Logbook, pulses: Floats, attempt: int, length: float
 ) -> Plan[tuple[bool, Floats]]:
     """Pulse each actuator in turn, then rest.
 
     Says whether a moving level cut a pulse short, and how large an answer could be a mere bend
     in the course on which the levels were anyway.
     """
-    cut_short, before = False, logbook.levels
+    task, cut_short, before = logbook.task, False, logbook.levels
     progress = (attempt / _ROUNDS, (attempt + 1) / _ROUNDS)
-    for pulse in (*np.diag(_pulses(task, attempt))[actuators], 0.0):
+    for pulse in (*pulses, 0.0):
         room = 0.06 * np.array(task.spans) + 5 * logbook.noise()
         fence = task.fence_within(logbook.levels, room)
         inputs = as_tuple(np.clip(np.add(task.rest, pulse), *np.transpose(task.ranges)))
@@ -76,12 +100,8 @@ def _round(
     return cut_short, _BEND * moved[: task.size].max() * spans
 
 
-def _share(attempt: int) -> float:
-    return min(0.25 + 0.11 * attempt, 1.0)
-
-
-def _pulses(task: Task, attempt: int) -> Floats:
+def _pulses(task: Task, attempt: int, share: float) -> Floats:
     """A pump must get past its dead zone. What rests mid-range starts small and goes both ways."""
     both_ways = (-1) ** attempt * min(1.6**attempt / 128, 0.5)
-    shares = np.where(task.directions, task.directions * _share(attempt), both_ways)
+    shares = np.where(task.directions, task.directions * share, both_ways)
     return np.array(shares * task.widths)

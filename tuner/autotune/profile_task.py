@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tankloop.config.errors import InputError
-from tankloop.config.link import Link, SerialLink
+from tankloop.config.link import Link
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Sensor
 from tankloop.tuner.autotune.task import Task
 
-_BAND_OF_SPAN = 0.1
+_BAND_OF_SPAN, _WIDEST_OF_SPAN = 0.1, 0.25
 _TRIP_MARGIN = 0.02  # of the span
 _RIM_OVER_TRIP = 1.2
 _COARSE = 2048  # steps in an actuator's range
@@ -24,11 +24,7 @@ def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Ta
     """`band` is how far each level may stray either way: one for all, one each, or none."""
     controlled = profile.controlled
     names = [sensor.name for sensor in controlled]
-    if len(names) != len(profile.actuators):
-        raise InputError(
-            f"the rig has {len(names)} controlled sensors and {len(profile.actuators)} actuators, "
-            "but each loop needs one of each. Set control = false on the sensors to leave out."
-        )
+    profile.require_square()
     if len(at) != len(names):
         raise InputError(f"autotune needs the levels to work at. Give --at {','.join(names)}.")
     if len(band) not in (0, 1, len(names)) or not all(0 < width < math.inf for width in band):
@@ -37,35 +33,33 @@ def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Ta
     others = [sensor for sensor in profile.sensors if not sensor.control]
     spans = [_span(sensor, level) for sensor, level in zip(controlled, at, strict=True)]
     widths = np.broadcast_to(band or _BAND_OF_SPAN * np.array(spans), len(names)).tolist()
-    patience = [actuator.no_response_after or 0.0 for actuator in profile.actuators]
+    widest = widths if band else [_WIDEST_OF_SPAN * span for span in spans]
+    patience = [actuator.no_response_after or 0.0 for actuator in profile.driven]
     return Task(
         period=profile.period,
         sensors=(*names, *(sensor.name for sensor in others)),
-        actuators=profile.actuator_names,
+        actuators=tuple(actuator.name for actuator in profile.driven),
         levels=tuple(at),
         band=(
             *map(_band, controlled, at, widths, spans),
             *(_clear_of_trips(sensor, sensor.span or 0.0, 3) for sensor in others),
         ),
+        widest_band=tuple(map(_band, controlled, at, widest, spans)),
         spans=(*spans, *(_span(sensor, max(spans) / 2) for sensor in others)),
-        ranges=tuple(actuator.range for actuator in profile.actuators),
-        rest=profile.safe_values,
+        ranges=tuple(actuator.range for actuator in profile.driven),
+        rest=tuple(actuator.safe for actuator in profile.driven),
         dead_zones=tuple(
-            max(a.dead_zone - a.safe, 0.0) * (a.dead_zone > 0) for a in profile.actuators
+            max(a.dead_zone - a.safe, 0.0) * (a.dead_zone > 0) for a in profile.driven
         ),
         longest_pulse=_PULSE_OF_PATIENCE * max(patience)
         or max(_PULSE_SECONDS, _PULSE_PERIODS * profile.period),
-        grids=tuple(_grid(actuator, profile.link) for actuator in profile.actuators),
+        grids=tuple(_grid(actuator, profile.link) for actuator in profile.driven),
     )
 
 
 def _grid(actuator: Actuator, link: Link | None) -> tuple[float, ...]:
     """Every value that the link can send, if they are few."""
-    if isinstance(link, SerialLink):
-        slots = link.command_template.slots
-        is_whole = not any(slot.name == actuator.name and slot.format for slot in slots)
-    else:
-        is_whole = link is not None and actuator.type != "float32"
+    is_whole = link is not None and link.sends_whole_numbers(actuator)
     low, high = sorted(map(actuator.to_raw, actuator.range))
     if not is_whole or high - low > _COARSE:
         return ()

@@ -1,4 +1,4 @@
-"""A rough local model that takes milliseconds to fit, good enough to steer and to size tests.
+"""A rough local model of any plant, tanks or not, good enough to steer and to size tests.
 
 Each sensor is an offset plus two lags, driven by every actuator through its own delay and dead
 zone. Given the lags, delays and dead zones the rest is linear least squares (variable projection:
@@ -13,11 +13,11 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.trial import TrialRecord
+from tankloop.tuner.autotune.local_model import LONGEST_IN_FILLS, LocalModel
 from tankloop.tuner.autotune.recent import BINS, Recent, binned
 from tankloop.tuner.autotune.task import Task
 
 _MEMORY = 8.0  # time scales
-_DOUBTED_ROOM = 0.3  # of the way from a dead zone to the holding input
 _LAG_RATIO = 1.4
 _SHORT_LAG_BIAS = 0.15  # a lag twice as long must fit a tenth better, or any drift would buy one
 _DELAYS_IN_BINS = np.array([0, 0.5, 1, 1.5, 2, 3, 4.5, 7, 10, 14, 20, 28])
@@ -25,7 +25,9 @@ _DEAD_ZONE_MOVES = np.array([0, *np.outer([-1, 1], 0.004 * 1.7 ** np.arange(9)).
 
 
 @dataclass(frozen=True)
-class RoughModel:
+class RoughModel(LocalModel):
+    task: Task
+    last_inputs: Floats
     recent: Recent
     lags: Floats  # [sensor, 2]
     delays: Floats  # [sensor, actuator]
@@ -37,23 +39,7 @@ class RoughModel:
         """Gains as [sensor, actuator, lag]."""
         return self.coefficients[:, :-1].reshape(len(self.lags), 2, -1)[..., :-1].mT
 
-    @property
-    def gains(self) -> Floats:
-        return np.array(self._parts.sum(axis=-1))
-
-    @property
-    def ranges(self) -> Floats:
-        return self.recent.task.live_ranges(self.dead_zones)
-
-    @property
-    def sure_ranges(self) -> Floats:
-        """The ranges, short of each dead zone, since that is only estimated."""
-        task = self.recent.task
-        room = abs(self.holding(np.array(task.levels)) - task.rest) - self.dead_zones
-        return task.live_ranges(self.dead_zones + _DOUBTED_ROOM * np.maximum(room, 0))
-
     def step(self, times: Floats) -> Floats:
-        """Unit step responses as [time, sensor, actuator]."""
         since = np.maximum(times[:, None, None] - self.delays, 0)[..., None]
         return np.array(np.sum(self._parts * -np.expm1(-since / self.lags[:, None]), axis=-1))
 
@@ -68,21 +54,18 @@ class RoughModel:
 
         Where delay dominates, it is the time that they take to get half way.
         """
-        task = self.recent.task
+        task = self.task
         times = np.geomspace(task.period, 8 * self.lags.max() + self.delays.max(), 200)
         steps = (self.step(times) * task.widths)[:, : task.size]
         sizes = abs(steps).max(axis=(0, 2)) + np.finfo(float).tiny
         left = (abs(steps - steps[-1]).max(axis=2) / sizes).max(axis=1)
         settled, half_way = (times[left > share].max(initial=0) for share in (0.05, 0.5))
-        return float(max(settled / 3, half_way, 2 * task.period))
-
-    @property
-    def memory(self) -> float:
-        """How long an input may take to show in any level, to be on the safe side."""
-        return float(2 * self.delays.max() + 0.1 * self.time_scale + 2 * self.recent.task.period)
+        is_full = abs(steps).max(axis=2) > np.array(task.spans[: task.size])
+        filling = times[is_full.all(axis=1)].min(initial=np.inf)
+        slowest = min(settled / 3, LONGEST_IN_FILLS * filling)
+        return float(max(slowest, min(half_way, filling), 2 * task.period))
 
     def coast(self, times: Floats) -> Floats:
-        """The levels at these times from now, should the inputs stay as they are."""
         recent = self.recent
         count = len(recent.edges) + int(times.max() / recent.width) + 2
         edges = recent.edges[0] + recent.width * np.arange(count)
@@ -94,21 +77,16 @@ class RoughModel:
             columns.append(np.interp(times, ahead, model))
         return np.array(np.transpose(columns) + recent.origin)
 
-    @property
-    def inputs(self) -> Floats:
-        """What the actuators deliver now."""
-        return np.array(np.clip(self.recent.record.inputs[-1], *self.ranges.T))
-
-    def holding(self, levels: Floats) -> Floats:
-        """The inputs that would hold the controlled sensors at these levels, in range or not."""
-        size = len(levels)
-        settled = self.coast(np.array([6 * self.lags.max()]))[0, :size]
-        return np.array(self.inputs + np.linalg.lstsq(self.gains[:size], levels - settled)[0])
+    @cached_property
+    def holding(self) -> Floats:
+        size = self.task.size
+        short = self.task.levels - self.coast(np.array([6 * self.lags.max()]))[0, :size]
+        return np.array(self.inputs + np.linalg.lstsq(self._parts.sum(axis=-1)[:size], short)[0])
 
     def evidence(self, actuator: int) -> Floats:
         """For each level, how many times worse the best fit is without this actuator."""
         ratios = []
-        for sensor, delays in enumerate(self.delays[: self.recent.task.size]):
+        for sensor, delays in enumerate(self.delays[: self.task.size]):
             drives = self.recent.drives(self.dead_zones, delays)
             cost = _best_lags(self.recent, sensor, drives)[0]
             drives[actuator] = 0
@@ -139,7 +117,9 @@ def fit_rough_model(
         recent.solve_each(i, recent.drives(dead_zones, delays[i])[None], lags[i])[1]
         for i in sensors
     ]
-    return RoughModel(recent, lags, delays, dead_zones, np.concatenate(found))
+    return RoughModel(
+        task, record.inputs[-1], recent, lags, delays, dead_zones, np.concatenate(found)
+    )
 
 
 def _best_lags(recent: Recent, sensor: int, drives: Floats) -> tuple[float, Floats]:

@@ -1,4 +1,4 @@
-"""The next move towards the operating point: one step of predictive control on the rough model.
+"""The next move towards the operating point: one step of predictive control on a local model.
 
 It needs no pairing and no signs, and it knows the pumps' limits and the band. That is what lets
 one rule fill tanks side by side, in cascade or crosswise (Maciejowski 2002, blocked inputs).
@@ -10,13 +10,12 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.autotune.rough_model import RoughModel
-from tankloop.tuner.autotune.task import Task
+from tankloop.tuner.autotune.local_model import LocalModel
 
 _POINTS = 14
 _HORIZON = 4.0  # time scales
 _EFFORT = 0.4  # about 2.5 times as fast as the open loop, which keeps unseen tanks low
-_STAGE = 0.07  # of a span; the goal is never further ahead than the rough model can see
+_STAGE = 0.07  # of a span; the goal is never further ahead than a local model can see
 _CAUTION = 0.05
 _FENCE_WEIGHT = 10.0
 _LARGEST_MOVE = 0.3  # of an actuator's range
@@ -29,17 +28,17 @@ class Move:
     final_levels: Floats  # where the course ends: at the goal, if that is in reach
 
 
-def steer(task: Task, rough_model: RoughModel, length: float) -> Move:
+def steer(model: LocalModel, length: float) -> Move:
     """Choose inputs for the next `length` seconds, for a while after, and for good."""
-    n, scale = task.size, rough_model.time_scale
+    task, n, scale = model.task, model.task.size, model.time_scale
     starts = np.array([0, length, 2 * length + scale / 2])
     times = np.geomspace(length / 2, starts[-1] + _HORIZON * scale, _POINTS)
-    steps = [rough_model.step(times - start) for start in starts]
+    steps = [model.step(times - start) for start in starts]
     effects = np.concatenate([steps[0] - steps[1], steps[1] - steps[2], steps[2]], axis=2)
     effects = effects / np.array(task.spans)[:, None]
-    coast = rough_model.coast(times)
+    coast = model.coast(times)
 
-    way = task.levels - rough_model.recent.origin[:n]
+    way = task.levels - model.levels[:n]
     stages = max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1)
     goal = task.levels - way * (1 - 1 / stages)
 
@@ -51,7 +50,7 @@ def steer(task: Task, rough_model: RoughModel, length: float) -> Move:
     effort = np.kron([[first, 0, -first], [0, second, -second], [0, 0, _CAUTION]], strength)
 
     # The fence is soft: each predicted level is tied to a variable that must stay inside it.
-    fence = (task.fence_around(rough_model.recent.origin, 0.0).T[:, None] - coast) / task.spans
+    fence = (task.fence_around(model.levels, 0.0).T[:, None] - coast) / task.spans
     slacks = coast.size
     rows = np.block(
         [
@@ -60,10 +59,10 @@ def steer(task: Task, rough_model: RoughModel, length: float) -> Move:
             [_FENCE_WEIGHT * effects.reshape(slacks, -1), -_FENCE_WEIGHT * np.eye(slacks)],
         ]
     )
-    room = np.tile(rough_model.ranges.T - rough_model.inputs, 3)
+    room = np.tile(model.ranges.T - model.inputs, 3)
     room[:, :n] = np.clip(room[:, :n], -_LARGEST_MOVE * task.widths, _LARGEST_MOVE * task.widths)
     wanted = np.concatenate([errors, np.zeros(len(rows) - len(errors))])
     bounds = np.concatenate([room, fence.reshape(2, slacks)], axis=1)
     moves = lsq_linear(rows, wanted, tuple(bounds), method="bvls").x[: 3 * n]
     final_levels = coast[-1] + effects[-1] @ moves * task.spans
-    return Move(rough_model.inputs + moves[:n], goal, final_levels[:n])
+    return Move(model.inputs + moves[:n], goal, final_levels[:n])

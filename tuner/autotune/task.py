@@ -1,16 +1,15 @@
 """All that the plan is told: names, limits and the levels to reach, but nothing of the dynamics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.trial import Bounds
 
-# By default that is 2.5% of a tank, over which square-root flows are linear to about 1%.
-_SWING_OF_BAND = 0.25
+_SWING_OF_BAND = 0.32
 _SWING_OF_MARGIN = 0.37  # at most, of the way to the band's nearer edge
-_SWING_IN_NOISE = 12.0
+_SWING_IN_NOISE = 9.0
 _FENCE_OF_MARGIN = 0.75  # the rest of the way to the band's edge is for stopping
 
 
@@ -23,6 +22,7 @@ class Task:
     actuators: tuple[str, ...]
     levels: tuple[float, ...]  # the operating point, by controlled sensor
     band: Bounds  # permitted, by sensor
+    widest_band: Bounds  # what noise may widen it to, by controlled sensor
     spans: tuple[float, ...]  # the size of each sensor's working range
     ranges: Bounds  # by actuator
     rest: tuple[float, ...]  # the inputs to start from and to fall back on
@@ -79,6 +79,19 @@ class Task:
             _SWING_OF_BAND * edges.max(axis=1), _SWING_IN_NOISE * noise[: self.size]
         )
         return np.array(np.minimum(wanted, _SWING_OF_MARGIN * edges.min(axis=1)))
+
+    def widened(self, noise: Floats) -> "Task":
+        """With a band that leaves the tests room to stand clear of this noise, if it may."""
+        room = np.outer(_SWING_IN_NOISE * noise[: self.size] / _SWING_OF_MARGIN, [-1, 1])
+        low, high = np.clip(np.add(self.levels, room.T), *np.transpose(self.widest_band))
+        now = np.transpose(self.band[: self.size])
+        wider = as_limits(np.column_stack([np.minimum(low, now[0]), np.maximum(high, now[1])]))
+        return replace(self, band=(*wider, *self.band[self.size :]))
+
+    def with_unseen(self, highest: Floats) -> "Task":
+        """With more tanks at the end, which have no sensor and must stay below these levels."""
+        band = (*self.band, *((-np.inf, top) for top in highest.tolist()))
+        return replace(self, band=band, spans=self.spans + (max(self.spans),) * len(highest))
 
     def deliverable(self, actuator: int, value: float) -> float:
         """The nearest value that the link can send."""

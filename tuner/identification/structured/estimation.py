@@ -5,6 +5,7 @@ Its spectrum is white plus a sum of low-pass parts, so that a sensor's wander, a
 the model's own faults all count for as little as they should. The posterior is Laplace's.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
@@ -48,16 +49,15 @@ def estimate(layout: Layout, bins: Bins, steps: int, earlier: Estimate | None) -
     if earlier:
         kept = np.where(prior.deviation > 0, earlier.physics.packed, physics.packed)
         physics = physics.with_values(np.clip(kept, prior.lowest, prior.highest))
-        past = earlier.simulation
-        guess = np.transpose([np.interp(bins.time, past.bins.time, h) for h in past.levels.T])
+        guess = earlier.simulation.levels_at(bins.time)
     simulation = Simulation(layout, physics, bins, guess)
     if not simulation.has_converged:
         return None
-    search, has_settled = _Search(simulation, prior), False
-    for _ in range(steps):
-        if has_settled := search.step() < _SETTLED:
-            break
-    return search.result(has_settled)
+    with suppress(np.linalg.LinAlgError):  # the record is nothing like this layout's
+        search = _Search(simulation, prior)
+        found = search.result(has_settled=any(search.step() < _SETTLED for _ in range(steps)))
+        return found if np.isfinite(found.deviance) else None
+    return None
 
 
 class _Search:
@@ -70,7 +70,7 @@ class _Search:
         self._heights = (self._shapes.T @ errors**2 + 1e-20) / self._shapes.sum(axis=0)[:, None]
         self._heights /= _CORNERS
         self._move_to(simulation)
-        self._weigh()
+        self._weigh()  # again, since the first guess of the spectrum is a crude one
 
     def _errors(self, simulation: Simulation) -> Floats:
         return _cosines((self._bins.levels - simulation.readings) * self._bins.seen)
@@ -125,7 +125,7 @@ class _Search:
             self._damping = max(8 * self._damping, 2.0)
         return 0.0
 
-    def result(self, has_settled: bool) -> Estimate:
+    def result(self, *, has_settled: bool) -> Estimate:
         root = np.linalg.cholesky(_hessian(self._rows()))
         inverse = np.linalg.inv(root).T
         deviance = self._cost(self._simulation) + np.log(self._variances).sum()

@@ -9,6 +9,7 @@ from tankloop.tuner.identification.structured.layouts import Layout
 from tankloop.tuner.identification.structured.physics import Physics
 
 _NEARLY_EMPTY = 0.002  # below this level an outlet's flow fades to nothing
+_NEARLY_DRY = 0.01  # and that of a pump which draws from the tank
 
 
 def areas(physics: Physics, levels: Floats) -> Floats:
@@ -19,19 +20,22 @@ def areas(physics: Physics, levels: Floats) -> Floats:
 def shares(layout: Layout, splits: Floats) -> Floats:
     """Of each pump's flow, by tank."""
     first, last = layout.fed
-    return last + splits[:, None] * (first - last)
+    signs = np.where(layout.draws, -1, 1)[:, None]
+    return np.asarray(signs * (last + splits[:, None] * (first - last)))
 
 
-def head_factors(layout: Layout, physics: Physics, levels: Floats) -> Floats:
-    """What is left of each pump's flow against these levels."""
-    return 1 - physics.head_loss * (levels @ layout.fed[0].T - 0.5)
+def head_factors(layout: Layout, physics: Physics, levels: Floats) -> tuple[Floats, Floats]:
+    """What is left of each pump's flow at these levels, and how fast that falls as they rise."""
+    level = levels @ layout.fed[0].T
+    is_dry = layout.draws & (level < _NEARLY_DRY)
+    factors = np.where(is_dry, level / _NEARLY_DRY, 1 - physics.head_loss * (level - 0.5))
+    return factors, np.where(is_dry, -1 / _NEARLY_DRY, physics.head_loss)
 
 
 def pump_flow(commands: Floats, dead_zone: Floats, log_curve: Floats) -> Floats:
     """As a multiple of the flow at half drive."""
-    return np.asarray(
-        (2 * np.maximum(commands - dead_zone, 0) / (1 - dead_zone)) ** np.exp(log_curve)
-    )
+    drive = 2 * np.maximum(commands - dead_zone, 0) / (1 - dead_zone)
+    return np.asarray((commands > 0) * drive ** np.exp(log_curve))
 
 
 def pump_command(flows: Floats, dead_zone: Floats, log_curve: Floats) -> Floats:

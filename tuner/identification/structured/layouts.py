@@ -21,15 +21,21 @@ class Layout:
     feeds: tuple[tuple[int, ...], ...]  # by pump: its tank, or the two that share its flow
     read: tuple[int, ...]  # by sensor
     is_symmetric: bool = False  # swapping the sensors is the same as swapping the pumps
+    emptied: int | None = None  # a tank whose pump draws from it
     integrates: bool = False  # the outlets to the reservoir are closed or pumped
 
     @property
     def tanks(self) -> int:
         return len(self.drains_into)
 
-    @property
+    @cached_property
     def to_reservoir(self) -> NDArray[np.bool_]:
         return np.array([below is None for below in self.drains_into])
+
+    @cached_property
+    def draws(self) -> NDArray[np.bool_]:
+        """By pump."""
+        return np.array([tanks == (self.emptied,) for tanks in self.feeds])
 
     @cached_property
     def heads(self) -> Floats:
@@ -63,6 +69,8 @@ _COMMON = (
     Layout("three joined tanks", _THREE, _ROW, ((0,),), (2,)),
     Layout("two joined tanks", _TWO, ((0, 1),), ((0,), (1,)), (0, 1), is_symmetric=True),
     Layout("three joined tanks", _THREE, _ROW, ((0,), (2,)), (0, 2), is_symmetric=True),
+    Layout("two joined tanks", _TWO, ((0, 1),), ((0,), (1,)), (0, 1), emptied=1),
+    Layout("three joined tanks", _THREE, _ROW, ((0,), (2,)), (0, 2), emptied=2),
     Layout("a cascade", (1, None), (), ((0,), (1,)), (0, 1)),
     Layout("four tanks", (*_TWO, 0, 1), (), ((0, 3), (1, 2)), (0, 1), is_symmetric=True),
     Layout("three joined tanks", _THREE, (*_ROW, (0, 2)), ((0,), (1,), (2,)), (0, 1, 2), True),

@@ -13,6 +13,7 @@ from tankloop.tuner.identification.structured.flows import shares
 from tankloop.tuner.identification.structured.layouts import Layout
 
 _NO_LAG = 1e-3  # of the quickest tank's time constant
+_WILD = 20.0  # for the log of an area
 _LEAST_LEAK = 0.1  # of the tanks' mean rate, for the rate at which a varied model still drains
 
 
@@ -60,6 +61,13 @@ class LinearTanks:
     def b(self) -> Floats:
         gains = np.exp(self.by_pump[0] - self.by_tank[0][:, None])
         return np.asarray(shares(self.layout, self.by_pump[1]).T * gains)
+
+    @property
+    def is_sound(self) -> bool:
+        """Physics that was fitted to something else can give any numbers."""
+        if not np.isfinite(self.packed).all() or abs(self.by_tank[0]).max() > _WILD:
+            return False
+        return self.layout.integrates or bool(np.linalg.eigvals(self.a).real.max() < 0)
 
     @property
     def lags(self) -> Floats:

@@ -29,7 +29,7 @@ class Physics(NamedTuple):
     power: Floats
     # By pump. The flow at half drive, the power of the drive that it follows, and its timing.
     log_flow: Floats
-    dead_zone: Floats
+    dead_zone: Floats  # below 0 for a pump that starts with a jump
     log_curve: Floats
     lag: Floats
     delay: Floats
@@ -71,7 +71,7 @@ def prior_for(layout: Layout, bins: Bins) -> Prior:
     drains = np.ones(tanks + pipes)
     drains[:tanks] -= layout.to_reservoir & layout.integrates
     is_split = np.array([len(fed) > 1 for fed in layout.feeds])
-    timing, settles = 0.02 / flow, not layout.integrates
+    timing, lifts = 0.02 / flow, ~(layout.draws | layout.integrates)
     table = {  # how many, mean, deviation, lowest, highest
         "log_area": (tanks, 0, 0.6, -5, 5),
         "flare": (tanks, 0, 0.2 + 0.5 * sloping, -6, 6),
@@ -82,11 +82,11 @@ def prior_for(layout: Layout, bins: Bins) -> Prior:
         "log_laminar": (pipes, np.log(0.003), 1.0, np.log(2e-4), 0),
         "power": (tanks + pipes, 0.5 * drains, 0.05 * drains, 0.2 * drains, 1.2),
         "log_flow": (pumps, np.log(flow), 1.2, -30, 10),
-        "dead_zone": (pumps, 0.15, 0.15, 0, 0.9),
+        "dead_zone": (pumps, 0.15, 0.17, -0.6, 0.9),
         "log_curve": (pumps, 0, 0.3, -1.2, 1.2),
         "lag": (pumps, timing / 2, 2 * timing, 0, inf),
         "delay": (pumps, timing / 4, timing, 0, (bins.time[-1] - bins.time[0]) / 2),
-        "head_loss": (pumps, 0.04 * settles, 0.08 * settles, 0, 0.6),
+        "head_loss": (pumps, 0.04 * lifts, 0.08 * lifts, 0, 0.6),
         "drift": (pumps, 0, 0.025, -0.3, 0.3),
         "early_drift": (pumps, 0, 0.02, -0.3, 0.3),
         "split": (pumps, 0.5, 0.25 * is_split, 0.02, 0.98),

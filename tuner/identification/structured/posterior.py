@@ -7,6 +7,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.structured.estimation import Estimate
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
+from tankloop.tuner.identification.structured.physics import Physics
 from tankloop.tuner.identification.structured.tanks import Tanks
 
 _NUDGE = 1e-3  # standard errors
@@ -54,9 +55,12 @@ class Posterior:
         return np.asarray(np.linalg.norm(self._changes[1], axis=0))
 
     @property
+    def physics_errors(self) -> Physics:
+        return self.tanks.physics.with_values(np.linalg.norm(self._estimate.factor, axis=1))
+
+    @property
     def dead_zone_errors(self) -> Floats:
-        errors = self.tanks.physics.with_values(np.linalg.norm(self._estimate.factor, axis=1))
-        return errors.dead_zone * self.tanks.scales.widths
+        return self.physics_errors.dead_zone * self.tanks.scales.widths
 
     def drawn(self, dice: np.random.Generator, spread: float) -> LinearTanks:
         """A plausible model, at levels that stray by `spread` of the span."""

@@ -1,6 +1,6 @@
 """A race between the layouts: each gets a few steps, and those far behind drop out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,35 +11,47 @@ from tankloop.tuner.identification.structured.estimation import Estimate, estima
 from tankloop.tuner.identification.structured.layouts import Layout, layouts
 
 _ROUNDS = ((4, 400.0), (8, 60.0), (25, 20.0))  # steps, and the deviance to stay within afterwards
+_POOR = 0.05  # of the levels' movement; then a pump may be one that empties its tank
+_A_GOOD_FILL, _FOR_INTEGRATING = 0.25, 8.0  # of the span; of the deviance
 _FEWEST = 3  # that go on to the last round of an open race
 
 
 def race(bins: Bins, earlier: Sequence[Estimate], *, is_open: bool) -> list[Estimate]:
     """The best come first. Earlier estimates go on, and in an open race every layout starts."""
-    entrants: dict[Layout, Estimate | None] = {}
-    if is_open:
-        entrants = dict.fromkeys(layouts(bins.commands.shape[1], bins.levels.shape[1]))
-    entrants |= {each.layout: each for each in earlier}
-    with np.errstate(all="ignore"):
-        found = _ranked([estimate(a, bins, _ROUNDS[0][0], b) for a, b in entrants.items()])
-        for (_, margin), (steps, _) in pairwise(_ROUNDS):
-            found = _ranked(
-                [
-                    each if each.has_settled else estimate(each.layout, bins, steps, each)
-                    for each in _leaders(found, margin, _FEWEST if is_open else 1)
-                ]
-            )
-        if (
-            found
-            and is_open
-            and (flat := replace(found[0].layout, integrates=True)) not in entrants
-        ):
-            found = _ranked([*found, estimate(flat, bins, 12, found[0])])
+    going_on: dict[Layout, Estimate | None] = {each.layout: each for each in earlier}
+    if not is_open:
+        return _heat(bins, going_on, 1)
+    every = list(layouts(bins.commands.shape[1], bins.levels.shape[1]))
+    usual = dict.fromkeys(each for each in every if each.emptied is None)
+    found = _heat(bins, usual | going_on, _FEWEST)
+    if found and np.std(bins.levels - found[0].simulation.readings) > _POOR * np.std(bins.levels):
+        others = dict.fromkeys(each for each in every if each not in usual | going_on)
+        found = _ranked([*found, *_heat(bins, others, _FEWEST)])
+    if found and (flat := replace(found[0].layout, integrates=True)) not in going_on:
+        found = _ranked([*found, estimate(flat, bins, _ROUNDS[1][0], found[0])])
+    return _leaders(found, _ROUNDS[-1][1], 1)
+
+
+def _heat(bins: Bins, entrants: Mapping[Layout, Estimate | None], fewest: int) -> list[Estimate]:
+    found = _ranked([estimate(a, bins, _ROUNDS[0][0], b) for a, b in entrants.items()])
+    for (_, margin), (steps, _) in pairwise(_ROUNDS):
+        found = _ranked(
+            [
+                each if each.has_settled else estimate(each.layout, bins, steps, each)
+                for each in _leaders(found, margin, fewest)
+            ]
+        )
     return _leaders(found, _ROUNDS[-1][1], 1)
 
 
 def _ranked(found: Sequence[Estimate | None]) -> list[Estimate]:
-    return sorted(filter(None, found), key=lambda each: each.deviance)
+    return sorted(filter(None, found), key=_merit)
+
+
+def _merit(found: Estimate) -> float:
+    """A record cannot tell a closed outlet from a tiny one, so after a good fill it is closed."""
+    has_filled = np.ptp(found.simulation.bins.levels) > _A_GOOD_FILL
+    return found.deviance - _FOR_INTEGRATING * bool(found.layout.integrates and has_filled)
 
 
 def _leaders(ranked: list[Estimate], margin: float, fewest: int) -> list[Estimate]:

@@ -43,6 +43,9 @@ class Simulation:
     def readings(self) -> Floats:
         return np.asarray(self.levels[:, self.layout.read] + self.physics.empty)
 
+    def levels_at(self, time: Floats) -> Floats:
+        return np.transpose([np.interp(time, self.bins.time, level) for level in self.levels.T])
+
     def _solve_balances(self) -> bool:
         before = self.levels @ self.layout.heads.T
         for _ in range(_MOST_ITERATIONS):
@@ -62,7 +65,7 @@ class Simulation:
         self._areas = flows.areas(physics, self._middle)
         self._stored = self._areas * (levels[1:] - levels[:-1])
         self._openings = Openings(layout, physics, levels)
-        self._head = flows.head_factors(layout, physics, self._middle)
+        self._head, self._fading = flows.head_factors(layout, physics, self._middle)
         self._pumped = self._strokes * self._strength * self._head
         lost = self._over_steps(self._openings.flows) @ layout.losses.T
         surplus = self._pumped @ self._shares - lost - self._stored
@@ -77,7 +80,7 @@ class Simulation:
         through = (layout.losses.T[:, :, None] * layout.heads[:, None]).reshape(-1, n * n)
         draining = self.bins.width * slopes @ through
         against = (self._shares[:, :, None] * layout.fed[0][:, None]).reshape(-1, n * n)
-        both = (self._strokes * self._strength * physics.head_loss / 2) @ against
+        both = (self._strokes * self._strength * self._fading / 2) @ against
         both[:, :: n + 1] += self._stored * (
             physics.flare / 2 + physics.bulge * (self._middle - 0.5)
         )
@@ -120,7 +123,7 @@ class Simulation:
             log_curve=in_pumps(by_setting[1]),
             lag=in_pumps(by_setting[2]),
             delay=in_pumps(by_setting[3]),
-            head_loss=in_pumps(-self._pumped / self._head * (x @ layout.fed[0].T)),
+            head_loss=in_pumps(-self._strokes * self._strength * (x @ layout.fed[0].T)),
             drift=in_pumps(self._pumped / self._warmth * self._age),
             early_drift=in_pumps(self._pumped / self._warmth * self._age**4),
             split=np.subtract(*layout.fed).T * self._pumped[:, None],

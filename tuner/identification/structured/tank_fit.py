@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tankloop.config.arrays import Floats
+from tankloop.config.digits import significant
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.identification.data import Data
@@ -15,10 +16,13 @@ from tankloop.tuner.identification.structured.estimation import Estimate
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
 from tankloop.tuner.identification.structured.posterior import Posterior
 from tankloop.tuner.identification.structured.selection import race
+from tankloop.tuner.identification.structured.simulation import Simulation
 
 _DRAWS = 30
+_FEWEST_READINGS = 20
 _TEMPER = 4.0  # twice what Bayes asks, since no layout is the whole truth
 _LEAST_ODDS = 0.05
+_SLIGHT = 0.1
 
 
 def fit_tanks(
@@ -35,12 +39,16 @@ def fit_tanks(
     The first outputs, one for each input, are to be held at `at`, or else at their means. The
     search goes on from an `earlier` fit, and keeps to that one's layouts unless it `is_open`.
     """
-    if not np.isfinite(data.outputs).any(axis=0).all():
+    if np.isfinite(data.outputs).sum(axis=0).min() < _FEWEST_READINGS:
         return None
-    binned = Bins.of(data, scales or Scales.of(data), bins)
-    found = race(binned, earlier.estimates if earlier else (), is_open=is_open)
     levels = np.nanmean(data.outputs, axis=0) if at is None else np.array(at, dtype=float)
-    return TankFit(data, found, levels[: len(data.input_names)]) if found else None
+    with np.errstate(all="ignore"):
+        binned = Bins.of(data, scales or Scales.of(data), bins)
+        if not np.isfinite(binned.levels.sum() + binned.commands.sum()):  # a signal never moves
+            return None
+        found = race(binned, earlier.estimates if earlier else (), is_open=is_open)
+        fitted = TankFit(data, found, levels[: len(data.input_names)]) if found else None
+    return fitted if fitted and fitted.best.linear.is_sound else None
 
 
 class TankFit:
@@ -65,7 +73,7 @@ class TankFit:
 
     def _plant(self, linear: LinearTanks) -> Plant:
         point = self.best.holding, self.best.tanks.readings(self.best.levels)
-        inputs, outputs = (tuple(float(f"{x:.7g}") for x in values) for values in point)
+        inputs, outputs = (tuple(significant(x, 7) for x in values) for values in point)
         return Plant(
             inputs=self.data.input_names,
             outputs=self.data.output_names,
@@ -95,9 +103,30 @@ class TankFit:
     @cached_property
     def predicted(self) -> Floats:
         """For each row of the record."""
-        simulation, time = self.estimates[0].simulation, self.data.time
-        readings = self.best.tanks.readings(simulation.levels)
-        return np.transpose([np.interp(time, simulation.bins.time, y) for y in readings.T])
+        return self._readings(self.estimates[0].simulation, self.data.time)
+
+    def predict(self, longer: Data) -> Floats:
+        """For each row of a record that goes on from the fitted one. It is not fitted to that."""
+        fitted = self.estimates[0].simulation
+        bins = Bins.of(longer, fitted.bins.scales, 2 * len(fitted.bins.time))
+        guess = fitted.levels_at(bins.time)
+        return self._readings(Simulation(fitted.layout, fitted.physics, bins, guess), longer.time)
+
+    def _readings(self, simulation: Simulation, time: Floats) -> Floats:
+        return self.best.tanks.readings(simulation.levels_at(time))
+
+    @property
+    def flaws(self) -> Iterator[str]:
+        """What the record surely shows of the rig that a linear model cannot hold."""
+        found, errors = self.best.tanks.physics, self.best.physics_errors
+        for j, name in enumerate(self.data.input_names):
+            if abs(found.log_curve[j]) > max(3 * errors.log_curve[j], _SLIGHT):
+                power = np.exp(found.log_curve[j])
+                yield f"{name} is not linear: its flow is the drive to the power {power:.2g}."
+        for name, tank in zip(self.data.output_names, self.best.tanks.layout.read, strict=True):
+            if abs(found.flare[tank]) > max(3 * errors.flare[tank], 2 * _SLIGHT):
+                way = "wider" if found.flare[tank] > 0 else "narrower"
+                yield f"The tank of {name} seems {way} at the top, so its lag is not constant."
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -109,7 +138,7 @@ class TankFit:
                 dict(_times(self.plant.g[i][j])),
                 [dict(_times(g[i][j])) for g in others],
             )
-            rows = [("gain", gains[i, j], self.gain_errors[i, j], abs(gains[i]).max())]
+            rows = [("gain", gains.item(i, j), self.gain_errors.item(i, j), abs(gains[i]).max())]
             for name, time in times.items():
                 squares = [(each.get(name, 0) - time) ** 2 for each in rivals]
                 rows.append((name, time, np.sqrt(np.mean(squares)), max(times.values())))

@@ -26,7 +26,13 @@ class Tanks:
 
     @property
     def dead_zones(self) -> Floats:
-        return self.physics.dead_zone * self.scales.widths
+        return np.maximum(self.physics.dead_zone, 0) * self.scales.widths
+
+    @property
+    def filling_time(self) -> float:
+        """For all the pumps flat out to fill the tanks that are read, were none to drain."""
+        most = self.pumping(self.scales.off + self.scales.widths) * np.exp(self.physics.log_flow)
+        return float(np.exp(self.physics.log_area[list(self.layout.read)]).sum() / most.sum())
 
     def readings(self, levels: Floats) -> Floats:
         scaled = levels[..., self.layout.read] + self.physics.empty
@@ -45,7 +51,7 @@ class Tanks:
         return np.asarray((given - lost) / flows.areas(physics, levels))
 
     def _strengths(self, levels: Floats) -> Floats:
-        head = flows.head_factors(self.layout, self.physics, levels)
+        head = flows.head_factors(self.layout, self.physics, levels)[0]
         return np.asarray(np.exp(self.physics.log_flow) * head)
 
     def balance(self, at: Floats, near: Floats | None = None) -> tuple[Floats, Floats]:
@@ -68,8 +74,8 @@ class Tanks:
     def linear(self, levels: Floats, inputs: Floats) -> LinearTanks:
         layout, physics, scales, n = self.layout, self.physics, self.scales, self.layout.tanks
         levels = np.clip(levels, _LEAST_LEVEL, 1.5)
-        live = np.clip((inputs - scales.off) / scales.widths - physics.dead_zone, _LEAST_DRIVE, 1)
-        pumping = flows.pump_flow(live + physics.dead_zone, physics.dead_zone, physics.log_curve)
+        live = np.clip((inputs - scales.off) / scales.widths - physics.dead_zone, _LEAST_DRIVE, 2)
+        pumping = (2 * live / (1 - physics.dead_zone)) ** np.exp(physics.log_curve)
         gains = self._strengths(levels) * pumping * np.exp(physics.log_curve) / live
         slopes = flows.Openings(layout, physics, levels).slopes * (physics.power > 0)
         areas = flows.areas(physics, levels)

@@ -1,0 +1,58 @@
+"""Keeps a local model up to date: a mass balance where one follows the record, else a rough one."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local_tanks import LocalTanks
+from tankloop.tuner.autotune.logbook import Logbook
+from tankloop.tuner.autotune.misfit import slow_part
+from tankloop.tuner.autotune.rough_model import RoughModel, fit_rough_model
+from tankloop.tuner.identification.structured import Scales, TankFit, fit_tanks
+
+_REOPEN = 1.8  # times the record's length, before every layout gets another chance
+_QUICK_BINS, _FINE_BINS = 160, 480
+_FAITHFUL = 0.008  # of a span: the slow error that a mass balance may leave
+
+
+class Observer:
+    def __init__(self, logbook: Logbook) -> None:
+        self._logbook = logbook
+        self._rough: RoughModel | None = None
+        self.forget()
+
+    def forget(self, until: float = 0.0) -> None:
+        """The rig has changed, so the mass balance starts again."""
+        self.since, self._opened_at = until, 0.0
+        self.tanks: TankFit | None = None
+        self.elements: Callable[[], LocalModel] | None = None  # once they have proved the best
+
+    def update(self, *, is_fine: bool = False) -> LocalModel:
+        logbook, task = self._logbook, self._logbook.task
+        noise = logbook.noise()
+        if np.all(task.directions > 0):  # only pumps fill tanks
+            self._fit_tanks(is_fine)
+        if self.elements:
+            return self.elements()
+        if self.tanks:
+            error = slow_part(self.tanks.data.outputs - self.tanks.predicted)
+            if np.all(error < _FAITHFUL * np.array(task.spans) + noise):
+                return LocalTanks(task, self.tanks)
+        self._rough = fit_rough_model(task, logbook.record, noise, self._rough)
+        return self._rough
+
+    def _fit_tanks(self, is_fine: bool) -> None:
+        task, data = self._logbook.task, self._logbook.data(self.since, every_sensor=True)
+        is_open = data.duration > _REOPEN * self._opened_at
+        if is_open:
+            self._opened_at = data.duration
+        scales = Scales(0.0, max(task.spans), np.array(task.rest), task.widths)
+        self.tanks = fit_tanks(
+            data,
+            at=task.levels,
+            scales=scales,
+            earlier=self.tanks,
+            is_open=is_open,
+            bins=_FINE_BINS if is_fine else _QUICK_BINS,
+        )
