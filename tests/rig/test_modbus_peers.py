@@ -44,7 +44,15 @@ def test_mbpoll_reads_and_writes_the_twin(mbpoll, kind):
         mbpoll(served, "-t", 4, "-r", 1, values=[10000])  # function 6
         assert mbpoll(served, "-t", 4, "-r", 0, "-c", 2) == [5000, 10000]
         assert "Illegal data address" in mbpoll(served, "-t", 3, "-r", 2)
-        assert "Illegal function" in mbpoll(served, "-t", 0, "-r", 0)
+        assert "Illegal function" in mbpoll(served, "-t", 1, "-r", 0)
+
+
+def test_mbpoll_sets_the_twins_enable(mbpoll):
+    with serve(example("tcp", enables=[{"address": 3}])) as served:
+        assert (mbpoll(served, "-t", 0, "-r", 3), served.enabled) == ([0], False)
+        mbpoll(served, "-t", 0, "-r", 3, values=[1])
+        assert (mbpoll(served, "-t", 0, "-r", 3), served.enabled) == ([1], True)
+        assert "Illegal data address" in mbpoll(served, "-t", 0, "-r", 0)
 
 
 def test_mbpoll_reaches_each_module_on_the_bus(mbpoll):

@@ -159,8 +159,11 @@ class LineRig(HardwareRig):
 
     def _stop(self) -> bool:
         running, self._read_worked = self._running, None
+        again = running and self._commands.stopped
         acknowledged = self._commands.stop(hurried=True)
         if not self._commands.acknowledged:
+            if again:  # more would only fill a slow board's buffer
+                return False
             try:
                 self._take_sample(new=True)
             except NoReply:

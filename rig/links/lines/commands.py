@@ -22,7 +22,7 @@ class Commands:
         self.acknowledged = all(exchange.expect for exchange in self._writes)
         self._paced = link.streams and not self.acknowledged
         self._samples_before = -1  # the last command
-        self._parting = False
+        self._parting = self.stopped = False
         self.last = safe
         self.changed_at = 0.0  # when `last` was first sent
         self.reported: Sample = {}  # in the answers to the last command
@@ -33,7 +33,7 @@ class Commands:
 
     def send(self, values: Sample) -> Sample:
         self._change_to(values)
-        self._parting, self.reported = values == self._safe, {}
+        self._parting, self.stopped, self.reported = values == self._safe, False, {}
         self._ask_all(self._writes)
         return self.reported
 
@@ -48,7 +48,7 @@ class Commands:
         In a hurry nothing waits for calm or for a late answer, and no missing answer is an error.
         """
         self._change_to(self._safe)
-        self._parting = False
+        self._parting, self.stopped = False, True
         self.reported = {} if values_too else self.reported
         exchanges = [*(self._writes if values_too else ()), *self._stop]
         if not hurried:
