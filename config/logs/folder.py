@@ -43,8 +43,8 @@ def _hints(record: Record) -> Hints:
         before=_held_before(record, target),
         ranges={actuator.name: actuator.range for actuator in actuators},
         time_unit="s",
-        span=_fitted_span(record, evidence.get("span")),
-        at=dict(zip(outputs, evidence.get("at") or (), strict=False)),
+        span=_fitted_span(evidence.get("span")),
+        at=dict(zip(outputs, evidence.get("at") or _tested_levels(record, outputs), strict=False)),
     )
 
 
@@ -68,13 +68,15 @@ def _held_before(record: Record, target: Profile | Plant | None) -> dict[str, fl
     return {}
 
 
-def _fitted_span(record: Record, noted: list[float] | None) -> tuple[float, float] | None:
-    """An autotune's relay tests, also if it was cut short. The fill before them is not linear."""
-    if noted:
-        return noted[0], noted[1] or np.inf
-    starts = [
-        float(event["t"])
-        for event in record.events
-        if event["kind"] == "phase" and str(event.get("name")).startswith("relay test")
-    ]
-    return (starts[0], np.inf) if starts else None
+def _fitted_span(noted: list[float] | None) -> tuple[float, float] | None:
+    """What an autotune fitted. If it was killed before it said, that is all, the fill included."""
+    return (noted[0], noted[1] or np.inf) if noted else None
+
+
+def _tested_levels(record: Record, outputs: tuple[str, ...]) -> list[float]:
+    """Where a killed autotune made its relay tests."""
+    phases = (event for event in record.events if event["kind"] == "phase")
+    starts = [event["t"] for event in phases if str(event.get("name")).startswith("relay test")]
+    levels = [record[name][record.time >= min(starts, default=np.inf)] for name in outputs]
+    known = all(np.isfinite(each).any() for each in levels)
+    return [float(np.nanmean(each)) for each in levels] if known else []

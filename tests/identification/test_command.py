@@ -124,7 +124,7 @@ def test_an_autotune_is_fitted_again_without_the_rig(cli):
     assert again.dc_gain == pytest.approx(first.dc_gain, rel=0.01)
     assert again.operating_point.outputs == (12,)
 
-    # As a killed autotune leaves it: the tests are found from the events.
+    # As a killed autotune leaves it: the whole record is fitted.
     Path("tuned/summary.json").write_text(json.dumps({}))
     assert gain(cli("identify", "tuned", "--json")) == pytest.approx(first.dc_gain.item(), rel=0.05)
 
