@@ -61,7 +61,7 @@ class Procedure:
     def run(self) -> Plan[Tuned]:
         self._learn()
         try:
-            pulse = yield from probe_pulses(self.logbook)
+            pulse = yield from probe_pulses(self.logbook, self.observer)
             self.local = yield from approach(self.logbook, self.observer, pulse)
             self.time_before_tests = self.logbook.time_in_trials
             try:
@@ -159,7 +159,8 @@ class Procedure:
     def _require_confirmed(self, found: Confirmation, model: Model) -> None:
         """A loop that works is offered in the end, even if the rig never keeps still."""
         swing = self.logbook.swing()
-        changed = change(self.task, found, swing, slow_part(model.errors))
+        usual = np.hypot(slow_part(model.errors), self.logbook.noise()[: self.task.size] / 3)
+        changed = change(self.task, found, swing, usual)
         may_restart = not self._has_restarted and self._spent < verdict.LATEST_RESTART
         if sign := failure(self.task, found, swing) or (changed if may_restart else None):
             raise Spoilt(f"the confirmation failed: {sign}. {_SUSPECTS}")

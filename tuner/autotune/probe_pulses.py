@@ -10,7 +10,9 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Plan, Trial
+from tankloop.tuner.autotune.local_tanks import LocalTanks
 from tankloop.tuner.autotune.logbook import Logbook
+from tankloop.tuner.autotune.observer import Observer
 from tankloop.tuner.autotune.rough_model import fit_rough_model
 from tankloop.tuner.autotune.task import Task, as_tuple
 
@@ -20,13 +22,14 @@ _FIRST_PERIODS = 4
 _PATIENCE = 16  # times the pulse length that another actuator needed
 _ROUNDS = 16
 _FIRST_SHARE, _SHARE_STEP = 0.4, 0.12  # of a pump's range
-_EVIDENCE = 3.0
+_EVIDENCE, _SURELY = 3.0, 1.3
+_TELLING, _FAR = 0.15, 0.35  # of a span: a rise that tells pumps apart, and the most to allow
 # Once a level has moved, a pump that shows nothing may be filling a tank whose sensor has failed.
 _LAST_ROUNDS, _LAST_SHARE = 3, 0.88
 _BEND = 0.6  # of the levels' largest movement in one round
 
 
-def probe_pulses(logbook: Logbook) -> Plan[float]:
+def probe_pulses(logbook: Logbook, observer: Observer) -> Plan[float]:
     """Returns the length of pulse that it took."""
     task = logbook.task
     yield from logbook.run(
@@ -46,17 +49,30 @@ def probe_pulses(logbook: Logbook) -> Plan[float]:
         effects = abs(model.step(np.array([2 * length]))[0, : task.size] * pulses)
         shown = effects > np.maximum(clear, drift[: task.size])[:, None]
         silent = [j for j in silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))]
-        if task.size == 1 and change * task.directions > clear:  # nothing else could have filled it
-            silent = []
-        if not silent and np.all(moved > clear):
-            return length
         if len(silent) < task.size:
             longest, since_answer = min(longest, _PATIENCE * length), since_answer + 1
+        risen = np.max(change * task.directions.max() / task.spans[: task.size])
         is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS
-        if (length >= longest or is_risky) and share >= (_LAST_SHARE if since_answer else 1.0):
+        is_strongest = share >= (_LAST_SHARE if since_answer else 1.0)
+        is_last = risen > _FAR or (is_strongest and (length >= longest or is_risky))
+        if np.all(moved > clear):
+            if silent and (is_last or risen > _TELLING or task.size == 1):
+                silent = _silent_by_mass_balance(observer, silent, _SURELY * clear)
+            if not silent:
+                return length
+        if is_last:
             break
         length = length if cut_short else min(2 * length, longest)
     raise _no_answer(task, silent, np.flatnonzero(moved <= clear).tolist(), length)
+
+
+def _silent_by_mass_balance(observer: Observer, silent: list[int], least: Floats) -> list[int]:
+    """It sees through noise and upper tanks, where the rough model cannot."""
+    model = observer.update()
+    if not isinstance(model, LocalTanks):
+        return silent
+    effects = model.fit.least_effects[: len(least)]
+    return [j for j in silent if np.all(effects[:, j] < least)]
 
 
 def _no_answer(

@@ -116,6 +116,16 @@ class TankFit:
         return self.best.tanks.readings(simulation.levels_at(time))
 
     @property
+    def least_effects(self) -> Floats:
+        """How far each pump has moved each reading, by the rival that gives it least credit."""
+        effects = []
+        for each in self.estimates[: len(self._rivals[0])]:
+            places = each.physics.with_values(np.arange(len(each.factor), dtype=float)).log_flow
+            moves = each.simulation.sensitivities()[:, each.layout.read][..., places.astype(int)]
+            effects.append(abs(moves).max(axis=0))
+        return np.asarray(np.min(effects, axis=0) * self.best.tanks.scales.span)
+
+    @property
     def flaws(self) -> Iterator[str]:
         """What the record surely shows of the rig that a linear model cannot hold."""
         found, errors = self.best.tanks.physics, self.best.physics_errors
