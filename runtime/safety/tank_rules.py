@@ -130,9 +130,13 @@ class LowReadingRule:
             return
         if tank.ignores_its_pump:
             self._trip(f"{name} is frozen: it does not change at all", likely)
+        # A leak shows as a dip and a recovery, and its pump may feed the other tank too.
+        if tank.trend.level > tank.balance.lowest + tank.trend.noticeable / 2:
+            return
+        dip = max(likely.anchor - tank.trend.level, 0.0) / tank.trend.span
         for other, (level, drive) in zip(self._others, self._others_then, strict=True):
             gained = (other.trend.level - level) / (other.trend.span or math.inf)
-            if gained + drive - other.balance.drive > _GAINED:
+            if gained + drive - other.balance.drive > _GAINED + dip:
                 self._trip(f"{name} may read too low: only {other.sensor.name} gains water", likely)
 
     @property

@@ -1,6 +1,5 @@
 """Gathers the ticks into blocks of about a second, and holds each tank to its rules on those."""
 
-import math
 from collections.abc import Sequence
 
 from tankloop.config.design import Design
@@ -24,7 +23,9 @@ class TankWatch:
             if patience := tank.sensor.frozen_after:
                 self._rules.append((tank, FrozenRule(tank, patience, profile.actuators)))
             if tank.sensor.control:
-                others = [other for other in self.tanks if other is not tank]
+                others = [
+                    other for other in self.tanks if other is not tank and other.sensor.control
+                ]
                 self._rules += [(tank, LowReadingRule(tank, others)), (tank, NoResponseRule(tank))]
         self._readings: list[Sequence[float]] = []
         self._applied: list[Sequence[float]] = []
@@ -70,11 +71,12 @@ class TankWatch:
                 _require_room(tank, time)
 
     def _fill_of(self, tank: Tank) -> float:
-        """What the tank itself has shown; or else its model, or the other tanks, say."""
+        """What the tank itself has shown; or else its model, or the other loops' tanks, say."""
         known = tank.balance.fill or tank.modelled_fill
         if not known:
-            shares = (each.balance.fill / (each.trend.span or math.inf) for each in self.tanks)
-            known = max(shares) * tank.trend.span
+            peers = [each for each in self.tanks if each.sensor.control and each.balance.fill]
+            shares = (each.balance.fill / each.trend.span for each in peers)
+            known = max(shares, default=0.0) * tank.trend.span
         if tank.trend.is_stuck or (tank.balance.fell_from is not None and not tank.balance.fill):
             return max(known, tank.trend.span / _ASSUMED_FILL)
         return known

@@ -18,6 +18,8 @@ _NOISE_MARGIN = 3.5  # mean absolute bends; about seven standard deviations
 _NOISE_MEMORY = 20  # blocks
 _FEWEST_READINGS = 3  # in a median
 _STUCK = 15  # readings
+_RESTLESS = 0.75
+_STEP_RECOVERY = 1.2  # so that one wild reading between the steps is soon forgotten
 _LOOKBACKS = (1, 2, 4, 8, 16, 32, 64, 128)  # blocks
 
 
@@ -50,6 +52,7 @@ class Trend:
         self._readings: Sequence[float] = ()
         self._step = self._lowest = math.inf
         self._bend = self._scatter = 0.0
+        self._changing = self._changing_then = 1.0  # the share of readings that differ
         self._blocks = 0
 
     @property
@@ -67,8 +70,8 @@ class Trend:
 
     @property
     def is_noisy(self) -> bool:
-        """Whether its noise outweighs its resolution."""
-        return self._scatter > 1.5 * self._step
+        """Whether, when it last changed, nearly every reading did, and by more than a step."""
+        return self._changing_then > _RESTLESS and self._scatter > 1.5 * self._step
 
     @property
     def is_stuck(self) -> bool:
@@ -94,8 +97,10 @@ class Trend:
         self._lowest = min(self._lowest, self.level)
         self._history.append((time, self.level))
         self.still_for = 0 if changes else self.still_for + count
+        self._changing += (len(changes) / count - self._changing) * min(count / _STUCK / 2, 1)
         if changes:
-            self.has_moved, self._step = True, min(self._step, *changes)
+            self.has_moved, self._changing_then = True, self._changing
+            self._step = min(_STEP_RECOVERY * self._step, *changes)
         if len(self._history) > 2 and not self.is_stuck:
             self._measure_noise(readings)
         self.noticeable = max(

@@ -58,6 +58,7 @@ class WaterBalance:
     sensor that has all but failed.
 
     `fell_from` is the level before a fall that no tank could make, until it is made good.
+    `lowest` is the lowest level since the reading was last believed.
     """
 
     def __init__(self, trend: Trend) -> None:
@@ -69,7 +70,7 @@ class WaterBalance:
         self.pace = 0.0  # the rate when the reading last changed, as a share of `fill`
         self._resting_drive = self._leapt = 0.0
         self._is_climbing = False
-        self._lowest = self._last = self._last_time = math.nan
+        self.lowest = self._last = self._last_time = math.nan
         self._drives: deque[float] = deque(maxlen=2 * _LONGEST_REST)  # the latest first
         self._levels: deque[float] = deque(maxlen=_LONGEST_REST + 1)
 
@@ -120,8 +121,8 @@ class WaterBalance:
         # Under a hard pump a reading has to gain ground, or noise would pass for a rise for ever.
         self._is_climbing = is_starved and self._is_climbing
         if not self._is_climbing:
-            self._lowest = min(self._lowest, trend.level)
-        self.has_risen = trend.level > self._lowest + trend.noticeable
+            self.lowest = min(self.lowest, trend.level)
+        self.has_risen = trend.level > self.lowest + trend.noticeable
         if self.has_risen:
             self._is_climbing = True
             self._believe(max(islice(self._drives, _PUMP_LAG)))
@@ -141,7 +142,7 @@ class WaterBalance:
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
     def _believe(self, holding: float) -> None:
-        self._lowest = self.trend.level
+        self.lowest = self.trend.level
         self.likely.set(self.trend.level, holding)
 
     def _drive_at_rest(self, fill: float) -> float | None:
