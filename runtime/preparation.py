@@ -130,7 +130,9 @@ def copies_of(
     """The files as they were given, by their names in the folder, which can be run from again."""
     copies = {"plant.toml" if run.setup.plant else "rig.toml": source_text(target)}
     if isinstance(run.control, OwnController):
-        copies[CONTROLLER] = run.control.source
+        copies[CONTROLLER] = (
+            run.control.source or f"# Python kept no source of {run.control.name}\n"
+        )
     elif run.control:
         copies["design.toml"] = source_text(design)
     signals = list(run.experiment.signals)

@@ -8,12 +8,13 @@ from functools import cached_property
 from pathlib import Path
 
 from tankloop.config.design import Design
+from tankloop.config.errors import warn
 from tankloop.config.event_text import safe_text
 from tankloop.config.files import save
 from tankloop.config.profile import Profile
 from tankloop.config.record import Record, Timing
 from tankloop.runtime.own_controller.law import OwnLaw
-from tankloop.runtime.own_controller.source import Control
+from tankloop.runtime.own_controller.source import Control, OwnController
 from tankloop.runtime.policies.laws import DesignLaw, Law, NoLaw
 from tankloop.runtime.policies.schedule import Schedule
 from tankloop.runtime.preparation import PreparedRun
@@ -65,6 +66,12 @@ def conduct(prepared: PreparedRun, session: Session) -> tuple[RunResult, Outcome
     journal.watchers.append(scorer)
     session.summary["controller"] = prepared.control_name
     session.summary["on_twin"] = setup.simulated and setup.profile.twin is not None
+    if (
+        session.folder
+        and isinstance(prepared.control, OwnController)
+        and not prepared.control.source
+    ):
+        warn(f"Python has kept no source of {prepared.control_name}, so the folder holds none.")
     with law_of(prepared.control, setup.profile) as law, session:
         if session.folder and isinstance(law, OwnLaw) and law.model:
             save(law.model, session.folder / "model.toml")

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 from typing import Any, Self, cast
 
 from tankloop.config.design import Design
-from tankloop.config.errors import InputError, TankloopError, warn
+from tankloop.config.errors import InputError, TankloopError
 from tankloop.config.files import load
 from tankloop.config.limits import MAX_TOML_BYTES
 from tankloop.config.profile import Profile
@@ -32,7 +32,7 @@ _ARGUMENTS = {
 @dataclass(frozen=True)
 class OwnController:
     name: str
-    source: str
+    source: str  # empty where Python has not kept it
     find: Callable[[], Any]  # a class, an object, a function or a python-control system
 
     def build(self, profile: Profile) -> Any:
@@ -78,7 +78,7 @@ def load_control(given: Any) -> Control:
                 "something with step(time, setpoints, levels)."
             )
         name = getattr(given, "__name__", type(given).__name__)
-        return OwnController(name, _source_of(given, name), partial(_itself, given))
+        return OwnController(name, _source_of(given), partial(_itself, given))
     text = os.fspath(given)
     if text.strip().lower() == "none":
         return None
@@ -88,7 +88,7 @@ def load_control(given: Any) -> Control:
         return load(text, Design)
     find = partial(import_reference, text, Path.cwd())
     found, place = find(), split_reference(text)[0]
-    source = _read(Path(place).expanduser()) if is_file(place) else _source_of(found, text)
+    source = _read(Path(place).expanduser()) if is_file(place) else _source_of(found)
     return OwnController(text, source, find)
 
 
@@ -129,7 +129,7 @@ def _only_class(path: Path) -> str:
     return names[0]
 
 
-def _source_of(given: Any, name: str) -> str:
+def _source_of(given: Any) -> str:
     """Its whole file, since it may lean on the rest. From a notebook, what can be found."""
     if hasattr(given, "ninputs"):
         return "".join(f"# {line}\n" for line in str(given).splitlines())
@@ -142,6 +142,5 @@ def _source_of(given: Any, name: str) -> str:
         with suppress(TypeError, OSError):
             parts.append(inspect.getsource(part))
     if not parts:
-        warn(f"Python has not kept the source of {name}, so a run folder holds only its name.")
-        return f"# {name}\n"
+        return ""
     return f"class {code.__name__}:\n" * inspect.isclass(code) + "\n".join(parts)

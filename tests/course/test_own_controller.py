@@ -18,6 +18,7 @@ from tankloop import (
     Loop,
     Plant,
     RigError,
+    TankloopWarning,
     compare,
     read_record,
     report_findings,
@@ -215,12 +216,13 @@ def test_a_system_that_does_not_fit_is_refused(system, message):
 def test_from_a_notebook_the_methods_are_kept(tmp_path, monkeypatch):
     cell = "class Mine:\n    def step(self, time, r, y):\n        return r - y\n"
     monkeypatch.setitem(sys.modules, "__main__", notebook := ModuleType("__main__"))
-    monkeypatch.setitem(
-        linecache.cache, "cell-1", (len(cell), None, cell.splitlines(True), "cell-1")
-    )
+    linecache.cache["cell-1"] = len(cell), None, cell.splitlines(True), "cell-1"
     exec(compile(cell, "cell-1", "exec"), vars(notebook))
     run(LAG, notebook.Mine(), STEP, tmp_path, period=1)
     assert (tmp_path / "controller.py").read_text() == cell
+    del linecache.cache["cell-1"]
+    with pytest.warns(TankloopWarning, match="no source of Mine"):
+        run(LAG, notebook.Mine, STEP, tmp_path / "again", period=1)
 
 
 def test_a_sweep_gives_each_run_its_own_copy(tmp_path):
