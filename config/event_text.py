@@ -28,9 +28,9 @@ _SAFE_SEVERITY: dict[str, Severity] = {"confirmed": "", "sent": "warn"}
 
 def safe_state(facts: Mapping[str, Any]) -> str:
     """Of a summary or a "safe" event: "confirmed", "sent" or "failed". Older ones hold a flag."""
-    confirmed = facts.get("safe_confirmed") or facts.get("confirmed")
-    state = facts.get("safe_state") or facts.get("state")
-    return str(state or ("confirmed" if confirmed else "failed"))
+    if facts.get("safe_confirmed") or facts.get("confirmed"):
+        return "confirmed"
+    return "sent" if "sent" in (facts.get("safe_state"), facts.get("state")) else "failed"
 
 
 def safe_text(state: str, how: str | None = None) -> str:

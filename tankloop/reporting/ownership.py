@@ -1,6 +1,7 @@
-"""A report signs its files, so that it can replace those and no others."""
+"""A report's files. It signs them, so that it can replace those and no others."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 from tankloop.config.errors import InputError
@@ -8,6 +9,15 @@ from tankloop.config.files import PathLike
 
 _SIGNED_WITHIN = 1024  # bytes of either end
 _PAGE_SUFFIXES = (".html", ".htm")
+
+
+@dataclass(frozen=True)
+class Report:
+    """The files that were written."""
+
+    page: Path
+    figures: tuple[Path, ...] = ()
+    data: Path | None = None
 
 
 def signature(kind: str) -> str:

@@ -1,29 +1,43 @@
 """A page and its companions as files."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from tankloop.config.errors import InputError
 from tankloop.config.text import write_bytes
 from tankloop.config.value import keyword
+from tankloop.reporting.drawing import house_style
+from tankloop.reporting.findings_pages import analysis_page, comparison_page
+from tankloop.reporting.folder import read_folder
 from tankloop.reporting.images import image
-from tankloop.reporting.ownership import require_ours
+from tankloop.reporting.matlab import mat_file
+from tankloop.reporting.ownership import Report, require_ours
 from tankloop.reporting.page import Page, render
+from tankloop.reporting.run_page import run_page
+from tankloop.tuner.comparison import Comparison
+from tankloop.tuner.design_analysis import Analysis
 
 _FIGURE_KINDS = ("svg", "pdf", "png")
 
 
-@dataclass(frozen=True)
-class Report:
-    """The files that were written."""
+def write_runs(
+    folders: Mapping[Path, str], page: Path, figures: Sequence[str], mat: bool
+) -> Report:
+    """`folders` gives each one's label."""
+    kinds = _kinds(figures)
+    records = [read_folder(path, label) for path, label in folders.items()]
+    with house_style():
+        return _write(run_page(records), page, kinds, mat_file(records) if mat else None)
 
-    page: Path
-    figures: tuple[Path, ...] = ()
-    data: Path | None = None
+
+def write_findings(result: Analysis | Comparison, path: Path, figures: Sequence[str]) -> Report:
+    kinds = _kinds(figures)
+    with house_style():
+        page = analysis_page(result) if isinstance(result, Analysis) else comparison_page(result)
+        return _write(page, path, kinds)
 
 
-def figure_kinds(figures: Sequence[str]) -> list[str]:
+def _kinds(figures: Sequence[str]) -> list[str]:
     try:
         named = [figures] if isinstance(figures, str) else figures
         return list({keyword(kind, _FIGURE_KINDS): None for kind in named})
@@ -31,7 +45,7 @@ def figure_kinds(figures: Sequence[str]) -> list[str]:
         raise InputError(f"--figures {error}") from None
 
 
-def write_page(page: Page, path: Path, kinds: Sequence[str], data: bytes | None = None) -> Report:
+def _write(page: Page, path: Path, kinds: Sequence[str], data: bytes | None = None) -> Report:
     """Nothing is written unless everything may be."""
     figures = {
         path.with_name(f"{path.stem}-{chart.name}.{kind}"): (chart, kind)

@@ -3,10 +3,6 @@
 import math
 
 from tankloop.config.signals import Signal
-from tankloop.config.wording import capitalised
-from tankloop.config.wording import counted as count
-
-__all__ = ["capitalised", "count", "duration", "number", "with_unit"]
 
 
 def number(value: float, scale: float) -> str:

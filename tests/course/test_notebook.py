@@ -3,7 +3,7 @@ import sys
 import control
 import pytest
 
-from tankloop import InputError, analyze, load, run, tune
+from tankloop import InputError, UntrustworthyError, analyze, autotune, load, run, tune
 from tests.support.runs import FILL, TANK_PI, experiment
 
 
@@ -42,6 +42,15 @@ def test_plots_hold_the_data_and_show_in_a_notebook(result):
     assert closed.axes[0].lines[0].get_ydata()[-1] == pytest.approx(1, abs=0.05)
     alone = analyze("wood-berry").plot()
     assert alone.axes[0].lines[0].get_ydata()[-1] == pytest.approx(12.8, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_refusal_has_its_record():
+    rig = load("two-tank")
+    pumps = [rig.twin.pumps[0], rig.twin.pumps[1].changed(gain=1e-9)]
+    with pytest.raises(UntrustworthyError) as raised:
+        autotune(rig.changed(twin=rig.twin.changed(pumps=pumps)), at=(14, 11), sim=True)
+    assert raised.value.record["pump2"].max() > 0
 
 
 @pytest.mark.slow

@@ -33,7 +33,7 @@ def test_an_autotune_shows_its_evidence(tuned):
     assert page.sections == ["signals", "autotune", "design", "robustness", "events", "timing"]
     assert {"measured", "model", "The design, against its prediction"} <= {*page.labels}
     assert any("relay test of pump1" in label for label in page.labels)
-    assert "the model that this autotune found" in page.text
+    assert "the model that the design was made for" in page.text
     found = summary_of(tuned)["autotune"]["parameters"]
     gain = next(
         p for p in found if (p["input"], p["output"], p["name"]) == ("pump2", "level1", "gain")

@@ -235,6 +235,8 @@ def test_eight_hours_make_a_small_page_that_keeps_a_spike(folder):
     header = "t,level1,level2,level1_sp,level2_sp,pump1,pump2"
     table = np.column_stack([time, values])
     np.savetxt(folder / "samples.csv", table, "%.7g", ",", header=header, comments="")
+    (folder / "events.jsonl").unlink()
+    add_events(folder, {"t": 0, "kind": "start", "levels": [14, 11], "held": [7, 3]})
     written = report(folder).page
     assert written.stat().st_size < 300_000
     assert {"time (h)", "500", "↑ trip at 27 cm"} <= {*Page(written).labels}
