@@ -20,15 +20,20 @@ def print_autotuned(tuned: Autotuned) -> None:
             )
         ],
     )
+    assert evidence.confirmation
     print_table(
         "",
-        ["actuator", "holding value", "dead zone"],
+        ["actuator", "holding value", "dead zone", "moved by noise"],
         [
-            [a.name, _within(a.holding, a.holding_error), _within(a.dead_zone, a.dead_zone_error)]
-            for a in evidence.actuators
+            [
+                each.name,
+                _within(each.holding, each.holding_error),
+                _within(each.dead_zone, each.dead_zone_error),
+                f"{jitter:.1%} of its range",
+            ]
+            for each, jitter in zip(evidence.actuators, evidence.confirmation.jitter, strict=True)
         ],
     )
-    assert evidence.confirmation
     print_table(
         "",
         ["level", "noise", "fit", "test step", "off its prediction by"],

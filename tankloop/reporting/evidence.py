@@ -139,7 +139,13 @@ def _actuators(folder: Folder) -> Html | None:
         ]
         for each in folder.evidence.get("actuators") or ()
     ]
-    return table(["Actuator", "Holds the levels at", "Dead zone"], rows) if rows else None
+    titles = ["Actuator", "Holds the levels at", "Dead zone"]
+    if jitter := (folder.evidence.get("confirmation") or {}).get("jitter"):
+        titles.append("Moved by noise")
+        rows = [
+            [*row, f"{share:.1%} of its range"] for row, share in zip(rows, jitter, strict=False)
+        ]
+    return table(titles, rows) if rows else None
 
 
 def _phases(folder: Folder) -> Html:

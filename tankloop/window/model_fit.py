@@ -54,7 +54,10 @@ class ModelFit(Card):
         self._predictions: dict[str, Event] = {}
         self._due: Event | None = None
         self.views = Choice(_VIEWS, self._choose)
-        super().__init__("Model against data", Swatch(INK), label("model  ", "hint"), self.views)
+        self.certainty = Line(role="hint", longest=520)
+        super().__init__(
+            "Model against data", self.certainty, Swatch(INK), label("model  ", "hint"), self.views
+        )
         self.comparisons = [_Comparison(state, sensor) for sensor in state.profile.controlled]
         columns = QHBoxLayout()
         for comparison in self.comparisons:
@@ -66,6 +69,7 @@ class ModelFit(Card):
     def take(self, event: Event) -> None:
         if event["kind"] == "model":
             self._predictions.clear()  # an earlier model's confirmation says nothing of this one
+            self.certainty.setText(event.get("certainty", ""))
         if event["kind"] in _VIEWS.values():
             self._predictions[event["kind"]] = event
             self._choose(event["kind"])

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.integrators import integrator_count
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.structured import fit_tanks
+from tankloop.tuner.identification.structured.elements import without_near_pairs
 from tankloop.tuner.identification.structured.simulation import Simulation
 from tests.support.population import Simulator, draw
 from tests.support.population.tank_rig import Gauge, Pipe, Pump, Tank, TankRig
@@ -72,6 +74,14 @@ def test_sensitivities_agree_with_differences():
         physics = best.physics.with_values(packed + change * (np.arange(len(packed)) == k))
         moved = Simulation(now.layout, physics, now.bins, now.levels).levels - now.levels
         assert abs(moved - change * slopes[..., k]).max() < 0.05 * abs(moved).max() + 1e-6
+
+
+def test_a_lag_and_a_lead_that_nearly_cancel_are_left_out():
+    element = Transfer.lags(5.0, [92.0, 62.0, 2.0], [93.0], delay=1.0)
+    plain = without_near_pairs(element)
+    assert len(plain.poles) == 2
+    s = 1j * np.geomspace(1e-4, 10, 30)
+    assert plain(s) == pytest.approx(element(s), rel=0.005)
 
 
 def test_signals_that_fit_no_layout_give_no_model():

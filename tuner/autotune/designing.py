@@ -6,9 +6,10 @@ from tankloop.config.design import Design
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.tuner.design import design_for
-from tankloop.tuner.methods.options import DEFAULT_MS, Options, RigFacts
+from tankloop.tuner.methods.options import DEFAULT_MS, DecouplerKind, Options, RigFacts
 
 _MS_ALLOWANCE = 0.35  # for the plausible models, beyond the limit for the best one
+_PLAINER: tuple[DecouplerKind, ...] = ("static", "none")
 _FOR_FULL_DESIGN = 0.15  # the most doubt in a gain that a dynamic decoupler is worth
 
 
@@ -30,8 +31,8 @@ def cautious_design(options: Options, brief: Brief) -> Design:
     )
     plain = replace(full, controller=options.controller or "pi")
     ladder = [full] if brief.doubt <= _FOR_FULL_DESIGN else []
-    for decoupler in ("static", "none")[: min(len(brief.plant.g), 2)]:
-        rung = replace(plain, decoupler=options.decoupler or decoupler)  # type: ignore[arg-type]
+    for decoupler in _PLAINER[: len(brief.plant.g)]:  # one loop has no use for both
+        rung = replace(plain, decoupler=options.decoupler or decoupler)
         ladder += [rung] if rung not in ladder else []
     for rung in ladder[:-1]:
         try:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tankloop.config.arrays import Floats
+from tankloop.config.digits import significant
 from tankloop.config.trial import Bounds
 from tankloop.tuner.autotune.confirmation import Confirmation
 from tankloop.tuner.autotune.model import ActuatorFindings
@@ -39,7 +40,7 @@ def curves(task: Task, time: Floats, predicted: Floats) -> dict[str, Any]:
     rows = np.unique(np.linspace(0, len(time) - 1, _POINTS).astype(int))
 
     def short(values: Floats) -> list[float]:
-        return [float(f"{value:.7g}") for value in values[rows]]
+        return [significant(value, 7) for value in values[rows]]
 
     levels = dict(zip(task.sensors, map(short, predicted.T), strict=False))
     return {"time": short(time), "predicted": levels}

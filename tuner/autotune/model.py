@@ -20,7 +20,6 @@ from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Data, Fit, Parameter, fit
 from tankloop.tuner.identification.structured import TankFit
 
-FREE = "free elements"
 _CLOSE = 0.1  # a misfit that free elements need not try to better
 _FAR_OFF = 0.35  # one at which a mass balance's errors mean nothing
 _SMALL_GAIN = 0.3  # of a level's strongest; a smaller gain need only be known beside that
@@ -152,7 +151,9 @@ def _free_elements(logbook: Logbook, local: LocalModel, began: float) -> Model:
     def now() -> LocalModel:
         return LocalElements(found.plant, logbook.data(began, lead=lead), local)
 
-    return Model(FREE, data, predicted, began, gains, found.gain_errors, drifts, details, now)
+    return Model(
+        "free elements", data, predicted, began, gains, found.gain_errors, drifts, details, now
+    )
 
 
 def _free_details(task: Task, found: Fit, gains: Floats, data: Data, local: LocalModel) -> Details:

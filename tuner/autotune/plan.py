@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import Plant
@@ -47,6 +48,8 @@ class Procedure:
     """Its notes of the kind "evidence" carry all that is known so far, so a trip loses nothing."""
 
     local: LocalModel
+    hysteresis: Floats
+    time_before_tests: float
 
     def __init__(self, task: Task, designer: Designer, notify: Notify) -> None:
         self.designer, self.logbook = designer, Logbook(task, notify)
@@ -170,7 +173,7 @@ class Procedure:
     def _brief(self, model: Model) -> Brief:
         """The model goes into the evidence on the way."""
         task, details, errors = self.task, model.details(), model.errors
-        certainty = verdict.certainty(task, model)
+        certainty, doubt = verdict.certainty(task, model), float(model.doubts.max())
         self._learn(
             time_scale=self.local.time_scale,
             span=(float(model.data.time[0]), float(model.data.time[-1])),
@@ -180,10 +183,10 @@ class Procedure:
             notes=(*certainty, *details.notes),
             actuators=details.actuators,
         )
-        self.logbook.note("model", **curves(task, model.data.time, model.predicted))
+        shown = curves(task, model.data.time, model.predicted)
+        self.logbook.note("model", certainty=f"{model.structure}, gains ± {doubt:.0%}", **shown)
         spectra = tuple(NoiseSpectrum.measured(column, task.period) for column in errors.T)
         noise, spans = as_tuple(errors.std(axis=0)), task.spans[: task.size]
         facts = RigFacts(task.period, noise, task.ranges, spans, spectra=spectra)
-        doubt = float(model.doubts.max())
         plant = details.plant.changed(doubts=certainty if doubt > verdict.ROUGH else ())
         return Brief(plant, details.plausible, doubt, facts)

@@ -32,47 +32,59 @@ _BEND = 0.6  # of the levels' largest movement in one round
 def probe_pulses(logbook: Logbook, observer: Observer) -> Plan[float]:
     """Returns the length of pulse that it took."""
     task = logbook.task
-    yield from logbook.run(
-        Trial("measuring the noise", task.rest, _LISTENING_PERIODS * task.period)
-    )
-    length, longest = _FIRST_PERIODS * task.period, task.longest_pulse
-    silent, first, moved = list(range(task.size)), logbook.mean_levels, np.zeros(task.size)
-    since_answer = 0  # rounds
+    listening = Trial("measuring the noise", task.rest, _LISTENING_PERIODS * task.period)
+    yield from logbook.run(listening)
+    answers, length, longest = _Answers(logbook), _FIRST_PERIODS * task.period, task.longest_pulse
+    since_answer, strongest = 0, 1.0
     for attempt in range(_ROUNDS):
-        share = min(_FIRST_SHARE + _SHARE_STEP * attempt, _LAST_SHARE if since_answer else 1.0)
-        pulses, pulsed = _pulses(task, attempt, share), silent or list(range(task.size))
+        share = min(_FIRST_SHARE + _SHARE_STEP * attempt, strongest)
+        pulses, pulsed = _pulses(task, attempt, share), answers.silent or list(range(task.size))
         cut_short, drift = yield from _round(logbook, np.diag(pulses)[pulsed], attempt, length)
-        noise, change = logbook.noise(), (logbook.mean_levels - first)[: task.size]
-        clear = np.maximum(logbook.swing() / 4, 2 * noise[: task.size])
-        moved = np.maximum(moved, abs(change))
-        model = fit_rough_model(task, logbook.record, noise, None)
-        effects = abs(model.step(np.array([2 * length]))[0, : task.size] * pulses)
-        shown = effects > np.maximum(clear, drift[: task.size])[:, None]
-        silent = [j for j in silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))]
-        if len(silent) < task.size:
-            longest, since_answer = min(longest, _PATIENCE * length), since_answer + 1
-        risen = np.max(change * task.directions.max() / task.spans[: task.size])
+        answers.update(pulses, length, drift)
+        if len(answers.silent) < task.size:
+            since_answer, strongest = since_answer + 1, _LAST_SHARE
+            longest = min(longest, _PATIENCE * length)
         is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS
-        is_strongest = share >= (_LAST_SHARE if since_answer else 1.0)
-        is_last = risen > _FAR or (is_strongest and (length >= longest or is_risky))
-        if np.all(moved > clear):
-            if silent and (is_last or risen > _TELLING or task.size == 1):
-                silent = _silent_by_mass_balance(observer, silent, _SURELY * clear)
-            if not silent:
+        is_last = answers.rise > _FAR or (share >= strongest and (length >= longest or is_risky))
+        if not answers.still:
+            if answers.silent and (is_last or answers.rise > _TELLING or task.size == 1):
+                answers.ask_the_mass_balance(observer)
+            if not answers.silent:
                 return length
         if is_last:
             break
         length = length if cut_short else min(2 * length, longest)
-    raise _no_answer(task, silent, np.flatnonzero(moved <= clear).tolist(), length)
+    raise _no_answer(task, answers.silent, answers.still, length)
 
 
-def _silent_by_mass_balance(observer: Observer, silent: list[int], least: Floats) -> list[int]:
-    """It sees through noise and upper tanks, where the rough model cannot."""
-    model = observer.update()
-    if not isinstance(model, LocalTanks):
-        return silent
-    effects = model.fit.least_effects[: len(least)]
-    return [j for j in silent if np.all(effects[:, j] < least)]
+class _Answers:
+    """Which actuators are `silent` so far, and which controlled levels are `still`."""
+
+    def __init__(self, logbook: Logbook) -> None:
+        self._logbook, self._size = logbook, logbook.task.size
+        self._first, self._moved = logbook.mean_levels, np.zeros(self._size)
+        self.silent, self.still = list(range(self._size)), list(range(self._size))
+        self.rise = 0.0  # the most that pumps have raised a level, as a share of its span
+
+    def update(self, pulses: Floats, length: float, drift: Floats) -> None:
+        logbook, task, n = self._logbook, self._logbook.task, self._size
+        change = (logbook.mean_levels - self._first)[:n]
+        self.rise = float(np.max(change * task.directions.max() / task.spans[:n]))
+        self._clear = np.maximum(logbook.swing() / 4, 2 * logbook.noise()[:n])
+        self._moved = np.maximum(self._moved, abs(change))
+        self.still = np.flatnonzero(self._moved <= self._clear).tolist()
+        model = fit_rough_model(task, logbook.record, logbook.noise(), None)
+        effects = abs(model.step(np.array([2 * length]))[0, :n] * pulses)
+        shown = effects > np.maximum(self._clear, drift[:n])[:, None]
+        self.silent = [
+            j for j in self.silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))
+        ]
+
+    def ask_the_mass_balance(self, observer: Observer) -> None:
+        """It sees through noise and upper tanks, where the rough model cannot."""
+        if isinstance(model := observer.update(), LocalTanks):
+            faint = model.fit.least_effects[: self._size] < _SURELY * self._clear[:, None]
+            self.silent = [j for j in self.silent if faint[:, j].all()]
 
 
 def _no_answer(

@@ -58,8 +58,7 @@ def no_design(task: Task, model: Model, error: UntrustworthyError) -> Untrustwor
 def certainty(task: Task, model: Model) -> tuple[str, ...]:
     """How sure the model is, and what would sharpen it."""
     doubt = model.doubts.max()
-    sure = f"The model is that of {model.structure}, with each gain known to {doubt:.0%} or better."
-    notes = [sure]
+    notes = [f"Modelled as {model.structure}, with each gain known to about {doubt:.0%} or better."]
     if doubt > _SHARP:
         notes.append(f"The least sure is {_least_sure(task, model)}. {_advice(task, model)}")
     if model.misfits.max() > _NOTICEABLE:

@@ -8,10 +8,10 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.digits import significant
 from tankloop.config.plant import OperatingPoint, Plant
-from tankloop.config.transfer import Transfer
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import LOOSE, Parameter
 from tankloop.tuner.identification.structured.bins import Bins, Scales
+from tankloop.tuner.identification.structured.elements import times_with_errors, without_near_pairs
 from tankloop.tuner.identification.structured.estimation import Estimate
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
 from tankloop.tuner.identification.structured.posterior import Posterior
@@ -69,7 +69,8 @@ class TankFit:
 
     @cached_property
     def plant(self) -> Plant:
-        return self._plant(self.best.linear)
+        exact = self._plant(self.best.linear)
+        return exact.changed(g=[list(map(without_near_pairs, row)) for row in exact.g])
 
     def _plant(self, linear: LinearTanks) -> Plant:
         point = self.best.holding, self.best.tanks.readings(self.best.levels)
@@ -140,30 +141,14 @@ class TankFit:
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        dice = np.random.default_rng(0)
+        dice, gains, found = np.random.default_rng(0), self.best.linear.gains, []
         others = [self.best.drawn(dice, 0.0).elements() for _ in range(_DRAWS // 2)]
-        gains, found = self.best.linear.gains, []
         for i, j in np.ndindex(gains.shape):
-            times, rivals = (
-                dict(_times(self.plant.g[i][j])),
-                [dict(_times(g[i][j])) for g in others],
-            )
-            rows = [("gain", gains.item(i, j), self.gain_errors.item(i, j), abs(gains[i]).max())]
-            for name, time in times.items():
-                squares = [(each.get(name, 0) - time) ** 2 for each in rivals]
-                rows.append((name, time, np.sqrt(np.mean(squares)), max(times.values())))
-            # A small number need only be known well beside the largest of its kind.
+            ends = self.data.output_names[i], self.data.input_names[j]
+            gain = "gain", gains.item(i, j), self.gain_errors.item(i, j), abs(gains[i]).max()
+            rows = gain, *times_with_errors(self.plant.g[i][j], [g[i][j] for g in others])
             for name, value, error, largest in rows:
-                ends = self.data.output_names[i], self.data.input_names[j]
+                # A small number need only be known well beside the largest of its kind.
                 fixed = bool(error <= LOOSE * max(abs(value), 0.1 * largest))
-                found.append(Parameter(*ends, name, float(value), float(error), fixed))
+                found.append(Parameter(*ends, name, value, error, fixed))
         return tuple(found)
-
-
-def _times(element: Transfer) -> Iterator[tuple[str, float]]:
-    for term in element.terms:
-        for number, pole in enumerate(np.sort(abs(term.poles[term.poles != 0])).tolist(), 1):
-            yield f"lag {number}", 1 / pole
-        for number, zero in enumerate(np.sort(abs(term.zeros)).tolist(), 1):
-            yield f"lead {number}" if number > 1 else "lead", 1 / zero
-        yield "delay", term.delay
