@@ -33,14 +33,22 @@ def test_a_stored_file_keeps_every_value(path):
     assert holds(loaded, tomllib.loads(path.read_text("utf-8")))
 
 
-@pytest.mark.parametrize("name", ["run", "autotune"])
-def test_a_stored_folder_opens_whole_and_gives_a_report(name, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "kind", "ending"),
+    [
+        ("run", "run", "completed"),
+        ("plant-run", "run", "completed"),
+        ("tripped", "run", "tripped"),
+        ("autotune", "autotune", "completed"),
+    ],
+)
+def test_a_stored_folder_opens_whole_and_gives_a_report(name, kind, ending, tmp_path):
     folder = shutil.copytree(FORMAT_1 / name, tmp_path / name)
     record = tankloop.read_record(folder)
     table = np.genfromtxt(folder / "samples.csv", delimiter=",", skip_header=1)
     np.testing.assert_array_equal(np.column_stack(list(record.columns.values())), table)
     assert len(record.events) == len((folder / "events.jsonl").read_text().splitlines())
-    assert (record.summary["kind"], record.summary["ending"]) == (name, "completed")
+    assert (record.summary["kind"], record.summary["ending"]) == (kind, ending)
     assert record.summary["rig"] in tankloop.report(folder).page.read_text("utf-8")
 
 
