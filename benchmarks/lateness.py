@@ -4,12 +4,16 @@ Both talk to one `tankloop serve` in another process. The bare loop sleeps until
 deadline and then reads and writes through pymodbus; it runs for 30 s before and 30 s after the
 60 s of a whole Tankloop run, with its safety layer, guardian and record. A tick that Tankloop skips
 counts as late until the next one that it makes. Drift is how much later a tick's work ends in the
-last 5 s than in the first 5 s, by the wall clock.
+last 5 s than in the first 5 s, by the wall clock. It is done twice: on the idle machine, and beside
+two busy processes for each core.
 """
 
+import os
+import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +26,7 @@ from tankloop.runtime.session.session import Session
 from tests.support.runs import FILL, experiment
 from tests.support.served_run import serving
 
-PERIOD, DURATION, ENDS = 0.01, 60.0, 500
+PERIOD, ENDS = 0.01, 500
 MOST_DRIFT = 0.001  # s
 
 
@@ -56,8 +60,8 @@ def bare_loop(port, seconds):
     return lateness, ended
 
 
-def tankloop_run(port, design, folder):
-    plan = prepare_run("two-tank-tcp", design, experiment(DURATION, FILL), period=PERIOD, port=port)
+def tankloop_run(port, design, folder, seconds):
+    plan = prepare_run("two-tank-tcp", design, experiment(seconds, FILL), period=PERIOD, port=port)
     session = Session(plan.setup, folder, copies=plan.copies, design=plan.design, progress=True)
     watch = Stopwatch(session.journal)
     session.journal.watchers.append(watch)
@@ -71,24 +75,43 @@ def figures(lateness, ended):
     return np.array([*np.quantile(lateness, [0.5, 0.99]), drift])
 
 
-def main():
-    design = tune("two-tank", at=(14, 11), method="simplified")
+@contextmanager
+def busy(count):
+    spin = [sys.executable, "-c", "while True: pass"]
+    processes = [subprocess.Popen(spin) for _ in range(count)]
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def compared(design, load, seconds):
     with (
         tempfile.TemporaryDirectory() as folder,
         serving(folder, "two-tank-tcp", "--port=0") as (_, announced),
+        busy(load),
     ):
-        before = bare_loop(announced["port"], DURATION / 2)
-        *ticks, skipped = tankloop_run(announced["port"], design, Path(folder, "run"))
-        after = bare_loop(announced["port"], DURATION / 2)
-    ours, bare = figures(*ticks), figures(before[0] + after[0], before[1] + after[1])
-    names = "Median lateness, ms", "99th percentile, ms", "Drift, ms"
-    targets = "no worse", "no worse", f"within {1000 * MOST_DRIFT:g}"
-    print("| 100 Hz for 60 s | Tankloop | Bare loop | Target |\n" + "|---" * 4 + "|")
-    for name, mine, theirs, target in zip(names, ours, bare, targets, strict=True):
-        print(f"| {name} | {1000 * mine:.4f} | {1000 * theirs:.4f} | {target} |")
-    print(f"| Ticks skipped | {skipped} | 0 | |")
-    return int(any(ours[:2] > bare[:2]) or abs(ours[2]) > MOST_DRIFT)
+        before = bare_loop(announced["port"], seconds / 2)
+        *ticks, skipped = tankloop_run(announced["port"], design, Path(folder, "run"), seconds)
+        after = bare_loop(announced["port"], seconds / 2)
+    return figures(*ticks), figures(before[0] + after[0], before[1] + after[1]), skipped
+
+
+def main(seconds=60.0):
+    design = tune("two-tank", at=(14, 11), method="simplified")
+    headings = "Busy processes", "Loop", "Median, ms", "99th percentile, ms", "Drift, ms", "Skipped"
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    missed = False
+    for load in 0, 2 * os.cpu_count():
+        ours, bare, skipped = compared(design, load, seconds)
+        for name, row, lost in ("Tankloop", ours, skipped), ("Bare", bare, 0):
+            cells = " | ".join(f"{1000 * value:.4f}" for value in row)
+            print(f"| {load} | {name} | {cells} | {lost} |", flush=True)
+        missed |= any(ours[:2] > bare[:2]) or abs(ours[2]) > MOST_DRIFT
+    return int(missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*map(float, sys.argv[1:])))
