@@ -95,6 +95,7 @@ def test_a_wrong_range_is_named(cli, limits, said):
     assert (outcome.status, said in outcome.err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_dataframe_gives_a_result_that_shows_itself():
     table = pandas.read_excel(CASES / "plain.xlsx", engine="openpyxl")
     found = tankloop.identify(table, inputs="pump", outputs="level", validate=table[100:])

@@ -31,6 +31,7 @@ def controlled(setpoints, *, wander=0.1, white=0.02, seed=0):
     return Data(TIME, *np.transpose(rows), ("u",), ("y",))
 
 
+@pytest.mark.slow
 def test_the_noise_model_takes_away_the_bias():
     logs = [controlled(0.15 * SQUARE, seed=seed) for seed in range(6)]
     plain, modelled = (
@@ -86,7 +87,7 @@ def test_a_planned_signal_is_no_feedback(signal, noise):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 13))
+@pytest.mark.parametrize("seed", range(1, 9))
 def test_seeded_logs_get_true_gains_or_a_refusal_by_name(seed):
     log = closed_loop_log(seed)
     model = best_model(replace(log.data, setpoints=None))

@@ -90,11 +90,17 @@ def _tanks_if_better(
     )
     plant = found.plant.changed(g=[[element.rounded() for element in row] for row in found.plant.g])
     tanks = _judged(Fit(plant, parameters, figures, notes, (), found.predicted), feedback)
-    return None if _is_doubtful(tanks) else tanks
+    fixed = {each.output for each in parameters if each.name == "gain" and each.fixed}
+    no_worse = len(fixed) == len(figures) and _open_signs(tanks) <= _open_signs(free)
+    return tanks if not tanks.objections and (no_worse or not _open_signs(tanks)) else None
+
+
+def _open_signs(model: Fit) -> int:
+    return sum(each.sign_is_open for each in model.parameters)
 
 
 def _is_doubtful(model: Fit) -> bool:
-    return bool(model.objections) or any(each.sign_is_open for each in model.parameters)
+    return bool(model.objections or _open_signs(model))
 
 
 def _judged(model: Fit, feedback: Feedback | None) -> Fit:

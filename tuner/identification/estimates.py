@@ -79,6 +79,12 @@ class Estimates:
     def fix_a_gain(self) -> bool:
         return any(next(self.of_path(index)).fixed for index in range(len(self.gains)))
 
+    @property
+    def never_settle(self) -> bool:
+        """Whether a lag outlasts the record, and leaves a gain's sign open."""
+        outlasts = max(self._row.lags, default=0) > self._solution.problem.duration
+        return outlasts and not self.signs_are_sure()
+
     def signs_are_sure(self, errors: float = 2.0) -> bool:
         """Whether every gain lies so many standard errors from zero."""
         return bool((np.abs(self.gains) > errors * self.gain_errors).all())

@@ -130,9 +130,15 @@ def discounted(data: Data, parameters: Iterable[Parameter]) -> tuple[Parameter, 
 
 
 def _notes(data: Data, outputs: list[OutputModel]) -> Iterator[str]:
-    for name, span in zip(data.input_names, data.input_spans, strict=True):
+    early = early_inputs(data)
+    for name, span, at_once in zip(data.input_names, data.input_spans, early, strict=True):
         if not span:
             yield f"{name} never moves, so its effect is unknown. Its elements are written as 0."
+        elif at_once and not all(early):
+            yield (
+                f"{name} moves only at the start. Its gains, and even their signs, hold only if "
+                "the plant was at rest then and that move was small."
+            )
     yield from filter(None, (output.note for output in outputs))
     names = [
         n for n, output in zip(data.output_names, outputs, strict=True) if output.rests_on_rest

@@ -43,7 +43,10 @@ def fit_output(data: Data, start: Start, order: int | None, *, feedback: bool) -
         model = fitter.integrating(best, model) or model
 
     def passes(each: OutputModel) -> bool:
-        return each.moved and (not feedback or each.estimates.signs_are_sure(SURE_UNDER_FEEDBACK))
+        if feedback:
+            return each.moved and each.estimates.signs_are_sure(SURE_UNDER_FEEDBACK)
+        # Where one gain is fixed, a lag that never settles in another path mostly mimics drift.
+        return each.moved and not (each.estimates.fix_a_gain and each.estimates.never_settle)
 
     if not passes(model) and data.inputs_move_apart:
         simple, other = fitter.settling(1)
