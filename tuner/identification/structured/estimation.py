@@ -42,7 +42,9 @@ class Estimate:
         return self.simulation.physics
 
 
-def estimate(layout: Layout, bins: Bins, steps: int, earlier: Estimate | None) -> Estimate | None:
+def estimate(
+    layout: Layout, bins: Bins, steps: int, earlier: Estimate | None, *, is_white: bool = False
+) -> Estimate | None:
     """By Levenberg and Marquardt, from an earlier estimate, which may be of a shorter record."""
     prior = prior_for(layout, bins)
     physics, guess = prior.mean, np.tile(bins.levels.mean(axis=1)[:, None], layout.tanks)
@@ -54,7 +56,7 @@ def estimate(layout: Layout, bins: Bins, steps: int, earlier: Estimate | None) -
     if not simulation.has_converged:
         return None
     with suppress(np.linalg.LinAlgError):  # the record is nothing like this layout's
-        search = _Search(simulation, prior)
+        search = _Search(simulation, prior, _shapes(len(bins.time))[:, -1 if is_white else 0 :])
         found = search.result(has_settled=any(search.step() < _SETTLED for _ in range(steps)))
         return found if np.isfinite(found.deviance) else None
     return None
@@ -63,12 +65,12 @@ def estimate(layout: Layout, bins: Bins, steps: int, earlier: Estimate | None) -
 class _Search:
     """It works in the prior's standard deviations, where the prior is one more sum of squares."""
 
-    def __init__(self, simulation: Simulation, prior: Prior) -> None:
+    def __init__(self, simulation: Simulation, prior: Prior, shapes: Floats) -> None:
         self._prior, self._bins, self._damping = prior, simulation.bins, 1.0
-        self._shapes = _shapes(len(self._bins.time))
+        self._shapes = shapes
         errors = self._errors(simulation)
         self._heights = (self._shapes.T @ errors**2 + 1e-20) / self._shapes.sum(axis=0)[:, None]
-        self._heights /= _CORNERS
+        self._heights /= max(shapes.shape[1] - 1, 1)
         self._move_to(simulation)
         self._weigh()  # again, since the first guess of the spectrum is a crude one
 

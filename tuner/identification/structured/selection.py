@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.structured.bins import Bins
 from tankloop.tuner.identification.structured.estimation import Estimate, estimate
 from tankloop.tuner.identification.structured.layouts import Layout, layouts
@@ -13,6 +14,7 @@ from tankloop.tuner.identification.structured.layouts import Layout, layouts
 _ROUNDS = ((4, 400.0), (8, 60.0), (25, 20.0))  # steps, and the deviance to stay within afterwards
 _POOR = 0.05  # of the levels' movement; then a pump may be one that empties its tank
 _A_GOOD_FILL, _FOR_INTEGRATING = 0.25, 8.0  # of the span; of the deviance
+_LARGE = 0.005  # of the span, for an error
 _FEWEST = 3  # that go on to the last round of an open race
 
 
@@ -20,11 +22,12 @@ def race(bins: Bins, earlier: Sequence[Estimate], *, is_open: bool) -> list[Esti
     """The best come first. Earlier estimates go on, and in an open race every layout starts."""
     going_on: dict[Layout, Estimate | None] = {each.layout: each for each in earlier}
     if not is_open:
-        return _heat(bins, going_on, 1)
+        found = _heat(bins, going_on, 1)
+        return _freed(bins, found) if found and _errors(found[0]).max() > _LARGE else found
     every = list(layouts(bins.commands.shape[1], bins.levels.shape[1]))
     usual = dict.fromkeys(each for each in every if each.emptied is None)
-    found = _heat(bins, usual | going_on, _FEWEST)
-    if found and np.std(bins.levels - found[0].simulation.readings) > _POOR * np.std(bins.levels):
+    found = _freed(bins, _heat(bins, usual | going_on, _FEWEST))
+    if found and _errors(found[0]).mean() > _POOR * np.std(bins.levels):
         others = dict.fromkeys(each for each in every if each not in usual | going_on)
         found = _ranked([*found, *_heat(bins, others, _FEWEST)])
     if found and (flat := replace(found[0].layout, integrates=True)) not in going_on:
@@ -42,6 +45,20 @@ def _heat(bins: Bins, entrants: Mapping[Layout, Estimate | None], fewest: int) -
             ]
         )
     return _leaders(found, _ROUNDS[-1][1], 1)
+
+
+def _freed(bins: Bins, ranked: list[Estimate]) -> list[Estimate]:
+    """A search can settle on calling its own slow error noise, so the best is tried without any."""
+    if not ranked:
+        return ranked
+    best, steps = ranked[0], _ROUNDS[1][0]
+    plain = estimate(best.layout, bins, steps, best, is_white=True)
+    again = plain and estimate(best.layout, bins, steps, plain)
+    return _ranked([_ranked([best, again])[0], *ranked[1:]])
+
+
+def _errors(found: Estimate) -> Floats:
+    return np.asarray(np.std(found.simulation.bins.levels - found.simulation.readings, axis=0))
 
 
 def _ranked(found: Sequence[Estimate | None]) -> list[Estimate]:
