@@ -106,3 +106,14 @@ def test_sequential_gives_its_own_design_with_the_fitted_model():
     assert found.beyond_band <= 0
     assert found.tuned.design.origin["method"] == "sequential"
     assert sorted(found.tuned.design.origin["order"]) == [1, 2]
+
+
+@pytest.mark.slow
+def test_a_spare_pump_stays_at_its_safe_value():
+    rig = two_tank()
+    sensors = [rig.sensors[0].changed(control=False), rig.sensors[1]]
+    actuators = [rig.actuators[0].changed(control=False), rig.actuators[1]]
+    found = attempt(rig.changed(sensors=sensors, actuators=actuators), (11,))
+    assert_good(found)
+    assert found.tuned.plant.input_names == ("pump2",)
+    assert not np.any(found.record["pump1"])

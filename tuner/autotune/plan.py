@@ -47,6 +47,7 @@ def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]
 class Procedure:
     """Its notes of the kind "evidence" carry all that is known so far, so a trip loses nothing."""
 
+    calm = CALM
     local: LocalModel
     hysteresis: Floats
     time_before_tests: float
@@ -152,7 +153,7 @@ class Procedure:
             self._learn(confirmation=found)
             logbook.note("confirmation", **curves(task, found.time, found.closed_loop))
             self._require_confirmed(found, model)
-            if max(found.jitter) <= CALM:
+            if max(found.jitter) <= self.calm:
                 return brief.plant, design
             shaken = task.actuators[int(np.argmax(found.jitter))]
             trouble = f"noise shook {shaken} by {max(found.jitter):.1%} of its range."

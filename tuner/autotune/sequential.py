@@ -33,6 +33,8 @@ def sequential_autotune_plan(task: Task, options: Options, notify: Notify) -> Pl
 
 
 class _Sequential(Procedure):
+    calm = np.inf  # its rules have no knob for that; the evidence shows what noise does
+
     def __init__(self, task: Task, options: Options, notify: Notify) -> None:
         super().__init__(task, self._checked, notify)
         self._options = options
