@@ -14,15 +14,16 @@ _HORIZON, _POINTS = 10.0, 1000  # time scales ahead, and how finely
 
 
 class LocalElements(LocalModel):
-    """`past` sets its state. What the plant does not say is kept from the `earlier` model."""
+    """`past` sets its state. Sensors that no loop reads are left to the `earlier` model."""
 
     def __init__(self, plant: Plant, past: Data, earlier: LocalModel) -> None:
-        size = earlier.task.size
-        self.task = replace(
-            earlier.task, band=earlier.task.band[:size], spans=earlier.task.spans[:size]
+        self.task, self.dead_zones, self.last_inputs = (
+            earlier.task,
+            earlier.dead_zones,
+            past.inputs[-1],
         )
-        self.dead_zones, self.last_inputs = earlier.dead_zones, past.inputs[-1]
-        self._plant, self._past, self._time_scale = plant, past, earlier.time_scale
+        self._plant, self._past, self._earlier = plant, past, earlier
+        self._time_scale = earlier.time_scale
         self._times = _HORIZON * self._time_scale * np.linspace(0, 1, _POINTS) ** 2
 
     @property
@@ -35,13 +36,15 @@ class LocalElements(LocalModel):
         return np.array(self._plant.operating_point.inputs)
 
     def step(self, times: Floats) -> Floats:
-        return np.stack([self._at(times, column) for column in self._steps], axis=-1)
+        own = np.stack([self._at(times, column) for column in self._steps], axis=-1)
+        return np.hstack([own, self._earlier.step(times)[:, self.task.size :]])
 
     def response(self, s: Complexes) -> Complexes:
         return self._plant.response(s)
 
     def coast(self, times: Floats) -> Floats:
-        return self._at(times, self._coast)
+        others = self._earlier.course(self._times[-1:], self.inputs)[0, self.task.size :]
+        return np.hstack([self._at(times, self._coast), np.tile(others, (len(times), 1))])
 
     def _at(self, times: Floats, levels: Floats) -> Floats:
         return np.transpose([np.interp(times, self._times, level) for level in levels.T])
