@@ -30,7 +30,6 @@ class Estimate:
     prior: Prior
     factor: Floats  # the packed physics has the covariance factor · factorᵀ
     deviance: float  # -2 log of the evidence for the layout
-    size: float  # how many of the numbers the data fix, in effect
     has_settled: bool
 
     @property
@@ -136,7 +135,6 @@ class _Search:
             self._prior,
             self._prior.deviation[:, None] * inverse,
             float(deviance + 2 * np.log(np.diag(root)).sum()),
-            float(len(root) - np.sum(inverse**2)),
             has_settled,
         )
 

@@ -55,7 +55,7 @@ class TankFit:
     def __init__(self, data: Data, estimates: list[Estimate], at: Floats) -> None:
         self.data, self.estimates, self._at = data, estimates, at
         self.best = Posterior(estimates[0], at)
-        self.layout, self.size = estimates[0].layout.name, estimates[0].size
+        self.layout = estimates[0].layout.name
 
     @cached_property
     def _rivals(self) -> tuple[list[Posterior], Floats]:
