@@ -71,12 +71,15 @@ class TankWatch:
                 _require_room(tank, time)
 
     def _fill_of(self, tank: Tank) -> float:
-        """What the tank itself has shown; or else its model, or the other loops' tanks, say."""
-        known = tank.balance.fill or tank.modelled_fill
-        if not known:
+        """What the tank itself has shown; or else its model, or the other loops' tanks, say.
+
+        One that has not got far yet has shown too little, since its pump and sensor lag.
+        """
+        known = tank.balance.fill
+        if not known or (tank.is_starved and not tank.is_halfway):
             peers = [each for each in self.tanks if each.sensor.control and each.balance.fill]
-            shares = (each.balance.fill / each.trend.span for each in peers)
-            known = max(shares, default=0.0) * tank.trend.span
+            share = max((each.balance.fill / each.trend.span for each in peers), default=0.0)
+            known = max(known, tank.modelled_fill or share * tank.trend.span)
         if tank.trend.is_stuck or (tank.balance.fell_from is not None and not tank.balance.fill):
             return max(known, tank.trend.span / _ASSUMED_FILL)
         return known
