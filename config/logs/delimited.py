@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, warn
-from tankloop.config.logs.cells import is_missing, marks_shown, to_numbers
+from tankloop.config.logs.cells import is_missing, is_value, marks_shown, to_numbers
 from tankloop.config.logs.header import headings, paired_headings
 from tankloop.config.logs.labview import is_labview, labview_columns
 from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
@@ -77,8 +77,18 @@ class _Table:
             cells = split_line(line, layout.separator)
             wide = len(cells) > needed and sum(bool(cell.strip()) for cell in cells) >= 2
             if wide and layout.is_data(cells) and not self._is_preamble(index, cells):
-                return index
+                return self._with_bare_rows(index)
         raise InputError(f"{self._source}: no line looks like the start of the data.")
+
+    def _with_bare_rows(self, start: int) -> int:
+        """Rows that hold only their time are data too, if they stand right under the header."""
+        layout, first = self._layout, start
+        while first and len(cells := split_line(self._lines[first - 1], layout.separator)) > 1:
+            if filled(cells) != 1 or not is_value(cells[0]):
+                break
+            first -= 1
+        named = first < start and headings(self._lines[max(first - 1, 0) : first], layout)[0]
+        return first if named else start
 
     def _is_preamble(self, index: int, cells: Cells) -> bool:
         """A row that begins with a word is a setting, unless it is a faulty first row of data."""

@@ -203,3 +203,8 @@ def test_the_size_limit(read, monkeypatch):
 def test_a_workbook_that_no_library_reads_gets_the_way_out(tmp_path):
     with pytest.raises(InputError, match="Save the sheet as CSV"):
         read_log(tmp_path / "log.NUMBERS")
+
+
+def test_a_first_row_may_hold_only_its_time(read):
+    time, level = values(read("t,level\n0,\n1,2.5\n2,3.5\n3,4.5\n"), "t", "level")
+    np.testing.assert_equal([time, level], [[0, 1, 2, 3], [np.nan, 2.5, 3.5, 4.5]])
