@@ -65,12 +65,17 @@ class SpikeFilter:
         gap = (time - self._last_time) / self._period
         change = abs(value - self._last)
         surprise = value - self._last - self._trend * gap
-        if change <= self._least_jump or abs(surprise) <= self._allowed(gap, value):
+        if value >= self._trip_high > self._last and self._margin and not self._suspects:
+            # One wild reading must not end the run, however slow the period.
+            is_true = abs(surprise) <= max(self._margin * self._surprise, 1.5 * self._step)
+        else:
+            is_true = change <= self._least_jump or abs(surprise) <= self._allowed(gap)
+        if is_true:
             self._trend += self._trend_weight * surprise / gap
             self._surprise += _MEMORY * (abs(surprise) - self._surprise)
             if 0 < change < self._step:
                 self._step = change
-        elif not self._confirms(value, self._allowed(gap, value)):
+        elif not self._confirms(value, self._allowed(gap)):
             self.complaint = f"jumps to {value:g}"
             return math.nan
         self._last, self._last_time = value, time
@@ -78,11 +83,9 @@ class SpikeFilter:
             self._suspects = []
         return value
 
-    def _allowed(self, gap: float, value: float) -> float:
+    def _allowed(self, gap: float) -> float:
         unseen = min(gap, _LONGEST_GAP)
         scatter = max(self._margin * self._surprise, self._least_jump + self._step)
-        if value >= self._trip_high and not self._suspects:
-            return scatter  # one wild reading must not end the run, however slow the period
         return scatter * math.sqrt(unseen) + self._pump_jump * self._stirred() * unseen
 
     def _confirms(self, value: float, allowed: float) -> bool:

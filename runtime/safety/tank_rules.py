@@ -10,9 +10,10 @@ from tankloop.runtime.safety.water_balance import Estimate
 
 _MOVED = 0.02  # of an actuator's range
 # Shares of a sensor's span.
-_MUCH = 0.15
+_MUCH, _MOST = 0.15, 0.55
 _CEILING = 0.8  # without a trip_high
 _GAINED = 0.06
+_MOST_NOTICEABLE = 12  # changes that a lagging tank may be behind its pump
 _FROZEN_STEPS = 5  # of a quiet sensor's resolution
 _RESPONSE_TIMES = 4  # of the time that full drive takes to make a noticeable rise
 _LOOKAHEAD = 3.0  # s; water still arrives after a trip
@@ -117,15 +118,17 @@ class LowReadingRule:
             self._check_response(likely, highest)
 
     def _check_response(self, likely: Estimate, highest: Estimate) -> None:
-        tank, name = self._tank, self._tank.sensor.name
+        tank, trend, name = self._tank, self._tank.trend, self._tank.sensor.name
         if tank.is_starved:
-            estimates = [likely] * (not math.isnan(tank.setpoint)) + [highest] * (
-                not tank.is_halfway
-            )
-            for estimate in filter(self._is_full, estimates):
-                self._trip(
-                    f"{tank.pump_name} has been driven hard, and {name} does not rise", estimate
-                )
+            suspicion = f"{tank.pump_name} has been driven hard, and {name} does not rise"
+            if self._is_full(likely) and not math.isnan(tank.setpoint):
+                self._trip(suspicion, likely)
+            # The fill may be another tank's, and this one quicker, so it trips well short of full.
+            most = max(_MOST * trend.span, _MOST_NOTICEABLE * trend.noticeable)
+            if not tank.is_halfway and (
+                self._is_full(highest) or highest.level > trend.level + most
+            ):
+                self._trip(suspicion, highest)
         if not (tank.is_working_harder and self._is_full(likely)):
             return
         if tank.ignores_its_pump:

@@ -14,6 +14,6 @@ def test_a_random_fault_schedule_does_no_harm(seed, tmp_path):
     assert not verdict.is_harmful, verdict
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [*range(40), 160, 275, 435, 810, 1929])
 def test_a_sound_run_on_a_noisy_coarse_or_slow_rig_does_not_trip(seed):
     assert try_faultless(seed).false_trip == ""

@@ -99,6 +99,8 @@ def test_a_tank_may_run_empty_or_be_refilled_from_there():
 
 def test_one_wild_reading_above_the_trip_waits_for_a_second():
     assert passed([29, 29], period=8, stirred=1) == [False, True]
+    assert passed([27, 27], period=8, first=(25, 25.1, 24.9)) == [False, True]
+    assert passed([27], period=8, first=(26.5, 26.6, 26.4)) == [True]
     assert passed([26.9], period=8, stirred=1) == [True]
 
 

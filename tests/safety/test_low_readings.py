@@ -67,7 +67,7 @@ def test_a_wire_that_was_never_on_is_judged_by_the_designs_model(unit, scale):
     buckets.floats()
     buckets.ticker.layer.prime([[2]])
     assert "does not rise" in buckets.run(100)
-    assert 12 < buckets.time < 20
+    assert 9 < buckets.time < 14
 
 
 def test_a_wire_that_makes_contact_again_is_forgiven():
