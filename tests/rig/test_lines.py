@@ -249,3 +249,13 @@ def test_a_stream_slower_than_the_timeout_still_confirms_the_safe_values():
         streaming(device, lambda: b"L1:1,L2:2\n", 0.3),
     ):
         assert eventually(lambda: not fails(lambda: rig.write([0, 0])))
+
+
+def test_a_stream_that_seems_silent_is_not_flooded_with_commands(monkeypatch):
+    """A slow board would work through them for the rest of the run, and then the safe values."""
+    monkeypatch.setattr("tankloop.rig.links.lines.commands._INTO_SILENCE", 60)
+    with sketch(lambda _: b"", "stream", timeout=0.02) as (rig, device):
+        for volts in 6, 6, 6, 0:
+            assert fails(lambda: rig.read(0))
+            assert fails(lambda volts=volts: rig.write([volts, 0]))
+        assert eventually(lambda: b"".join(device.requests) == b"P 5000 0\nP 0 0\n")

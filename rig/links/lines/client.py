@@ -86,11 +86,11 @@ class LineRig(HardwareRig):
 
     def write_raw(self, raws: Sequence[float]) -> None:
         read_worked, self._read_worked = self._read_worked, None
-        values, running = self._named(raws), self._running
-        if running and read_worked and not self._commands.may_send(values):
-            self._resend_at = 0.0
-            return
-        self._send(raws)
+        running = self._running
+        if read_worked is None or self._commands.may_send(self._named(raws)):
+            self._send(raws)
+        else:
+            self._resend_at, running = 0.0, True
         if self._commands.acknowledged:
             return
         if read_worked is False:
@@ -147,6 +147,8 @@ class LineRig(HardwareRig):
         self._send(self._safe)
 
     def _may_have_reset(self) -> bool:
+        if self._read_worked is False and not self._commands.acknowledged:
+            return False  # not yet: it is still silent
         self._board.channel.open()
         self._lost |= self._board.channel.openings != self._openings
         return self._lost or self._board.conversation.banner_seen

@@ -9,6 +9,8 @@ from tankloop.rig.base import LinkError
 from tankloop.rig.links.lines.board import Board
 from tankloop.rig.links.lines.readers import Sample
 
+_INTO_SILENCE = 1.0  # s between commands to a stream that has stopped, or is only slow
+_MOST_OWED = 3  # samples
 _HURRIED = 0.1  # s for each answer, while other pumps still wait for their safe values
 
 
@@ -21,7 +23,7 @@ class Commands:
         self._start, self._stop = link.parsed_switches("start"), link.parsed_switches("stop")
         self.acknowledged = all(exchange.expect for exchange in self._writes)
         self._paced = link.streams and not self.acknowledged
-        self._samples_before = -1  # the last command
+        self._spent, self._sent_at = -1, 0.0
         self._parting = self.stopped = False
         self.last = safe
         self.changed_at = 0.0  # when `last` was first sent
@@ -29,16 +31,21 @@ class Commands:
 
     def may_send(self, values: Sample) -> bool:
         urgent = values == self._safe and not self._parting
-        return urgent or not self._paced or self._board.stream.count > self._samples_before
+        if urgent or not self._paced or self._board.stream.count > self._spent:
+            return True
+        silent = not self._board.stream.is_fresh(now := perf_counter())
+        return silent and now > self._sent_at + _INTO_SILENCE
 
     def send(self, values: Sample) -> Sample:
         self._change_to(values)
         self._parting, self.stopped, self.reported = values == self._safe, False, {}
+        self._spend_a_sample()
         self._ask_all(self._writes)
         return self.reported
 
     def start(self) -> None:
         for exchange in self._start:
+            self._spend_a_sample()
             self._ask(exchange)
         self._board.conversation.banner_seen = False
 
@@ -73,6 +80,12 @@ class Commands:
             for exchange in self._writes:
                 self._board.send(exchange, self._safe)
 
+    def _spend_a_sample(self) -> None:
+        """A line beyond one for each sample is made up for later, or its delay would stay."""
+        count = self._board.stream.count
+        self._spent = min(max(self._spent + 1, count), count + _MOST_OWED)
+        self._sent_at = perf_counter()
+
     def _change_to(self, values: Sample) -> None:
         if values != self.last:
             self.last, self.changed_at = values, perf_counter()
@@ -89,7 +102,6 @@ class Commands:
             raise failures[0]
 
     def _ask(self, exchange: ParsedExchange) -> None:
-        self._samples_before = self._board.stream.count
         answer = self._board.ask(exchange, self.last)
         if exchange.commanded:
             self._note(answer)
