@@ -19,6 +19,7 @@ from tankloop.tuner.autotune.designing import Brief
 from tankloop.tuner.autotune.evidence import Evidence, curves
 from tankloop.tuner.autotune.hold import hold
 from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local_tanks import LocalTanks
 from tankloop.tuner.autotune.logbook import Logbook, Notify
 from tankloop.tuner.autotune.misfit import slow_part
 from tankloop.tuner.autotune.model import Model, best_model
@@ -107,13 +108,16 @@ class Procedure:
         logbook, task, began = self.logbook, self.task, self.logbook.now
         logbook.keeps_band, noise = True, logbook.noise()
         self.hysteresis = relay_tests.hysteresis_for(task, logbook.swing(), noise)
-        span = self.observer.since if self.local.tests_together else began, None
+        has_balanced = isinstance(self.local, LocalTanks)
+        span = self.observer.since if has_balanced else began, None
         facts = {"noise": as_tuple(noise[: task.size]), "hysteresis": as_tuple(self.hysteresis)}
         self._learn(band=task.band[: task.size], span=span, confirmation=None, **facts)
         logbook.note("noise", **facts)
         yield from self.first_tests()
         while True:
             model = best_model(logbook, self.local, self.observer.tanks, began)
+            if has_balanced and not self._has_restarted:
+                verdict.require_undisturbed(task, model, noise)
             if model.doubts.max() <= verdict.ROUGH and model.local:
                 self.observer.elements = model.local
                 self.local = self.observer.update()

@@ -5,6 +5,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.wording import capitalised
+from tankloop.tuner.autotune.misfit import slow_part
 from tankloop.tuner.autotune.model import Model
 from tankloop.tuner.autotune.task import Task
 
@@ -27,6 +28,12 @@ def is_enough(model: Model, spent: float) -> bool:
     """`spent` is in time scales."""
     wanted = _SHARP if spent < _AMPLE else ROUGH if spent < LONGEST else np.inf
     return bool(model.doubts.max() <= wanted or model.misfits.max() > _DISTURBED)
+
+
+def require_undisturbed(task: Task, model: Model, noise: Floats) -> None:
+    """A fit can absorb much of a disturbance, and is then left with doubts that no test mends."""
+    if model.doubts.max() > ROUGH and np.any(slow_part(model.errors) > 2 * noise[: task.size]):
+        raise Spoilt(f"the fit is poor, and {_missed(task, model)}")
 
 
 def require_usable(task: Task, model: Model, swing: Floats, *, is_repeat: bool) -> None:
