@@ -56,11 +56,12 @@ def _tanks_if_better(
     """Physics wins by fitting clearly better, or as well where the free elements are in doubt.
 
     Under feedback they always are, since a noise model hides what bends in a tank's response. So
-    they are where the physics denies their gains, as it does after a fill from empty.
+    they are where the physics denies their gains, as it does after a fill from empty. Against an
+    open sign alone, it need only fit better at all.
     """
-    in_doubt = bool(feedback) or _is_doubtful(free)
+    in_doubt = bool(feedback or free.objections)
     rmse = np.array([each.rmse for each in free.figures])
-    beatable = any(each.noise < _CLEARLY * each.rmse for each in free.figures)
+    beatable = _open_signs(free) or any(each.noise < _CLEARLY * each.rmse for each in free.figures)
     low, high = np.nanquantile(data.outputs, [0.02, 0.98], axis=0)
     if not (data.inputs_move_apart and (in_doubt or beatable or (high > 2 * low).any())):
         return None
@@ -73,12 +74,12 @@ def _tanks_if_better(
         return None
     figures = judge(data, found.predicted)
     ratios = np.array([each.rmse for each in figures]) / np.maximum(rmse, 1e-100)
-    clearly = ratios.prod() < _CLEARLY ** len(ratios)
+    better = ratios.prod() < (1 if _open_signs(free) else _CLEARLY) ** len(ratios)
     errors = np.hypot(found.gain_errors, free.gain_errors)
     gains = free.plant.dc_gain, found.plant.dc_gain
     if np.isfinite(gains).all():
         in_doubt |= bool((np.abs(gains[0] - gains[1]) > _DENIED * errors).any())
-    if not (ratios.max() < _AS_WELL and (clearly or in_doubt)):
+    if not (ratios.max() < _AS_WELL and (better or in_doubt)):
         return None
     if not all(verdict.explained(each) >= verdict.POOR_FIT for each in figures):
         return None
