@@ -53,6 +53,8 @@ class SafetyLayer:
                     f"{name} {self._filters[index].complaint}, so the run cannot start. "
                     "`tankloop check` shows what the rig sends."
                 )
+        for tank, level in zip(self._watch.tanks, levels, strict=False):
+            tank.trend.prime(level)
         return levels
 
     def admit(self, time: float, raw: Sequence[float] | str) -> list[float]:

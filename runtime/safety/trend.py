@@ -85,6 +85,10 @@ class Trend:
         if not self._has_scale and _SPAN_OVER_LEVELS * (level - self.bottom) > self.span:
             self.span = _SPAN_OVER_LEVELS * (level - self.bottom)
 
+    def prime(self, level: float) -> None:
+        """So that the first block, too, has a median."""
+        self._readings = [level] * (_FEWEST_READINGS - 1)
+
     def add(self, time: float, readings: Sequence[float]) -> None:
         count = len(readings)
         readings = self._readings = [

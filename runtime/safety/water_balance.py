@@ -22,6 +22,7 @@ _DRAIN_OVER_FILL = 1.5
 # Shares of the pump's range.
 _LEAST_PUSH, _SURE_PUSH = 0.1, 0.25
 _STEADY = 0.02
+_WIDEST_DEAD_ZONE = 0.4
 HARD = 0.9
 _PUMP_LAG = 5  # blocks
 _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
@@ -37,10 +38,15 @@ class Estimate:
     def set(self, level: float, holding: float) -> None:
         self.level = self.anchor = level
         self.holding, self.rise, self.set_at = holding, 0.0, self._trend.time
+        self._pumped = 0.0  # s of drive from before the fill was known
 
     def advance(self, seconds: float, drive: float, fill: float) -> None:
         self.rise = fill * (drive - self.holding * self._outflow())
-        self.level = max(self.level + self.rise * seconds, self._trend.bottom)
+        self.level = max(self.level + self.rise * seconds + fill * self._pumped, self._trend.bottom)
+        if fill:
+            self._pumped = 0.0
+        elif drive - self.holding > _WIDEST_DEAD_ZONE:
+            self._pumped += (drive - self.holding) * seconds
 
     def hold(self, drive: float) -> None:
         """Something else explains this much drive, so it raises the level no further."""
@@ -122,10 +128,11 @@ class WaterBalance:
         self._is_climbing = is_starved and self._is_climbing
         if not self._is_climbing:
             self.lowest = min(self.lowest, trend.level)
-        self.has_risen = trend.level > self.lowest + trend.noticeable
+        # A floating input seems empty, and a tank that does needs no drive to stay so.
+        self.has_risen = trend.level > self.lowest + trend.noticeable * (1 + trend.seems_empty)
         if self.has_risen:
             self._is_climbing = True
-            self._believe(max(islice(self._drives, _PUMP_LAG)))
+            self._believe(0.0 if trend.seems_empty else max(islice(self._drives, _PUMP_LAG)))
         elif not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
             self._resting_drive = held
             self._believe(held)
@@ -136,9 +143,11 @@ class WaterBalance:
             self._believe(likely.holding)  # it falls, and the pump does nothing about it
         if not trend.still_for:
             self.pace = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
-        if is_starved and self.has_risen:
-            self.highest.set(trend.level, self.highest.holding)
-        elif not (is_starved or (trend.still_for and (trend.is_noisy or self.drive >= HARD))):
+        if is_starved:
+            self.highest.holding = min(self.highest.holding, _WIDEST_DEAD_ZONE)
+            if self.has_risen:
+                self.highest.set(trend.level, self.highest.holding)
+        elif not (trend.still_for and (trend.is_noisy or self.drive >= HARD)):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
     def _believe(self, holding: float) -> None:
