@@ -13,7 +13,9 @@ from tankloop.tuner.identification.structured import Scales, TankFit, fit_tanks
 
 _REOPEN = 1.8  # times the record's length, before every layout gets another chance
 _QUICK_BINS, _FINE_BINS = 160, 480
-_FAITHFUL = 0.008  # of a span: the slow error that a mass balance may leave
+# Of a span: the slow error that a mass balance may leave. One that has failed before must do
+# better, since with enough tries the wrong layout can mimic a rig.
+_FAITHFUL, _FAITHFUL_AGAIN = 0.008, 0.002
 
 
 class Observer:
@@ -24,7 +26,7 @@ class Observer:
 
     def forget(self, until: float = 0.0) -> None:
         """The rig has changed, so the mass balance starts again."""
-        self.since, self._opened_at = until, 0.0
+        self.since, self._opened_at, self._allowed = until, 0.0, _FAITHFUL
         self.tanks: TankFit | None = None
         self.elements: Callable[[], LocalModel] | None = None  # once they have proved the best
 
@@ -37,8 +39,9 @@ class Observer:
             return self.elements()
         if self.tanks:
             error = slow_part(self.tanks.data.outputs - self.tanks.predicted)
-            if np.all(error < _FAITHFUL * np.array(task.spans) + noise):
+            if np.all(error < self._allowed * np.array(task.spans) + noise):
                 return LocalTanks(task, self.tanks)
+            self._allowed = _FAITHFUL_AGAIN
         self._rough = fit_rough_model(task, logbook.record, noise, self._rough)
         return self._rough
 
