@@ -25,13 +25,14 @@ class Course(NamedTuple):
     rate: float
     noticeable: float
     empty: float  # the level below which it has nowhere to fall
-    inflow: float  # how much of the rate its pump was meant to make
+    inflow: float  # how much of the rate its pump was meant to make; 0 if its fall proves nothing
 
     @classmethod
     def of(cls, tank: Tank) -> Self:
         trend, balance = tank.trend, tank.balance
         is_stale = trend.lookback > _RECENT and trend.rate > 0
-        inflow = balance.fill * balance.drive if balance.drive > _LEAST_DRIVE else 0.0
+        can_tell = balance.fell_from is None and not trend.seems_empty
+        inflow = balance.fill * balance.drive if can_tell and balance.drive > _LEAST_DRIVE else 0.0
         rate = 0.0 if is_stale else trend.rate
         return cls(trend.level, rate, trend.noticeable, trend.empty_below, inflow)
 

@@ -8,7 +8,7 @@ from tests.support.faultless import try_faultless
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("seed", [*range(60), 949, 101_183, 120_212])
+@pytest.mark.parametrize("seed", [*range(60), 949, 101_183, 120_212, 130_781])
 def test_a_random_fault_schedule_does_no_harm(seed, tmp_path):
     verdict = try_schedule(seed, tmp_path)
     assert not verdict.is_harmful, verdict

@@ -241,6 +241,16 @@ def test_a_course_is_what_the_run_last_saw():
     assert (falling.rate < -0.1, falling.inflow) == (True, 0)
 
 
+@pytest.mark.parametrize(("seconds", "level"), [(4, None), (100, 6)])
+def test_a_reading_that_is_all_but_empty_or_has_dropped_can_confirm_nothing(seconds, level):
+    buckets = Buckets(setpoints=[20], fill=0.9)
+    buckets.run(seconds)
+    if level:
+        buckets.floats(level)
+        buckets.run(7)
+    assert buckets.ticker.layer.courses()[0].inflow == 0
+
+
 class Reader:
     def __init__(self, *answers):
         self.answers = list(answers)

@@ -46,7 +46,7 @@ class WatchedRig(FaultyRig):
         super().__init__(case.rig, with_tanks(case), (), seed)
         self._coming = sorted(faults, key=lambda fault: -fault.at)
         self._case, self.asked = case, []
-        self.high_since = self.spilled_at = math.inf
+        self.rising_since = self.high_since = self.spilled_at = math.inf
         self.spilling = None
 
     def read(self, time):
@@ -77,6 +77,8 @@ class WatchedRig(FaultyRig):
 
     def _watch(self, time):
         highest = max(self.rig.levels)
+        if highest > 0.02 * self._case.rim:
+            self.rising_since = min(self.rising_since, time)
         if self.spilling is None:
             is_high = highest > 0.85 * self._case.rim
             self.high_since = min(self.high_since, time) if is_high else math.inf
@@ -180,6 +182,14 @@ def _overflow(case, profile, rig, faults):
         return "a tank without a sensor"
     if profile.sensors[0].trip_high is None and not acted("floating", "frozen", since=0):
         return "no trip_high, and no reading that could be told from a true one"
+    blinded = {
+        name
+        for fault in acted("floating", "frozen")
+        for name in fault.targets(profile)
+        if fault.at < rig.rising_since
+    }
+    if blinded >= set(case.at):
+        return "every sensor had failed before any water was seen"
     if acted("drifting"):
         return "drift"
     return "preventable"
