@@ -8,7 +8,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
-from itertools import product
 from statistics import median
 from time import sleep
 from typing import Any, TypeVar
@@ -111,7 +110,7 @@ def _best_mend(seen: _Registers, profile: Profile, signals: list[Signal]) -> lis
     suspects = [signal for signal in signals if seen.grade(signal) < _Grade.STEADY]
     worst = [signal for signal in signals if seen.grade(signal) == present]
     candidates = []
-    for slip, group in product(_slips(worst[0], present), (worst, suspects, signals)):
+    for slip, group in _trials(_slips(worst[0], present), (worst, suspects, signals)):
         try:
             mended = [_mended(signal, slip) if signal in group else signal for signal in signals]
             if mended not in candidates and mended != signals and _fits(profile, mended):
@@ -126,6 +125,15 @@ def _best_mend(seen: _Registers, profile: Profile, signals: list[Signal]) -> lis
     enough = {_Grade.UNREADABLE: _Grade.SENSELESS, _Grade.SENSELESS: _Grade.STEADY}
     best = max(candidates, key=merit, default=None)  # the first of equals is the likeliest slip
     return best if best and merit(best) >= enough.get(present, _Grade.LIVE) else None
+
+
+def _trials(
+    slips: Iterable[Slip], groups: Sequence[list[Signal]]
+) -> Iterator[tuple[Slip, list[Signal]]]:
+    """A device has one order of bytes, though a swapped value may look like a level by chance."""
+    for slip in slips:
+        for group in reversed(groups) if set(slip) == {"order"} else groups:
+            yield slip, group
 
 
 def _slips(signal: Signal, grade: _Grade) -> list[Slip]:

@@ -47,5 +47,5 @@ class FaultTimer:
         if len(self._problems) == 1:
             ((source, problem),) = self._problems.items()
             return f"{source} has failed {lasting}: {problem}"
-        causes = "; ".join(f"{source}: {problem}" for source, problem in self._problems.items())
-        return f"the pumps have been without control {lasting}. {causes}"
+        causes = (f"\n  {source}: {problem}" for source, problem in self._problems.items())
+        return f"the pumps have been without control {lasting}:{''.join(causes)}"

@@ -14,7 +14,8 @@ import numpy as np
 import pytest
 import tomlkit
 
-from tankloop import read_record, report
+from tankloop import Profile, read_record, report
+from tankloop.rig.links.lock import RigLock
 from tests.support.failing_boards import RIM, Tanks, modbus_plc, streaming_sketch
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="needs a pty")]
@@ -188,7 +189,7 @@ def test_the_guardian_hands_the_rig_to_a_new_run(start):
         profile = board.profile() | {"safety": {"retry": 1}}
         first = start(profile, levels=(16, 16), kp=1.2, ki=0.01)
         first.reach(1)
-        board.unplugged = True
+        board.unplugged, tanks.volts = True, [0.0, 0.0]  # so that the wait does not fill them
         first.finish()
 
         status, said = start(profile).finish()
@@ -213,9 +214,6 @@ def test_the_guardian_hands_the_rig_to_a_new_run(start):
 
 
 def _is_between_turns(profile):
-    from tankloop import Profile
-    from tankloop.rig.links.lock import RigLock
-
     time.sleep(0.02)
     lock = RigLock(Profile.from_data(profile).link)
     is_free = lock.take()
