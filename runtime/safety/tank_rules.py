@@ -52,7 +52,8 @@ class FrozenRule:
     def _would_show(self) -> bool:
         """A quiet, coarse sensor rightly stands still until the level has moved by a step."""
         tank, trend = self._tank, self._tank.trend
-        if trend.is_stuck or tank.has_stopped_short or (tank.is_starved and not trend.has_moved):
+        is_dead = tank.is_starved and not trend.has_moved
+        if trend.is_fine or trend.is_stuck or tank.has_stopped_short or is_dead:
             return True
         moved = tank.balance.likely.level - trend.level
         return tank.ignores_its_pump and moved > max(_FROZEN_STEPS * trend.step, trend.noticeable)

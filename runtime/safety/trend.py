@@ -11,7 +11,7 @@ _RIM_OVER_TRIP = 1.2
 _SPAN_OVER_LEVELS = 1.6  # where the profile gives no scale
 UNBOUNDED = 1e9  # a linear plant's ranges and trips lie beyond this
 # Shares of the span.
-COARSEST_STEP = 0.07
+COARSEST_STEP, _FINE_STEP = 0.07, 0.002
 _LEAST_NOTICEABLE = 0.02
 _EMPTY = 0.12
 _NOISE_MARGIN = 3.5  # mean absolute bends; about seven standard deviations
@@ -72,6 +72,11 @@ class Trend:
     def is_noisy(self) -> bool:
         """Whether, when it last changed, nearly every reading did, and by more than a step."""
         return self._changing_then > _RESTLESS and self._scatter > 1.5 * self._step
+
+    @property
+    def is_fine(self) -> bool:
+        """Whether it resolves so little that a moving level changes nearly every reading."""
+        return self._changing_then > _RESTLESS and self._step < _FINE_STEP * self.span
 
     @property
     def is_stuck(self) -> bool:

@@ -198,6 +198,13 @@ def test_frozen_after_is_kept_to_on_a_noisy_sensor(step):
     assert 8 <= buckets.time - began <= 11
 
 
+def test_frozen_after_is_kept_to_from_the_first_second():
+    buckets = Buckets(profile_of(period=0.1, frozen_after=2), step=0.003)
+    buckets.run(1)
+    buckets.freezes()
+    assert "level1 is frozen" in buckets.run(5)
+
+
 @pytest.mark.parametrize(("volts", "trips"), [(5.3, False), (9, True)])
 def test_a_coarse_sensor_is_frozen_only_when_it_should_have_moved_by_steps(volts, trips):
     buckets = settled(profile_of(frozen_after=8), step=1, noise=0.001)
