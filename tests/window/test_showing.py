@@ -148,18 +148,20 @@ def test_a_completed_run_shows_every_sample_even_at_full_speed(operate):
 
 
 def test_an_autotune_shows_its_phases_its_cycles_and_its_model(qtbot):
-    with operating(lambda: autotune("cascade", at=(12,), sim=True, gui=True, speed=math.inf)) as op:
+    options = {"sim": True, "gui": True, "speed": math.inf}
+    with operating(lambda: autotune("two-tank", at=(14, 11), **options)) as op:
         tuned, window = op.result(), op.window
         assert window.loops is window.gains is None
         lines = [" ".join(part.text() for part in line) for line in window.phases.lines]
-        events = tuned.record.events
-        began = max(event["t"] for event in events if event.get("name") == "relay test of pump")
+        events, pumps = tuned.record.events, "pump1 and pump2"
+        began = max(event["t"] for event in events if event.get("name") == f"relay test of {pumps}")
         switches = sum(event["kind"] == "relay" and event["t"] >= began for event in events)
-        assert any(f"✓ Relay test of pump {(switches - 1) // 2} cycle" in line for line in lines)
+        assert switches > 2
+        assert any(f"✓ Relay test of {pumps} {(switches - 1) // 2} cycle" in line for line in lines)
         assert window.fit.views.buttons["Confirmation"].isChecked()
         op.click(window.fit.views.buttons["Tests"])
-        (comparison,) = window.fit.comparisons
+        comparison, _ = window.fit.comparisons
         model = [event for event in events if event["kind"] == "model"][-1]
-        assert np.array_equal(comparison.predicted.yData, model["predicted"]["lower"])
+        assert np.array_equal(comparison.predicted.yData, model["predicted"]["level1"])
         gauge_noise = 0.03
         assert float(comparison.error.text().split()[2]) == pytest.approx(gauge_noise, rel=0.5)
