@@ -44,8 +44,8 @@ def _wait(deadline: float, attend: Attend) -> float:
 class WallClock:
     """Tick k is due k periods after the first, and is skipped only if the next is due as well.
 
-    A busy PC wakes the loop late, and late control is better than none. But after an overrun of
-    the loop's own work, which would recur, it waits for a tick that it can make in good time.
+    A busy PC wakes the loop late, and late control is better than none. But after a long or a
+    repeated overrun of its own work, it waits for a tick that it can make in good time.
     """
 
     is_virtual = False
@@ -53,10 +53,11 @@ class WallClock:
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
         start = began = time.perf_counter()
         yield Tick(0.0)
-        last = 0
+        last, worked = 0, 0.0
         while True:
             now, index = time.perf_counter(), last + 1
-            if now - began > period:
+            before, worked = worked, now - began
+            if worked > period and before + worked > 2 * period:
                 index = max(index, math.ceil((now - start) / period - _GOOD_TIME))
             began = _wait(start + index * period, attend)
             index = max(index, math.floor((began - start) / period))

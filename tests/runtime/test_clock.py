@@ -48,6 +48,14 @@ def test_a_loop_that_always_wakes_late_still_ticks(wall, oversleep, skipped):
     assert tick.skipped == round(tick.time / 0.1) - 1 >= skipped
 
 
+def test_one_short_overrun_makes_the_next_tick_late_and_skips_none(wall):
+    ticks = clock.WallClock().ticks(0.1, lambda: None)
+    next(ticks)
+    wall.sleep(0.17)
+    tick = next(ticks)
+    assert (tick.time, tick.skipped, round(tick.lateness, 2)) == (0.1, 0, 0.07)
+
+
 def test_a_long_period_still_attends_often(wall):
     seen = []
     list(itertools.islice(clock.WallClock().ticks(10, lambda: seen.append(wall.now)), 3))
