@@ -29,7 +29,7 @@ from .models import from_scipy as from_scipy
 from .models import linearise as linearise
 from .models import to_control as to_control
 from .models import to_scipy as to_scipy
-from .reporting.ownership import Report as Report
+from .reporting.signed_files import Report as Report
 from .runtime.sweep import Sweep as Sweep
 from .tuner.comparison import Comparison as Comparison
 from .values import Design as Design

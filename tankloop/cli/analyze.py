@@ -40,9 +40,9 @@ def optional_numbers(text: str | None, option: str) -> tuple[float, ...] | None:
 
 def require_page(page: str | None) -> None:
     if page is not None:
-        from tankloop.jobs import report
+        from tankloop.reporting import signed_files
 
-        report.require_page(page)
+        signed_files.require_page(page)
 
 
 def write_page(result: "Analysis | Comparison", page: str | None) -> None:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator
 
 from tankloop.cli.output import print_table
-from tankloop.reporting.findings import Part, Table, analysis_parts, comparison_parts
+from tankloop.reporting.analyses.text import Part, Table, analysis_parts, comparison_parts
 from tankloop.tuner.comparison import Comparison
 from tankloop.tuner.design_analysis import Analysis
 

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 
 from tankloop.config.files import PathLike
-from tankloop.reporting.ownership import Report, require_page
-from tankloop.reporting.sources import named_folders
+from tankloop.reporting.runs.labels import named_folders
+from tankloop.reporting.signed_files import Report, require_page
 from tankloop.tuner.comparison import Comparison
 from tankloop.tuner.design_analysis import Analysis
-
-__all__ = ["report", "report_findings", "require_page"]
 
 
 def report(

@@ -8,11 +8,11 @@ from tankloop.config.profile import Profile
 from tankloop.config.record import Record
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import headed
-from tankloop.reporting.drawing import house_style, name_axis, series, sheet, trace
-from tankloop.reporting.folder import folder_of
-from tankloop.reporting.overlay import Overlay
-from tankloop.reporting.response_charts import STAMP, ChartedDesign, step_figure
-from tankloop.reporting.signal_charts import whole_record
+from tankloop.reporting.analyses.response_charts import STAMP, ChartedDesign, step_figure
+from tankloop.reporting.figures.sheet import house_style, name_axis, series, sheet, trace
+from tankloop.reporting.runs.folder import folder_of
+from tankloop.reporting.runs.overlay import Overlay
+from tankloop.reporting.runs.signal_charts import whole_record
 from tankloop.rig.simulated.linear import LinearRig
 from tankloop.tuner.analysis.elements import corners, flat, longest_delay
 from tankloop.tuner.design_analysis import Analysis

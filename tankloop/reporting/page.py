@@ -6,10 +6,10 @@ from pathlib import Path
 
 from tankloop import palette
 from tankloop.config.version import VERSION
-from tankloop.reporting.drawing import Chart
-from tankloop.reporting.images import inline_svg
+from tankloop.reporting.figures.images import inline_svg
+from tankloop.reporting.figures.sheet import Chart
 from tankloop.reporting.markup import Html, joined, tag
-from tankloop.reporting.ownership import signature
+from tankloop.reporting.signed_files import signature
 
 Block = Html | Chart
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from tankloop.config.errors import InputError
 from tankloop.config.text import write_bytes
 from tankloop.config.value import keyword
-from tankloop.reporting.drawing import house_style
-from tankloop.reporting.findings_pages import analysis_page, comparison_page
-from tankloop.reporting.folder import read_folder
-from tankloop.reporting.images import image
-from tankloop.reporting.matlab import mat_file
-from tankloop.reporting.ownership import Report, require_ours
+from tankloop.reporting.analyses.pages import analysis_page, comparison_page
+from tankloop.reporting.figures.images import image
+from tankloop.reporting.figures.sheet import house_style
 from tankloop.reporting.page import Page, render
-from tankloop.reporting.run_page import run_page
+from tankloop.reporting.runs.folder import read_folder
+from tankloop.reporting.runs.matlab import mat_file
+from tankloop.reporting.runs.page import run_page
+from tankloop.reporting.signed_files import Report, require_ours
 from tankloop.tuner.comparison import Comparison
 from tankloop.tuner.design_analysis import Analysis
 

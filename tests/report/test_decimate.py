@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tankloop.reporting.decimate import decimate
+from tankloop.reporting.figures.decimate import decimate
 
 
 @given(st.integers(0, 10_000), st.integers(0, 3000), st.integers(1, 50), st.floats(0, 1))

@@ -5,7 +5,7 @@ from tankloop.config.plant import Plant
 from tankloop.jobs.analyze import analyze
 from tankloop.jobs.compare import compare
 from tankloop.jobs.report import report_findings
-from tankloop.reporting.findings import analysis_parts
+from tankloop.reporting.analyses.text import analysis_parts
 from tests.support.pages import Page
 
 UNSTABLE = Design(name="wild", loops=(Loop(kp=5, ki=1), Loop(kp=-5, ki=-1)))

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 from tankloop.config.errors import TankloopWarning
 from tankloop.jobs.analyze import analyze
 from tankloop.jobs.report import report, report_findings
-from tankloop.reporting.matlab import identifiers
+from tankloop.reporting.runs.matlab import identifiers
 from tests.support.pages import Page, add_events, recorded, two_tank
 from tests.support.runs import TANK_PI, experiment
 

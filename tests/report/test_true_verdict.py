@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from tankloop import Design, Loop, TankloopWarning, analyze, load, report, save, tune
-from tankloop.reporting.appraisal import appraise
-from tankloop.reporting.folder import read_folder
+from tankloop.reporting.runs.appraisal import appraise
+from tankloop.reporting.runs.folder import read_folder
 from tests.support.pages import Page, add_events, edit_summary, recorded
 from tests.support.runs import FILL, experiment, quiet, started_at
 

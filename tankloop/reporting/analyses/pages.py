@@ -5,19 +5,23 @@ from collections.abc import Iterable
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.config.wording import number
-from tankloop.reporting.design_tables import design_blocks, matrix_table
-from tankloop.reporting.drawing import series
-from tankloop.reporting.findings import (
+from tankloop.reporting.analyses.frequency_charts import (
+    interaction_chart,
+    mu_chart,
+    robustness_chart,
+)
+from tankloop.reporting.analyses.response_charts import ChartedDesign, response_charts
+from tankloop.reporting.analyses.text import (
     Part,
     comparison_parts,
     plant_parts,
     robustness_parts,
     score_parts,
 )
-from tankloop.reporting.frequency_charts import interaction_chart, mu_chart, robustness_chart
+from tankloop.reporting.design_tables import design_blocks, matrix_table
+from tankloop.reporting.figures.sheet import series
 from tankloop.reporting.markup import Html, note, notice, side_by_side, table, tag, tiles
 from tankloop.reporting.page import Block, Page
-from tankloop.reporting.response_charts import ChartedDesign, response_charts
 from tankloop.tuner.analysis.verdict import Rating
 from tankloop.tuner.comparison import Comparison
 from tankloop.tuner.design_analysis import Analysis

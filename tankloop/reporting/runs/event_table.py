@@ -7,8 +7,8 @@ from tankloop.config.event_text import details, severity
 from tankloop.config.record import EVENTS, Event
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import elapsed, headed, number
-from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, table
+from tankloop.reporting.runs.folder import Folder
 
 _ROUTINE = ("relay", "overrun", "fault", "recovered", "guardian")
 _MOST_ROUTINE, _MOST_OTHERS = 6, 60  # of each kind
@@ -58,4 +58,4 @@ def _tone(event: Event) -> str:
 
 def _details(event: Event, folder: Folder) -> str:
     by = f" (by the {event['by']})" if event.get("by", "experiment") != "experiment" else ""
-    return details(event, folder.signals, folder.time_unit) + by
+    return details(event, folder.profile, folder.time_unit) + by

@@ -12,11 +12,11 @@ from tankloop.config.wording import (
     quantity,
     sentence,
 )
-from tankloop.reporting.appraisal import Appraisal
-from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, notice, table, tag, tiles
-from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import badge
+from tankloop.reporting.runs.appraisal import Appraisal
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.overlay import Overlay
 
 _MOST_WARNINGS = 5
 _BY_REQUEST = ("stopped", "interrupted")
@@ -48,12 +48,12 @@ def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]
     if folder.is_open_loop or folder.own_controller:
         yield "Controller", folder.own_controller or "none: open loop"
     if scores := folder.scores:
-        levels = [sensor.name for sensor in folder.signals.controlled]
+        levels = [sensor.name for sensor in folder.profile.controlled]
         yield (
             "Total IAE",
             quantity(scores.iae, integral(folder.common_unit(levels), folder.time_unit)),
         )
-        yield "Travel", quantity(scores.travel, folder.common_unit(folder.signals.actuator_names))
+        yield "Travel", quantity(scores.travel, folder.common_unit(folder.profile.actuator_names))
     if fits := folder.evidence.get("fit"):
         yield "Model fit", ", ".join(f"{number(each['fit_percent'], 3)}%" for each in fits)
     if analysis := appraisal.analysis:
@@ -84,12 +84,12 @@ def _ending(folder: Folder, whose: str) -> Iterator[Html]:
             "Nothing shows that they arrived, so look at the pumps.",
             tone="caution",
         )
-    elif folder.origin != "SIMULATION" and state != "confirmed":
+    elif not folder.is_simulation and state != "confirmed":
         yield notice(
             f"{whose}Check the rig.", "Nothing confirms that the actuators were made safe."
         )
     if isinstance(spilled := summary.get("spilled"), float) and spilled > 0:
-        yield notice(f"{whose}A tank overflowed.", spill_text(spilled, folder.signals))
+        yield notice(f"{whose}A tank overflowed.", spill_text(spilled, folder.profile))
 
 
 def _notices(folder: Folder, appraisal: Appraisal, whose: str) -> Iterator[Html]:

@@ -12,8 +12,8 @@ from tankloop.config.errors import InputError, TankloopError, TankloopWarning
 from tankloop.config.example_twins import has_example_twin
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import fact, number, quantity, sentence
-from tankloop.reporting.folder import Folder
-from tankloop.reporting.prediction import Prediction, predict
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.prediction import Prediction, predict
 from tankloop.tuner.design_analysis import Analysis, analysis_of
 from tankloop.tuner.linear_models import LinearModels, models_for, own_model
 from tankloop.tuner.run_warnings import ms_on
@@ -77,33 +77,33 @@ def _own(design: Design) -> tuple[str, LinearModels]:
 
 def _of_the_folder(folder: Folder, design: Design) -> tuple[str, LinearModels]:
     if folder.plant:
-        period = folder.signals.period / SECONDS_IN[folder.plant.time_unit]
+        period = folder.profile.period / SECONDS_IN[folder.plant.time_unit]
         if folder.is_autotune:
             name = f"the model that this autotune found, with one {_SAMPLING}"
             return name, LinearModels(folder.plant, period=period)
         name = f"the plant that was simulated, with half a {_SAMPLING}"
         return name, LinearModels(folder.plant, period=period / 2)
-    if not (folder.rig and folder.rig.twin):
+    if not folder.profile.twin:
         raise InputError(
             "the design carries no model, and the folder holds neither a plant nor a rig with a "
             f"twin. {_ELSEWHERE}"
         )
-    if not _ran_on_its_twin(folder) and has_example_twin(folder.rig):
+    if not _ran_on_its_twin(folder) and has_example_twin(folder.profile):
         raise InputError(
             "the design carries no model, and the profile's twin is still an example's, which "
             f"says nothing about this rig. {_ELSEWHERE}"
         )
     levels, whence = _levels(folder, design)
-    at = ", ".join(map(quantity, levels, (sensor.unit for sensor in folder.rig.controlled)))
+    at = ", ".join(map(quantity, levels, (sensor.unit for sensor in folder.profile.controlled)))
     name = f"the rig's twin, linearised at {at} ({whence}), with one {_SAMPLING}"
     if not _ran_on_its_twin(folder):
         name += ". It holds for the rig only as far as the twin matches it"
-    return name, models_for(folder.rig, levels, [design])
+    return name, models_for(folder.profile, levels, [design])
 
 
 def _ran_on_its_twin(folder: Folder) -> bool:
     """A simulator of the user's own is as unlike the twin as hardware is."""
-    return folder.origin == "SIMULATION" and bool(folder.summary.get("on_twin", True))
+    return folder.is_simulation and bool(folder.summary.get("on_twin", True))
 
 
 def _as_it_ran(folder: Folder, design: Design, own: LinearModels) -> Iterator[tuple[str, bool]]:
@@ -111,10 +111,10 @@ def _as_it_ran(folder: Folder, design: Design, own: LinearModels) -> Iterator[tu
     if folder.is_autotune:
         return
     with suppress(TankloopError):
-        if folder.plant or (folder.rig and folder.rig.twin and _ran_on_its_twin(folder)):
+        if folder.plant or (folder.profile.twin and _ran_on_its_twin(folder)):
             name, models = _of_the_folder(folder, design)
         else:
-            period = folder.signals.period / SECONDS_IN[own.plant.time_unit]
+            period = folder.profile.period / SECONDS_IN[own.plant.time_unit]
             name, models = f"that model with this run's {_SAMPLING}", replace(own, period=period)
         ms, promised = ms_on(models, design), ms_on(own, design)
         if promised and not ms:
@@ -127,7 +127,7 @@ def _misfits(folder: Folder, prediction: Prediction) -> Iterator[str]:
     if any(event.get("leak") for event in folder.events("step")):
         return
     time = folder.record.time
-    for sensor in folder.signals.controlled:
+    for sensor in folder.profile.controlled:
         level, setpoint = folder.record[sensor.name], folder.record[f"{sensor.name}_sp"]
         known = np.isfinite(level + setpoint) & (time <= prediction.time[-1])
         if known.sum() < 10:
@@ -145,7 +145,7 @@ def _misfits(folder: Folder, prediction: Prediction) -> Iterator[str]:
 def _levels(folder: Folder, design: Design) -> tuple[tuple[float, ...], str]:
     if design.operating_point:
         return design.operating_point.outputs, "the design's operating point"
-    setpoints = np.transpose([folder.record[f"{s.name}_sp"] for s in folder.signals.controlled])
+    setpoints = np.transpose([folder.record[f"{s.name}_sp"] for s in folder.profile.controlled])
     known = setpoints[np.isfinite(setpoints).all(axis=1)]
     if not len(known):
         raise InputError("neither the design nor the record gives levels to linearise the twin at.")

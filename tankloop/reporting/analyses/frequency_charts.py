@@ -9,7 +9,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from tankloop.config.arrays import Floats
 from tankloop.config.wording import headed, number
-from tankloop.reporting.drawing import (
+from tankloop.reporting.analyses.response_charts import STAMP, ChartedDesign
+from tankloop.reporting.figures.sheet import (
     LIMIT,
     REFERENCE,
     Chart,
@@ -18,7 +19,6 @@ from tankloop.reporting.drawing import (
     series,
     sheet,
 )
-from tankloop.reporting.response_charts import STAMP, ChartedDesign
 from tankloop.tuner.analysis.assessment import PlantFacts, Robustness
 
 _DECADES_SHOWN = 3

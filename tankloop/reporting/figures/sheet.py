@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 
 from tankloop import palette
 from tankloop.config.arrays import Floats
-from tankloop.reporting.decimate import decimate
+from tankloop.reporting.figures.decimate import decimate
 from tankloop.reporting.markup import legible
 
 T = TypeVar("T")

@@ -12,7 +12,7 @@ from tankloop.config.errors import TankloopError
 from tankloop.config.experiment import Experiment
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.reporting.folder import Folder
+from tankloop.reporting.runs.folder import Folder
 from tankloop.rig.simulated.linear import LinearRig
 from tankloop.runtime.journal import Journal
 from tankloop.runtime.orders import Retune
@@ -33,24 +33,26 @@ class Prediction:
 
 def predict(folder: Folder, model: Plant) -> Prediction | None:
     """The model starts at rest at the levels that the run found. It knows of no leak."""
-    starts, rig = folder.events("start"), folder.signals
+    starts, profile = folder.events("start"), folder.profile
     if not (folder.design and folder.scores and starts):
         return None
-    loops = Profile(period=rig.period, sensors=rig.controlled, actuators=rig.driven)
+    loops = Profile(period=profile.period, sensors=profile.controlled, actuators=profile.driven)
     rows: list[list[float]] = []
     # A loop that diverges on the model, or a damaged folder, leaves what came before.
     with suppress(TankloopError, LookupError, TypeError):
-        levels = [starts[0]["levels"][rig.sensors.index(sensor)] for sensor in rig.controlled]
-        held = [starts[0]["held"][index] for index in rig.driven_indices]
-        plant, journal = LinearRig(_resting_at(model, levels, held), rig.period), Journal()
+        levels = [
+            starts[0]["levels"][profile.sensors.index(sensor)] for sensor in profile.controlled
+        ]
+        held = [starts[0]["held"][index] for index in profile.driven_indices]
+        plant, journal = LinearRig(_resting_at(model, levels, held), profile.period), Journal()
         law, limits = DesignLaw(loops, folder.design), ActuatorLimits(loops, held)
         policy = Schedule(
-            loops, law, _steps(folder, loops), plant, journal, _signals(folder, loops)
+            loops, law, _steps(folder, loops), plant, journal, _waveforms(folder, loops)
         )
         retunes = deque(folder.events("retune"))
         policy.start(levels, limits.applied)
         for tick in range(_MOST_TICKS):
-            time = tick * rig.period
+            time = tick * profile.period
             while retunes and retunes[0]["t"] < time - SAME_TIME:
                 policy.obey(Retune(Design.from_data(retunes.popleft()["design"])))
             if not policy.advance(time):
@@ -89,7 +91,7 @@ def _steps(folder: Folder, loops: Profile) -> Experiment:
     return Experiment.from_data({"duration": folder.duration, "steps": steps})
 
 
-def _signals(folder: Folder, loops: Profile) -> list[Waveform]:
+def _waveforms(folder: Folder, loops: Profile) -> list[Waveform]:
     found: list[Waveform] = []
     if folder.experiment:
         experiment = folder.experiment.in_unit("s")

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from tankloop.config.plant import Plant
 from tankloop.config.wording import headed
-from tankloop.reporting.drawing import (
+from tankloop.reporting.figures.sheet import (
     REFERENCE,
     Chart,
     Style,

@@ -8,10 +8,11 @@ import numpy as np
 from tankloop import palette
 from tankloop.config.signals import Actuator, Sensor
 from tankloop.config.value import SECONDS_IN, TimeUnit
-from tankloop.reporting.drawing import PREDICTED, Style, series
-from tankloop.reporting.folder import Folder
+from tankloop.reporting.figures.sheet import PREDICTED, Style, series
 from tankloop.reporting.markup import Html, joined, tag
-from tankloop.reporting.prediction import Prediction
+from tankloop.reporting.page import Block
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.prediction import Prediction
 
 _HALO: Style = {"linewidth": 4, "alpha": 0.3, "zorder": 1.8}  # a prediction among several runs
 _HOURS_FROM = 3 * 3600  # s
@@ -71,7 +72,7 @@ class Overlay:
         """Sensors, then actuators. Signals share a panel if their names and units agree."""
         found: dict[tuple[bool, str, str], dict[Folder, Sensor | Actuator]] = {}
         for folder in self.folders:
-            own: list[Sensor | Actuator] = [*folder.signals.sensors, *folder.signals.actuators]
+            own: list[Sensor | Actuator] = [*folder.profile.sensors, *folder.profile.actuators]
             for signal in own:
                 key = isinstance(signal, Actuator), signal.name, signal.unit
                 found.setdefault(key, {})[folder] = signal
@@ -98,7 +99,7 @@ class Overlay:
         stroke = tag("span", class_="key", style=f"color:{self.style(folder)['color']}")
         return joined(stroke, folder.label)
 
-    def each(self, blocks: Callable[[Folder], Iterable[Html]]) -> Iterator[Html]:
+    def each(self, blocks: Callable[[Folder], Iterable[Block]]) -> Iterator[Block]:
         """The blocks of every folder, under its label if there are several."""
         for folder in self.folders:
             own = list(blocks(folder))

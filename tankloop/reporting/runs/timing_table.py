@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from tankloop.config.wording import quantity
-from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, table
-from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.overlay import Overlay
 
 
 def timing_blocks(overlay: Overlay) -> Iterator[Html]:
     counts = "Period", "Samples", "Overruns", "Skipped ticks", "Faults", "Missing readings"
     lateness = "Median lateness", "99th percentile", "Worst"
-    is_live = any(folder.origin != "SIMULATION" for folder in overlay.folders)
+    is_live = any(not folder.is_simulation for folder in overlay.folders)
     headers = ["Run", *counts, *(lateness if is_live else ())]
     yield table(headers, [_timing_row(overlay, f)[: len(headers)] for f in overlay.folders])
     if "SIMULATION" in overlay.origins:
@@ -27,12 +27,12 @@ def timing_blocks(overlay: Overlay) -> Iterator[Html]:
 
 def _timing_row(overlay: Overlay, folder: Folder) -> list[str]:
     overruns = folder.events("overrun")
-    readings = [folder.record[name] for name in folder.signals.sensor_names]
-    timing = {} if folder.origin == "SIMULATION" else folder.summary.get("timing") or {}
+    readings = [folder.record[name] for name in folder.profile.sensor_names]
+    timing = {} if folder.is_simulation else folder.summary.get("timing") or {}
     late = (timing.get(f"lateness_{key}") for key in ("median", "p99", "max"))
     return [
         overlay.keyed(folder),
-        quantity(folder.signals.period, "s"),
+        quantity(folder.profile.period, "s"),
         str(len(folder.record.time)),
         str(len(overruns)),
         str(sum(event.get("skipped", 0) for event in overruns)),

@@ -37,20 +37,16 @@ _MANY_STEPS, _TICKS_OF_A_STEP = 60, 100
 
 @dataclass(frozen=True, eq=False)
 class Folder:
-    """`rig` is the profile that the run kept. `signals` is the same or, without one, what the
-    columns say. `plant` is what a run simulated, or what an autotune found.
-    `gaps` tell of files that could not be used.
-    """
+    """A record, and the copies beside it."""
 
-    path: Path
     label: str
     record: Record
-    signals: Profile
-    rig: Profile | None
-    plant: Plant | None
-    design: Design | None
-    experiment: Experiment | None
-    gaps: tuple[str, ...]
+    profile: Profile
+    kept_profile: bool  # otherwise it is only what the columns say
+    plant: Plant | None = None  # what a run simulated, or what an autotune found
+    design: Design | None = None
+    experiment: Experiment | None = None
+    gaps: tuple[str, ...] = ()  # why some files could not be used
     source: str = ""  # of a user's own controller
 
     @property
@@ -64,7 +60,7 @@ class Folder:
     @cached_property
     def is_open_loop(self) -> bool:
         """Whether this is a run in which no level had a set point."""
-        setpoints = [self.record[f"{sensor.name}_sp"] for sensor in self.signals.controlled]
+        setpoints = [self.record[f"{sensor.name}_sp"] for sensor in self.profile.controlled]
         return not self.is_autotune and self.duration > 0 and bool(np.isnan(setpoints).all())
 
     @cached_property
@@ -73,7 +69,7 @@ class Folder:
         times = np.unique([event["t"] for event in self.events("step")])
         if len(times) <= _MANY_STEPS:
             return False
-        return bool(np.median(np.diff(times)) < _TICKS_OF_A_STEP * self.signals.period)
+        return bool(np.median(np.diff(times)) < _TICKS_OF_A_STEP * self.profile.period)
 
     @property
     def own_controller(self) -> str:
@@ -86,6 +82,10 @@ class Folder:
         """A folder that does not say is never passed off as either."""
         known = {True: "SIMULATION", False: "HARDWARE"}
         return known.get(self.summary.get("simulated", ""), "UNKNOWN ORIGIN")
+
+    @property
+    def is_simulation(self) -> bool:
+        return self.origin == "SIMULATION"
 
     @property
     def ending(self) -> str:
@@ -103,7 +103,7 @@ class Folder:
 
     @cached_property
     def units(self) -> dict[str, str]:
-        return self.signals.units
+        return self.profile.units
 
     @property
     def evidence(self) -> dict[str, Any]:
@@ -125,7 +125,7 @@ class Folder:
         try:
             return TypeAdapter(RunScores).validate_python(self.summary.get("scores"))
         except ValidationError:
-            return score_record(self.record, self.signals, self.time_unit)
+            return score_record(self.record, self.profile, self.time_unit)
 
 
 def read_folder(path: Path, label: str) -> Folder:
@@ -145,18 +145,18 @@ def read_folder(path: Path, label: str) -> Folder:
     if rig and not set(column_names(rig)) <= set(record.columns):
         gaps.append(f"rig.toml names other signals than {SAMPLES}, so the report does without it.")
         rig = None
-    signals = _signals_of(record, path) if rig is None else rig.in_seconds()
-    signals = signals.changed(period=record.summary.get("period") or signals.period)
-    if design and {len(signals.controlled), len(signals.driven)} != {design.size}:
+    profile = _profile_from_columns(record, path) if rig is None else rig.in_seconds()
+    profile = profile.changed(period=record.summary.get("period") or profile.period)
+    if design and {len(profile.controlled), len(profile.driven)} != {design.size}:
         gaps.append("design.toml does not fit this rig, so the report does without it.")
         design = None
     if design and not design.has_feedback and not _asks_for_control(record):
-        design, record = None, _without_setpoints(record, signals)
+        design, record = None, _without_setpoints(record, profile)
     source = ""
     with suppress(InputError):
         source = read_text(path / CONTROLLER, MAX_TOML_BYTES)
-    kept = rig and signals, plant, design, experiment
-    return Folder(path, label, record, signals, *kept, tuple(gaps), source)
+    copies = plant, design, experiment
+    return Folder(label, record, profile, rig is not None, *copies, tuple(gaps), source)
 
 
 def _asks_for_control(record: Record) -> bool:
@@ -164,9 +164,9 @@ def _asks_for_control(record: Record) -> bool:
     return any(event.get("setpoint") or event["kind"] == "retune" for event in record.events)
 
 
-def _without_setpoints(record: Record, signals: Profile) -> Record:
+def _without_setpoints(record: Record, profile: Profile) -> Record:
     blank = {
-        f"{sensor.name}_sp": np.full_like(record.time, np.nan) for sensor in signals.controlled
+        f"{sensor.name}_sp": np.full_like(record.time, np.nan) for sensor in profile.controlled
     }
     return replace(record, columns=record.columns | blank)
 
@@ -175,8 +175,8 @@ def folder_of(record: Record, profile: Profile | None = None) -> Folder:
     """Its folder or, for a record in memory, what would be there of its samples and events."""
     if record.folder:
         return read_folder(record.folder, record.folder.name)
-    signals, label = profile or _signals_of(record, Path()), str(record.summary.get("kind", "run"))
-    return Folder(Path(), label, record, signals, profile, None, None, None, ())
+    label = str(record.summary.get("kind", "run"))
+    return Folder(label, record, profile or _profile_from_columns(record, Path()), bool(profile))
 
 
 def _tidied(record: Record) -> Record:
@@ -189,7 +189,7 @@ def _tidied(record: Record) -> Record:
     )
 
 
-def _signals_of(record: Record, path: Path) -> Profile:
+def _profile_from_columns(record: Record, path: Path) -> Profile:
     """The columns are sensors, then their set points, then actuators."""
     names = list(record.columns)[1:]
     setpoints = [i for i, name in enumerate(names) if name[-3:] == "_sp" and name[:-3] in names]

@@ -4,10 +4,10 @@ import io
 import re
 from xml.etree import ElementTree
 
-from tankloop.reporting.drawing import Chart
-from tankloop.reporting.fonts import borrow_fonts
+from tankloop.reporting.figures.fonts import borrow_fonts
+from tankloop.reporting.figures.sheet import Chart
 from tankloop.reporting.markup import Html
-from tankloop.reporting.ownership import signature
+from tankloop.reporting.signed_files import signature
 
 _DOTS_PER_INCH = 200
 _SPARE_DIGITS = re.compile(r"(\.\d)\d+")  # beyond a tenth of a point

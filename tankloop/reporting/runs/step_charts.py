@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tankloop.config.event_text import details
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import headed
-from tankloop.reporting.drawing import (
+from tankloop.reporting.figures.sheet import (
     REFERENCE,
     Chart,
     clipped,
@@ -17,9 +17,9 @@ from tankloop.reporting.drawing import (
     portions,
     sheet,
 )
-from tankloop.reporting.folder import Folder
-from tankloop.reporting.overlay import Overlay
-from tankloop.reporting.signal_charts import Window, draw_channel
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.overlay import Overlay
+from tankloop.reporting.runs.signal_charts import Span, draw_channel
 
 _STEPS_PER_FIGURE, _MOST_STEPS = 3, 6
 _STEPS_IN_A_ROW = 30
@@ -33,34 +33,34 @@ def step_charts(overlay: Overlay) -> Iterator[Chart]:
     leader = next((f for f in overlay.folders if f.scores and f.events("step")), None)
     if leader is None:
         return
-    steps = _step_windows(overlay, leader)
+    steps = _step_spans(overlay, leader)
     if leader.is_trajectory:
         shown = list(steps)[len(steps) // 2 :][:_STEPS_IN_A_ROW]
         excerpt = {(shown[0][0], shown[-1][1]): ""}
         caption = f"Of {len(steps)} steps, {len(shown)} in a row from the middle. {_SCALES}"
         yield _close_ups(overlay, leader, excerpt, "steps", caption)
         return
-    longest = sorted(steps, key=lambda window: round(window[0] - window[1], 6))[:_MOST_STEPS]
+    longest = sorted(steps, key=lambda span: round(span[0] - span[1], 6))[:_MOST_STEPS]
     caption = f"Each step close up. {_SCALES}"
     if len(steps) > _MOST_STEPS:
         caption = f"Of {len(steps)} steps, the {_MOST_STEPS} that lasted longest. {_SCALES}"
     if not overlay.is_one_test:
         caption += f" The steps are those of “{leader.label}”."
     for name, group in portions("steps", sorted(longest), _STEPS_PER_FIGURE):
-        texts = {window: steps[window] for window in group}
+        texts = {span: steps[span] for span in group}
         yield _close_ups(overlay, leader, texts, name, caption)
 
 
-def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
+def _step_spans(overlay: Overlay, leader: Folder) -> dict[Span, str]:
     """From each step to the next, or until well after every run has settled; with its text."""
     texts: dict[float, list[str]] = {}
     for event in leader.events("step"):
         if event["t"] < leader.duration:
             texts.setdefault(event["t"], []).append(
-                details(event, leader.signals, leader.time_unit)
+                details(event, leader.profile, leader.time_unit)
             )
     starts = sorted(texts)
-    stops = [*starts[1:], leader.duration + leader.signals.period]
+    stops = [*starts[1:], leader.duration + leader.profile.period]
     settling: dict[float, list[float]] = {}  # by the time of the step
     for scores in filter(None, (folder.scores for folder in overlay.folders)):
         unit = SECONDS_IN[scores.time_unit]
@@ -68,16 +68,16 @@ def _step_windows(overlay: Overlay, leader: Folder) -> dict[Window, str]:
             if step.change:
                 time = np.inf if step.settling is None else step.settling * unit
                 settling.setdefault(round(step.at * unit, 6), []).append(time)
-    windows = {}
+    spans = {}
     for start, stop in zip(starts, stops, strict=False):
         enough = _SETTLING_TIMES_SHOWN * max(settling.get(round(start, 6), [0.0])) or np.inf
-        end = min(stop - leader.signals.period / 2, start + enough)
-        windows[start, end] = "; ".join(texts[start])
-    return windows
+        end = min(stop - leader.profile.period / 2, start + enough)
+        spans[start, end] = "; ".join(texts[start])
+    return spans
 
 
 def _close_ups(
-    overlay: Overlay, leader: Folder, steps: dict[Window, str], name: str, caption: str
+    overlay: Overlay, leader: Folder, steps: dict[Span, str], name: str, caption: str
 ) -> Chart:
     unit = leader.time_unit
     channels = [
@@ -90,9 +90,9 @@ def _close_ups(
     heights = [max(2.6 / len(channels), 0.9)] * len(channels)
     figure, grid = sheet(heights, len(steps), legend, stamp=overlay.stamp, titled=True)
     for column, ((start, stop), text) in zip(zip(*grid, strict=True), steps.items(), strict=True):
-        window = max(start - 0.08 * (stop - start), 0.0), stop
+        span = max(start - 0.08 * (stop - start), 0.0), stop
         for axes, channel in zip(column, channels, strict=True):
-            draw_channel(axes, overlay, channel, window, SECONDS_IN[unit])
+            draw_channel(axes, overlay, channel, span, SECONDS_IN[unit])
         _limit_magnification(column, [channel.unit for channel in channels])
         column[0].set_title(clipped(text, letters_across(column[0])))
         column[-1].set_xlabel(headed("time", unit))

@@ -4,20 +4,20 @@ from collections.abc import Iterator, Sequence
 
 from tankloop.config.record import CONTROLLER
 from tankloop.config.wording import counted
-from tankloop.reporting.appraisal import appraise
 from tankloop.reporting.design_tables import design_blocks
-from tankloop.reporting.events import event_blocks
-from tankloop.reporting.evidence import evidence_blocks
-from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import Html, note, notice, tag
-from tankloop.reporting.outcome import opening
-from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block, Page
-from tankloop.reporting.robustness import robustness_blocks
-from tankloop.reporting.score_tables import score_blocks
-from tankloop.reporting.signal_charts import signal_charts
-from tankloop.reporting.step_charts import step_charts
-from tankloop.reporting.timing import timing_blocks
+from tankloop.reporting.runs.appraisal import appraise
+from tankloop.reporting.runs.autotune_evidence import evidence_blocks
+from tankloop.reporting.runs.event_table import event_blocks
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.opening import opening
+from tankloop.reporting.runs.overlay import Overlay
+from tankloop.reporting.runs.robustness import robustness_blocks
+from tankloop.reporting.runs.score_tables import score_blocks
+from tankloop.reporting.runs.signal_charts import signal_charts
+from tankloop.reporting.runs.step_charts import step_charts
+from tankloop.reporting.runs.timing_table import timing_blocks
 
 
 def run_page(folders: Sequence[Folder]) -> Page:
@@ -58,10 +58,8 @@ def _subtitle(folder: Folder) -> str:
 
 def _autotunes(overlay: Overlay) -> Iterator[Block]:
     autotunes = [folder for folder in overlay.folders if folder.is_autotune]
-    for index, folder in enumerate(autotunes):
-        if not overlay.is_single:
-            yield tag("h3", overlay.keyed(folder))
-        yield from evidence_blocks(folder, f"model-{index + 1}" if index else "model")
+    charts = {f: f"model-{n}" if n > 1 else "model" for n, f in enumerate(autotunes, 1)}
+    return overlay.each(lambda f: evidence_blocks(f, charts[f]) if f in charts else ())
 
 
 def _design(folder: Folder) -> Iterator[Html]:
@@ -73,9 +71,9 @@ def _design(folder: Folder) -> Iterator[Html]:
             "This, and its robustness, is the one that the run began with. See the events.",
             tone="caution",
         )
-    outputs = [sensor.name for sensor in folder.signals.controlled]
+    outputs = [sensor.name for sensor in folder.profile.controlled]
     yield from design_blocks(
-        folder.design, outputs, [actuator.name for actuator in folder.signals.driven]
+        folder.design, outputs, [actuator.name for actuator in folder.profile.driven]
     )
 
 

@@ -30,9 +30,11 @@ def analysis_parts(analysis: Analysis) -> list[Part]:
 
 
 def plant_parts(analysis: Analysis) -> list[Part]:
-    unit = analysis.time_unit
-    units = f"Times are in {unit}, and frequencies in rad/{unit}."
-    return [*_basis(analysis), units, *_plant(analysis.plant)]
+    return [*_basis(analysis), units_text(analysis.time_unit), *_plant(analysis.plant)]
+
+
+def units_text(time_unit: str) -> str:
+    return f"Times are in {time_unit}, and frequencies in rad/{time_unit}."
 
 
 def robustness_parts(analysis: Analysis) -> list[Part]:

@@ -11,8 +11,8 @@ from tankloop.config.record import Event
 from tankloop.config.signals import Sensor
 from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import headed, quantity
-from tankloop.reporting.decimate import column_starts
-from tankloop.reporting.drawing import (
+from tankloop.reporting.figures.decimate import column_starts
+from tankloop.reporting.figures.sheet import (
     COLUMNS,
     LIMIT,
     REFERENCE,
@@ -25,9 +25,9 @@ from tankloop.reporting.drawing import (
     sheet,
     trace,
 )
-from tankloop.reporting.overlay import Channel, Overlay
+from tankloop.reporting.runs.overlay import Channel, Overlay
 
-Window = tuple[float, float]  # s
+Span = tuple[float, float]  # s
 
 _MISSING: Style = {"color": palette.MUTED, "linestyle": "none", "marker": "|", "markersize": 6}
 _CUT_SHORT: Style = {"color": palette.ALARM, "linewidth": 1.4}
@@ -60,7 +60,7 @@ def whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Ch
     figure, grid = sheet(heights, 1, legend, stamp=overlay.stamp, titled=bool(phases))
     panels = [row[0] for row in grid]
     end = max([overlay.duration, *(event["t"] for _, event in alarms)])
-    end = (end or overlay.folders[0].signals.period) * (1.01 if alarms else 1.0)
+    end = (end or overlay.folders[0].profile.period) * (1.01 if alarms else 1.0)
     for axes, channel in zip(panels, channels, strict=True):
         draw_channel(axes, overlay, channel, (0.0, end), scale)
         name_axis(axes, channel.name, channel.unit)
@@ -84,25 +84,18 @@ def whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Ch
     return Chart(name, caption, figure)
 
 
-def draw_channel(
-    axes: Axes, overlay: Overlay, channel: Channel, window: Window, scale: float
-) -> None:
+def draw_channel(axes: Axes, overlay: Overlay, channel: Channel, span: Span, scale: float) -> None:
     for folder, signal in channel.sources.items():
         record = folder.record
-        shown = (record.time >= window[0]) & (record.time <= window[1])
+        shown = (record.time >= span[0]) & (record.time <= span[1])
         time, values = record.time[shown] / scale, record[channel.name][shown]
         style = overlay.style(folder) | {"alpha": 0.85 if len(channel.sources) > 1 else 1.0}
         if (found := overlay.predictions.get(folder)) and channel.name in found.columns:
-            inside = (found.time >= window[0]) & (found.time <= window[1])
+            inside = (found.time >= span[0]) & (found.time <= span[1])
             predicted = found.time[inside] / scale, found.columns[channel.name][inside]
             trace(axes, *predicted, overlay.predicted_style(folder))
         if not isinstance(signal, Sensor):
-            trace(
-                axes,
-                time,
-                values,
-                style | {"linewidth": 0.8, "drawstyle": _held(len(time))},
-            )
+            trace(axes, time, values, style | {"linewidth": 0.8, "drawstyle": _held(len(time))})
             continue
         trace(axes, time, values, style)
         if signal.control:
@@ -113,7 +106,7 @@ def draw_channel(
             axes.plot(
                 marks, np.full(len(marks), 0.04), transform=axes.get_xaxis_transform(), **_MISSING
             )
-    axes.set_xlim(window[0] / scale, window[1] / scale)
+    axes.set_xlim(span[0] / scale, span[1] / scale)
 
 
 def _held(samples: int) -> str:

@@ -4,14 +4,10 @@ from collections.abc import Iterator
 
 from tankloop.config.record import SUMMARY
 from tankloop.config.value import SECONDS_IN
-from tankloop.config.wording import (
-    NOTHING,
-    integral,
-    quantity,
-)
-from tankloop.reporting.folder import Folder
+from tankloop.config.wording import NOTHING, integral, quantity
 from tankloop.reporting.markup import Html, note, side_by_side, table
-from tankloop.reporting.overlay import Overlay
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.overlay import Overlay
 from tankloop.runtime.scores import StepScore
 
 _MOST_SCORE_ROWS, _WORST_SHOWN = 120, 40
@@ -86,7 +82,7 @@ def _totals(overlay: Overlay, scored: list[Folder]) -> Iterator[Html]:
             ise = quantity(own["ise"], integral(unit and f"{unit}²", folder.time_unit))
             levels.append([name, *run, iae, ise])
         for name, own in folder.scores.actuators.items():
-            limited = f"{own['saturated']:.1%}" if folder.rig else NOTHING
+            limited = f"{own['saturated']:.1%}" if folder.kept_profile else NOTHING
             actuators.append(
                 [name, *run, quantity(own["travel"], folder.units.get(name, "")), limited]
             )

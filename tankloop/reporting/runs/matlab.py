@@ -8,9 +8,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.io import savemat
 
-from tankloop.reporting.folder import Folder
 from tankloop.reporting.markup import legible
-from tankloop.reporting.ownership import signature
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.signed_files import signature
 
 _ABOUT = "about"
 _HEADER_TEXT = 116  # bytes
@@ -41,7 +41,7 @@ def _variables(folder: Folder) -> dict[str, object]:
         "label": legible(folder.label),
         "origin": folder.origin.lower(),
         "ending": folder.ending,
-        "period": folder.signals.period,
+        "period": folder.profile.period,
         "variables": _cells(names),
         "names": _cells(columns),
         "units": _cells(units.get(name, "") for name in columns),

@@ -9,12 +9,20 @@ import numpy as np
 from tankloop import palette
 from tankloop.config.wording import NOTHING, elapsed, headed, number, quantity, sentence
 from tankloop.reporting.design_tables import matrix_table
-from tankloop.reporting.drawing import REFERENCE, Chart, Style, name_axis, series, sheet, trace
-from tankloop.reporting.folder import Folder
+from tankloop.reporting.figures.sheet import (
+    REFERENCE,
+    Chart,
+    Style,
+    name_axis,
+    series,
+    sheet,
+    trace,
+)
 from tankloop.reporting.markup import Html, note, notice, side_by_side, table
 from tankloop.reporting.page import Block
+from tankloop.reporting.runs.folder import Folder
 
-_PREDICTED: Style = {"color": palette.ORANGE, "linewidth": 1.8}
+_MODEL: Style = {"color": palette.ORANGE, "linewidth": 1.8}
 _TESTS = {
     "model": "The model, fitted to the tests",
     "confirmation": "The design, against its prediction",
@@ -46,9 +54,9 @@ def _prediction_chart(folder: Folder, name: str) -> Chart | None:
     tests = [e for e in latest.values() if e["t"] >= latest.get("model", e)["t"]]
     if not tests:
         return None
-    sensors, record = folder.signals.controlled, folder.record
+    sensors, record = folder.profile.controlled, folder.record
     measured = series(0) | {"linewidth": 0.8}
-    legend = [("measured", measured), ("model", _PREDICTED), ("set point", REFERENCE)]
+    legend = [("measured", measured), ("model", _MODEL), ("set point", REFERENCE)]
     heights = [max(2.6 / len(sensors), 0.9)] * len(sensors)
     figure, grid = sheet(
         heights, len(tests), legend[: len(tests) + 1], stamp=folder.origin, titled=True
@@ -61,7 +69,7 @@ def _prediction_chart(folder: Folder, name: str) -> Chart | None:
             if test["kind"] == "confirmation":
                 trace(axes, record.time[shown], record[f"{sensor.name}_sp"][shown], REFERENCE)
             if predicted := test["predicted"].get(sensor.name):
-                trace(axes, time, np.array(predicted, dtype=float), _PREDICTED)
+                trace(axes, time, np.array(predicted, dtype=float), _MODEL)
         column[0].set_title(_TESTS[test["kind"]])
         column[-1].set_xlabel(headed("time", "s"))
     for row, sensor in zip(grid, sensors, strict=True):
@@ -101,7 +109,7 @@ def _parameters(folder: Folder) -> Iterator[Html]:
 
 def _levels(folder: Folder) -> Html:
     found = folder.evidence
-    sensors = folder.signals.controlled
+    sensors = folder.profile.controlled
     confirmation, fits = found.get("confirmation") or {}, found.get("fit") or []
     in_units = {
         "Level": (found.get("at"), 4),

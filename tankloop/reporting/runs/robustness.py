@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Mapping
 
 from tankloop.config.value import SECONDS_IN, TimeUnit
-from tankloop.reporting.appraisal import Appraisal
-from tankloop.reporting.findings import robustness_parts
-from tankloop.reporting.findings_pages import rendered, verdict
-from tankloop.reporting.folder import Folder
-from tankloop.reporting.frequency_charts import robustness_chart
+from tankloop.reporting.analyses.frequency_charts import robustness_chart
+from tankloop.reporting.analyses.pages import rendered, verdict
+from tankloop.reporting.analyses.response_charts import ChartedDesign
+from tankloop.reporting.analyses.text import robustness_parts, units_text
 from tankloop.reporting.markup import Html, note
-from tankloop.reporting.overlay import Overlay
 from tankloop.reporting.page import Block
-from tankloop.reporting.response_charts import ChartedDesign
+from tankloop.reporting.runs.appraisal import Appraisal
+from tankloop.reporting.runs.folder import Folder
+from tankloop.reporting.runs.overlay import Overlay
 
 
 def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterator[Block]:
@@ -36,8 +36,7 @@ def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) 
         if analysis is None:
             yield from [note(basis)] if basis else []
             return
-        own = analysis.time_unit
-        yield note(f"{basis} Times are in {own}, and frequencies in rad/{own}.")
+        yield note(f"{basis} {units_text(analysis.time_unit)}")
         yield verdict(analysis.verdict, analysis.rating)
         yield rendered(robustness_parts(analysis))
 

@@ -1,0 +1,1 @@
+"""What `analyze` and `compare` found on a linear model, as text, charts and pages."""

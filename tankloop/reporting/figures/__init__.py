@@ -1,0 +1,1 @@
+"""What all figures share: their look, thinned lines, fonts and image files."""
