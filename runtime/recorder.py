@@ -4,10 +4,11 @@ import json
 import os
 import threading
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from tankloop.config.errors import InputError
 from tankloop.config.plain import json_text, plain
@@ -28,7 +29,9 @@ from tankloop.config.text import write_text
 _FLUSH_INTERVAL = 0.25  # s
 _CLOSING_PATIENCE = 10.0  # s
 _MOST_WAITING_LINES = 500_000
-_SIMULATION_BATCH = 2_000
+_BATCH = 1_000  # lines; formatting them keeps the loop waiting for about 1.5 ms
+
+_Entry = TypeVar("_Entry")
 
 
 def event_line(event: Event) -> str:
@@ -52,31 +55,41 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
         (folder / LATER_SUMMARY).unlink()
 
 
-class _Spool:
-    """Lines on their way to a file. What a full disk refuses is kept and tried again."""
+def _sample_lines(rows: Sequence[Row]) -> bytes:
+    line = b"%.11g" + b",%.8g" * (len(rows[0]) - 1) + b"\n"
+    return (line * len(rows) % tuple(chain.from_iterable(rows))).replace(b"nan", b"")
 
-    def __init__(self, path: Path) -> None:
+
+class _Spool(Generic[_Entry]):
+    """Entries on their way to a file, a line each. What a full disk refuses is tried again."""
+
+    def __init__(self, path: Path, lines: Callable[[Sequence[_Entry]], bytes]) -> None:
         self.file = path.open("xb", buffering=0)
-        self.lines: deque[str] = deque()
+        self.waiting: deque[_Entry] = deque()
         self.unwritten = b""
         self.lost = 0
+        self._lines = lines
 
-    def add(self, line: str) -> None:
-        if len(self.lines) < _MOST_WAITING_LINES:
-            self.lines.append(line)
+    def add(self, entry: _Entry) -> None:
+        if len(self.waiting) < _MOST_WAITING_LINES:
+            self.waiting.append(entry)
         else:
             self.lost += 1
 
+    @property
+    def missing(self) -> int:
+        return self.lost + len(self.waiting) + self.unwritten.count(b"\n")
+
     def flush(self) -> None:
-        while self.unwritten or self.lines:
+        while self.unwritten or self.waiting:
             if not self.unwritten:
-                count = min(len(self.lines), _SIMULATION_BATCH)
-                self.unwritten = "".join([self.lines.popleft() for _ in range(count)]).encode()
+                count = min(len(self.waiting), _BATCH)
+                self.unwritten = self._lines([self.waiting.popleft() for _ in range(count)])
             self.unwritten = self.unwritten[self.file.write(self.unwritten) :]
 
 
 class Recorder:
-    """A `Watcher`. The loop only formats lines; a thread, idle in between, writes them.
+    """A `Watcher`. The loop only queues; a thread, idle in between, formats and writes.
 
     A simulation at full speed has no deadline to miss (`may_wait`), so it waits for the disk
     where a hardware run would queue.
@@ -88,11 +101,11 @@ class Recorder:
         require_empty(folder)
         self.problem = ""  # why the disk is refusing data, while it is
         self._may_wait = may_wait
-        self._format = "%.11g" + ",%.8g" * (len(names) - 1) + "\n"
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            self._samples, self._events = _Spool(folder / SAMPLES), _Spool(folder / EVENTS)
-            self._samples.add(header_line(names))
+            self._samples = _Spool(folder / SAMPLES, _sample_lines)
+            self._events = _Spool(folder / EVENTS, b"".join)
+            self._samples.unwritten = header_line(names).encode()
             self._samples.flush()
         except OSError as error:
             raise InputError(f"{folder}: cannot write there: {error.strerror}.") from None
@@ -104,20 +117,18 @@ class Recorder:
         self._thread.start()
 
     def sample(self, row: Row) -> None:
-        self._samples.add((self._format % row).replace("nan", ""))
-        if self._may_wait and len(self._samples.lines) == _SIMULATION_BATCH:
+        self._samples.add(row)
+        if self._may_wait and len(self._samples.waiting) == _BATCH:
             self._flush()
 
     def event(self, event: Event) -> None:
-        self._events.add(event_line(event))
+        self._events.add(event_line(event).encode())
 
     def close(self) -> str:
         """Write what is left. Returns what is missing from the folder, if anything is."""
         self._closing.set()
         self._thread.join(_CLOSING_PATIENCE)
-        spools = self._samples, self._events
-        missing = sum(s.lost + len(s.lines) + s.unwritten.count(b"\n") for s in spools)
-        if not missing:
+        if not (missing := self._samples.missing + self._events.missing):
             return ""
         return f"{missing} lines could not be written: {self.problem or 'the disk was too slow'}."
 

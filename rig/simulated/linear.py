@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,15 @@ def _one_period(plant: Plant, period: float) -> tuple[Floats, list[tuple[int, in
     return matrix, taps
 
 
+class _State:
+    """The vector that `_one_period` advances, with views that are quick for single numbers."""
+
+    def __init__(self, vector: Floats, outputs: int) -> None:
+        self.vector = vector
+        self.entries: Any = vector.data
+        self.outputs = self.entries[:outputs]
+
+
 class LinearRig:
     """A `SimulatedRig` that starts at rest at its operating point and moves in whole periods."""
 
@@ -82,23 +92,23 @@ class LinearRig:
         self._offsets = [-value for value in rest.inputs]  # and any loads
         self._readings = list(rest.outputs)
         self._steps = 0
-        self._matrix, taps = _one_period(plant, period)
-        self._vector = np.eye(len(self._matrix))[len(self._readings)]
-        first = len(self._matrix) - len(taps)
+        matrix, taps = _one_period(plant, period)
+        self._advance = matrix.dot
         self._lines = [
             (place, column, deque([0.0] * (whole + 1), whole + 1))
-            for place, (column, whole) in enumerate(taps, first)
+            for place, (column, whole) in enumerate(taps, len(matrix) - len(taps))
         ]
-        self._outputs = slice(len(self._readings))
+        start = np.eye(len(matrix))[len(rest.outputs)]
+        self._now, self._next = (_State(start.copy(), len(rest.outputs)) for _ in range(2))
 
     def read(self, time: float) -> list[float]:
-        while self._steps < time / self._period - 0.5:
-            vector = self._vector
+        while time > (self._steps + 0.5) * self._period:
+            now, new = self._now, self._next
             for place, column, line in self._lines:
                 line.append(self._values[column] + self._offsets[column])
-                vector[place] = line[0]
-            self._vector = self._matrix.dot(vector)
-            self._readings = self._vector[self._outputs].tolist()
+                now.entries[place] = line[0]
+            self._advance(now.vector, new.vector)
+            self._now, self._next, self._readings = new, now, new.outputs.tolist()
             self._steps += 1
         return self._readings
 

@@ -36,25 +36,20 @@ class PumpModel:
         self._on_the_way.append((time + self._delay, flow))
 
     def mean_flow(self, start: float, step: float) -> float:
-        end, volume, on_the_way = start + step, 0.0, self._on_the_way
-        while on_the_way and on_the_way[0][0] < end - SAME_TIME:
-            arrival, target = on_the_way.popleft()
-            if arrival > start + SAME_TIME:
-                volume += self._run(arrival - start)
-                start = arrival
-            self._target = target
-        volume += self._run(end - start)
+        """The step is cut wherever a command arrives."""
+        end, volume, on_the_way, lag = start + step, 0.0, self._on_the_way, self._lag
+        while start < end:
+            while on_the_way and on_the_way[0][0] <= start + SAME_TIME:
+                self._target = on_the_way.popleft()[1]
+            until = on_the_way[0][0] if on_the_way and on_the_way[0][0] < end - SAME_TIME else end
+            volume += self._target * (until - start)
+            if lag:
+                gain = (self._target - self._flow) * (1.0 - exp((start - until) / lag))
+                self._flow += gain
+                volume -= gain * lag
+            start = until
         if self._warming:
             running = self._target > 0.0
             self._warmth = running + (self._warmth - running) * exp(-step / self._warming_time)
             volume *= 1.0 - self._warming * self._warmth
         return volume / step
-
-    def _run(self, duration: float) -> float:
-        target, lag = self._target, self._lag
-        if not lag:
-            return target * duration
-        gap = self._flow - target
-        left = gap * exp(-duration / lag)
-        self._flow = target + left
-        return target * duration + (gap - left) * lag

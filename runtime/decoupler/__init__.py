@@ -19,5 +19,7 @@ def decoupler_for(
 ) -> Decoupler:
     if design.structure == "inverted":
         return Inverted(design, period, ranges, tracking)
-    kind = Forward if has_stable_inverse(design.matrix, period) else GuardedForward
+    # Without a decoupler the two kinds act alike, and the guarded one is the quicker.
+    is_conditioned = design.decoupler is not None and has_stable_inverse(design.matrix, period)
+    kind = Forward if is_conditioned else GuardedForward
     return kind(design, period, ranges, tracking)

@@ -10,7 +10,7 @@ from tankloop.rig.base import Repeated
 from tankloop.runtime.journal import Journal
 from tankloop.runtime.safety.after_stop import Course
 from tankloop.runtime.safety.fault_timer import FaultTimer
-from tankloop.runtime.safety.spike_filter import SpikeFilter
+from tankloop.runtime.safety.spike_filter import filter_for
 from tankloop.runtime.safety.tank_watch import TankWatch
 from tankloop.runtime.safety.trips import LevelRule, Trip
 
@@ -27,7 +27,7 @@ class SafetyLayer:
 
     def __init__(self, profile: Profile, journal: Journal, design: Design | None = None) -> None:
         self._profile = profile
-        self._filters = [SpikeFilter(s, profile.period, self._stirred) for s in profile.sensors]
+        self._filters = [filter_for(s, profile.period, self._stirred) for s in profile.sensors]
         self._numbered_filters = list(enumerate(self._filters))
         self._lately_applied: deque[Sequence[float]] = deque([profile.safe_values], _LATELY)
         self._admitted: list[float] = []

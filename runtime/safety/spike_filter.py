@@ -18,7 +18,31 @@ _END_OF_SCALE, _LEAP = 0.04, 0.1
 CONFIRMING_READINGS = 4
 
 
-class SpikeFilter:
+class ValidityFilter:
+    """All that can be done for a sensor whose profile gives no scale to judge a spike by."""
+
+    def __init__(self, sensor: Sensor) -> None:
+        self._low, self._high = sensor.valid or (-1e300, 1e300)
+        self.complaint = ""
+
+    def prime(self, readings: Sequence[float]) -> float:
+        """Start from the middle of a few readings, so that the first need not be trusted."""
+        usable = self._usable(readings)
+        return statistics.median_low(usable) if usable else self._refuse(readings[-1])
+
+    def admit(self, time: float, value: float) -> float:
+        """The value, or NaN with the reason in `complaint`."""
+        return value if self._low <= value <= self._high else self._refuse(value)
+
+    def _usable(self, readings: Sequence[float]) -> list[float]:
+        return [value for value in readings if self._low <= value <= self._high]
+
+    def _refuse(self, value: float) -> float:
+        self.complaint = "is missing" if value != value else f"reads {value:g}, not valid"
+        return math.nan
+
+
+class SpikeFilter(ValidityFilter):
     """A spike is a reading far from the last one, and from where the recent ones were heading.
 
     A real jump looks the same at first. It is believed once several readings in a row lie on
@@ -27,7 +51,7 @@ class SpikeFilter:
     """
 
     def __init__(self, sensor: Sensor, period: float, stirred: Callable[[], float]) -> None:
-        self._low, self._high = sensor.valid or (-1e300, 1e300)
+        super().__init__(sensor)
         self._stirred = stirred
         self._extent, span = sensor.extent, sensor.span or working_range(sensor)[1]
         self._trip_high = math.inf if sensor.trip_high is None else sensor.trip_high
@@ -44,37 +68,31 @@ class SpikeFilter:
         self._last = self._last_time = math.nan
         self._trend = self._surprise = 0.0
         self._suspects: list[float] = []
-        self.complaint = ""
 
     def prime(self, readings: Sequence[float]) -> float:
-        """Start from the middle of a few readings, so that the first need not be trusted."""
-        usable = [value for value in readings if self._low <= value <= self._high]
-        if not usable:
-            return self.admit(0.0, readings[-1])
-        self._last, self._last_time = statistics.median_low(usable), -self._period
-        deviations = [abs(value - self._last) for value in usable]
-        self._surprise = 2 * statistics.median_low(deviations)
-        self._step = min([self._step, *filter(None, deviations)])
+        self._last, self._last_time = super().prime(readings), -self._period
+        if deviations := [abs(value - self._last) for value in self._usable(readings)]:
+            self._surprise = 2 * statistics.median_low(deviations)
+            self._step = min([self._step, *filter(None, deviations)])
         return self._last
 
     def admit(self, time: float, value: float) -> float:
-        """The value, or NaN with the reason in `complaint`."""
         if not self._low <= value <= self._high:
-            self.complaint = "is missing" if value != value else f"reads {value:g}, not valid"
-            return math.nan
+            return self._refuse(value)
         gap = (time - self._last_time) / self._period
-        change = abs(value - self._last)
-        surprise = value - self._last - self._trend * gap
+        change = value - self._last
+        surprise = change - self._trend * gap
+        size = surprise if surprise > 0.0 else -surprise
         if value >= self._trip_high > self._last and self._margin and not self._suspects:
             # One wild reading must not end the run, however slow the period.
-            is_true = abs(surprise) <= max(self._margin * self._surprise, 1.5 * self._step)
+            is_true = size <= max(self._margin * self._surprise, 1.5 * self._step)
         else:
-            is_true = change <= self._least_jump or abs(surprise) <= self._allowed(gap)
+            is_true = -self._least_jump <= change <= self._least_jump or size <= self._allowed(gap)
         if is_true:
             self._trend += self._trend_weight * surprise / gap
-            self._surprise += _MEMORY * (abs(surprise) - self._surprise)
-            if 0 < change < self._step:
-                self._step = change
+            self._surprise += _MEMORY * (size - self._surprise)
+            if -self._step < change < self._step and change:
+                self._step = abs(change)
         elif not self._confirms(value, self._allowed(gap)):
             self.complaint = f"jumps to {value:g}"
             return math.nan
@@ -105,3 +123,8 @@ class SpikeFilter:
         low, high = self._extent
         is_at_an_end = min(value - low, high - value) <= _END_OF_SCALE * (high - low)
         return is_at_an_end and abs(value - self._last) > _LEAP * (high - low)
+
+
+def filter_for(sensor: Sensor, period: float, stirred: Callable[[], float]) -> ValidityFilter:
+    has_scale = sensor.spike or sensor.span or working_range(sensor)[1]
+    return SpikeFilter(sensor, period, stirred) if has_scale else ValidityFilter(sensor)

@@ -30,7 +30,8 @@ class FrozenRule:
     def check(self, time: float) -> None:
         tank, trend = self._tank, self._tank.trend
         if not (trend.still_for and self._drives_then):
-            self._drives_then, self._since = tank.drives, math.inf
+            self._drives_then, self._since = tank.drives, time
+            return
         if not any(map(self._is_stirring, tank.feeders)):
             self._since = math.inf
             return
@@ -96,14 +97,17 @@ class LowReadingRule:
     def __init__(self, tank: Tank, others: Sequence[Tank]) -> None:
         self._tank, self._others = tank, others
         self._noted_at = math.nan
-        self._others_then: list[tuple[float, float]] = []  # level and drive
+        self._others_then: dict[Tank, tuple[float, float]] = {}  # level and drive
 
     def check(self, time: float) -> None:
         tank, balance, name = self._tank, self._tank.balance, self._tank.sensor.name
         likely, highest = balance.likely, balance.highest
         if likely.set_at != self._noted_at:
             self._noted_at = likely.set_at
-            self._others_then = [(each.trend.level, each.balance.drive) for each in self._others]
+            for other in self._others:
+                self._others_then[other] = other.trend.level, other.balance.drive
+        if likely.set_at == highest.set_at == time:
+            return  # both estimates stand at the reading
         if balance.fell_from is not None:
             if self._is_full(highest) or highest.level > balance.fell_from + self._much:
                 fall = f"it fell from {tank.text(balance.fell_from)} faster than a tank drains"
@@ -138,7 +142,7 @@ class LowReadingRule:
         if tank.trend.level > tank.balance.lowest + tank.trend.noticeable / 2:
             return
         dip = max(likely.anchor - tank.trend.level, 0.0) / tank.trend.span
-        for other, (level, drive) in zip(self._others, self._others_then, strict=True):
+        for other, (level, drive) in self._others_then.items():
             gained = (other.trend.level - level) / (other.trend.span or math.inf)
             if gained + drive - other.balance.drive > _GAINED + dip:
                 self._trip(f"{name} may read too low: only {other.sensor.name} gains water", likely)
@@ -160,7 +164,7 @@ class LowReadingRule:
             other.trend.level < level - other.trend.noticeable
             and other.balance.drive <= drive
             and other.balance.fell_from is None
-            for other, (level, drive) in zip(self._others, self._others_then, strict=True)
+            for other, (level, drive) in self._others_then.items()
         )
 
     def _trip(self, suspicion: str, estimate: Estimate) -> None:

@@ -1,5 +1,6 @@
 """Gathers the ticks into blocks of about a second, and holds each tank to its rules on those."""
 
+import math
 from collections.abc import Sequence
 
 from tankloop.config.design import Design
@@ -8,6 +9,8 @@ from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.tank_rules import FrozenRule, LowReadingRule, NoResponseRule
 from tankloop.runtime.safety.trend import UNBOUNDED
 from tankloop.runtime.safety.trips import Trip
+
+Rule = FrozenRule | LowReadingRule | NoResponseRule
 
 _BLOCK = 0.999  # s
 _ASSUMED_FILL = 40.0  # s for a whole span; used only for a sensor that has all but failed
@@ -18,15 +21,7 @@ class TankWatch:
         self._ranges = [actuator.range for actuator in profile.actuators]
         is_rig = all(high - low < UNBOUNDED for low, high in self._ranges)
         self.tanks = [Tank(profile, index) for index in range(len(profile.sensors)) if is_rig]
-        self._rules: list[tuple[Tank, FrozenRule | NoResponseRule | LowReadingRule]] = []
-        for tank in self.tanks:
-            if patience := tank.sensor.frozen_after:
-                self._rules.append((tank, FrozenRule(tank, patience, profile.actuators)))
-            if tank.sensor.control:
-                others = [
-                    other for other in self.tanks if other is not tank and other.sensor.control
-                ]
-                self._rules += [(tank, LowReadingRule(tank, others)), (tank, NoResponseRule(tank))]
+        self._rules = [(tank, _rules_for(tank, self.tanks, profile)) for tank in self.tanks]
         self._readings: list[Sequence[float]] = []
         self._applied: list[Sequence[float]] = []
         self._due = 0.0
@@ -47,24 +42,24 @@ class TankWatch:
         if time >= self._due:
             self._close_block(time, setpoints)
             self._readings, self._applied, self._due = [], [], time + _BLOCK
-            for tank, rule in self._rules:
+            for tank, rules in self._rules:
                 if tank.trend.time == time:
-                    rule.check(time)
+                    for rule in rules:
+                        rule.check(time)
 
     def _close_block(self, time: float, setpoints: Sequence[float]) -> None:
-        drives = [
-            (sum(values) / len(values) - low) / (high - low)
-            for values, (low, high) in zip(
-                zip(*self._applied, strict=True), self._ranges, strict=True
-            )
-        ]
+        drives, totals = [], map(sum, zip(*self._applied, strict=True))
+        for low, high in self._ranges:
+            drives.append((next(totals) / len(self._applied) - low) / (high - low))
         columns = zip(*self._readings, strict=True)
-        for tank, column in zip(self.tanks, columns, strict=False):
-            tank.drives = drives
-            if tank.loop is not None:
+        for tank in self.tanks:
+            tank.drives, good = drives, next(columns)
+            if tank.loop is not None and tank.setpoint != setpoints[tank.loop]:
                 tank.setpoint = setpoints[tank.loop]
                 tank.trend.include(tank.setpoint)
-            if good := [value for value in column if value == value]:
+            if math.isnan(sum(good)):
+                good = tuple(value for value in good if value == value)
+            if good:
                 tank.trend.add(time, good)
                 tank.advance(self._fill_of(tank))
             else:
@@ -83,6 +78,16 @@ class TankWatch:
         if tank.trend.is_stuck or (tank.balance.fell_from is not None and not tank.balance.fill):
             return max(known, tank.trend.span / _ASSUMED_FILL)
         return known
+
+
+def _rules_for(tank: Tank, tanks: Sequence[Tank], profile: Profile) -> list[Rule]:
+    rules: list[Rule] = []
+    if patience := tank.sensor.frozen_after:
+        rules.append(FrozenRule(tank, patience, profile.actuators))
+    if tank.sensor.control:
+        others = [other for other in tanks if other is not tank and other.sensor.control]
+        rules += LowReadingRule(tank, others), NoResponseRule(tank)
+    return rules
 
 
 def _require_room(tank: Tank, time: float) -> None:

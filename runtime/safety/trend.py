@@ -17,7 +17,7 @@ _EMPTY = 0.12
 _NOISE_MARGIN = 3.5  # mean absolute bends; about seven standard deviations
 _NOISE_MEMORY = 20  # blocks
 _FEWEST_READINGS = 3  # in a median
-_STUCK = 15  # readings
+_STUCK, _CHANGE_MEMORY = 15, 30  # readings
 _RESTLESS = 0.75
 _STEP_RECOVERY = 1.2  # so that one wild reading between the steps is soon forgotten
 _LOOKBACKS = (1, 2, 4, 8, 16, 32, 64, 128)  # blocks
@@ -37,79 +37,66 @@ class Trend:
 
     `noticeable` is the least change of it that is neither noise nor one step of a coarse sensor.
     `rate` is measured over the fewest blocks that show twice as much, `lookback` of them.
+    `step` is the sensor's resolution, or a bound on it.
     """
 
     def __init__(self, sensor: Sensor) -> None:
         self.sensor = sensor
         self.bottom, span = working_range(sensor)
-        self.span, self._has_scale = span or 0.0, span is not None
+        self.span, self.has_scale = span or 0.0, span is not None
         self.time = self.level = math.nan
-        self.noticeable = self.rate = 0.0
+        self.noticeable = self.rate = self.step = 0.0
         self.lookback = 0
         self.still_for = 0  # readings, in whole blocks without the least change
-        self.has_moved = False
-        self._history: deque[tuple[float, float]] = deque(maxlen=_LOOKBACKS[-1] + 1)
+        self.has_moved = self.seems_empty = False
+        self.is_stuck = False  # standing still although it is noisy, and not for lack of water
+        self._history: deque[tuple[float, float]] = deque(maxlen=_LOOKBACKS[-1] + 1)  # latest first
         self._readings: Sequence[float] = ()
-        self._step = self._lowest = math.inf
+        self._least_change = self._lowest = math.inf
         self._bend = self._scatter = 0.0
         self._changing = self._changing_then = 1.0  # the share of readings that differ
         self._blocks = 0
-
-    @property
-    def step(self) -> float:
-        """The sensor's resolution, or a bound on it."""
-        return min(self._step, COARSEST_STEP * self.span)
 
     @property
     def empty_below(self) -> float:
         return self.bottom + _EMPTY * self.span
 
     @property
-    def seems_empty(self) -> bool:
-        return self.level <= self.empty_below
-
-    @property
     def is_noisy(self) -> bool:
         """Whether, when it last changed, nearly every reading did, and by more than a step."""
-        return self._changing_then > _RESTLESS and self._scatter > 1.5 * self._step
+        return self._changing_then > _RESTLESS and self._scatter > 1.5 * self._least_change
 
     @property
     def is_fine(self) -> bool:
         """Whether it resolves so little that a moving level changes nearly every reading."""
-        return self._changing_then > _RESTLESS and self._step < _FINE_STEP * self.span
-
-    @property
-    def is_stuck(self) -> bool:
-        """Standing still although it is noisy, and not for lack of water to read."""
-        if self.still_for < _STUCK or not self.is_noisy:
-            return False
-        return self.level > min(self._lowest, self.empty_below)
+        return self._changing_then > _RESTLESS and self._least_change < _FINE_STEP * self.span
 
     def include(self, level: float) -> None:
         """Where the profile gives no scale, the levels that are seen or asked for set it."""
-        if not self._has_scale and _SPAN_OVER_LEVELS * (level - self.bottom) > self.span:
+        if not self.has_scale and _SPAN_OVER_LEVELS * (level - self.bottom) > self.span:
             self.span = _SPAN_OVER_LEVELS * (level - self.bottom)
 
     def prime(self, level: float) -> None:
         """So that the first block, too, has a median."""
         self._readings = [level] * (_FEWEST_READINGS - 1)
 
-    def add(self, time: float, readings: Sequence[float]) -> None:
-        count = len(readings)
-        readings = self._readings = [
-            *self._readings[-max(_FEWEST_READINGS - count, 1) :],
-            *readings,
-        ]
-        changes = [*filter(None, map(abs, map(sub, readings[1:], readings)))][-count:]
-        self.time, self.level = time, sorted(readings)[(len(readings) - 1) // 2]
-        self.include(self.level)
-        self._lowest = min(self._lowest, self.level)
-        self._history.append((time, self.level))
-        self.still_for = 0 if changes else self.still_for + count
-        self._changing += (len(changes) / count - self._changing) * min(count / _STUCK / 2, 1)
-        if changes:
-            self.has_moved, self._changing_then = True, self._changing
-            self._step = min(_STEP_RECOVERY * self._step, *changes)
+    def add(self, time: float, block: Sequence[float]) -> None:
+        earlier = self._readings[-1:] if len(block) > 1 else self._readings[-2:]
+        readings = self._readings = [*earlier, *block]
+        level = sorted(readings)[(len(readings) - 1) // 2]
+        self.time, self.level = time, level
+        self._history.appendleft((time, level))
+        if not self.has_scale:
+            self.include(level)
+        if level < self._lowest:
+            self._lowest = level
+        self.seems_empty = level <= self.empty_below
+        self._measure_changes(readings, len(block))
+        self.is_stuck = (
+            self.still_for >= _STUCK
+            and self.is_noisy
+            and (level > self._lowest or not self.seems_empty)
+        )
         if len(self._history) > 2 and not self.is_stuck:
             self._measure_noise(readings)
         self.noticeable = max(
@@ -123,24 +110,35 @@ class Trend:
         self._history.append((self.time, self.level))
         self.rate = 0.0
 
+    def _measure_changes(self, readings: Sequence[float], count: int) -> None:
+        changes = [*filter(None, map(sub, readings[1:], readings))][-count:]
+        weight = count / _CHANGE_MEMORY if count < _CHANGE_MEMORY else 1.0
+        self._changing += weight * (len(changes) / count - self._changing)
+        if changes:
+            self.still_for, self.has_moved, self._changing_then = 0, True, self._changing
+            self._least_change = min(_STEP_RECOVERY * self._least_change, *map(abs, changes))
+        else:
+            self.still_for += count
+        self.step = min(self._least_change, COARSEST_STEP * self.span)
+
     def _measure_noise(self, readings: Sequence[float]) -> None:
-        self._blocks += 1
-        weight = 1 / min(self._blocks, _NOISE_MEMORY)
-        bend = abs(self.level - 2 * self._history[-2][1] + self._history[-3][1])
+        if self._blocks < _NOISE_MEMORY:
+            self._blocks += 1
+        most = self.noticeable
+        bend = abs(self.level - 2 * self._history[1][1] + self._history[2][1])
         if len(readings) == _FEWEST_READINGS:  # such medians overlap, which hides their noise
             bend *= 1.5
-        self._bend += weight * (min(bend, self.noticeable) - self._bend)
+        self._bend += ((bend if bend < most else most) - self._bend) / self._blocks
         if not self.still_for:
             scatter = abs(readings[-1] - 2 * readings[-2] + readings[-3]) / 2
-            self._scatter += weight * (min(scatter, self.noticeable) - self._scatter)
+            self._scatter += ((scatter if scatter < most else most) - self._scatter) / self._blocks
 
     def _measure_rate(self) -> None:
-        self.rate, self.lookback = 0.0, 0
-        history, enough = self._history, 2 * self.noticeable
+        history, level, enough = self._history, self.level, 2 * self.noticeable
+        low, high, known = level - enough, level + enough, len(history)
         for back in _LOOKBACKS:
-            if back >= len(history):
+            if back < known and not low <= history[back][1] <= high:
+                then, earlier = history[back]
+                self.rate, self.lookback = (level - earlier) / (self.time - then), back
                 return
-            then, earlier = history[-1 - back]
-            if abs(self.level - earlier) > enough:
-                self.rate, self.lookback = (self.level - earlier) / (self.time - then), back
-                return
+        self.rate, self.lookback = 0.0, 0

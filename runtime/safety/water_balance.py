@@ -29,33 +29,35 @@ _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
 
 
 class Estimate:
-    """`power` is that of the outflow's growth with the level."""
+    """`outflow_grows` says whether the outflow follows the level, or stays as it was."""
 
-    def __init__(self, trend: Trend, power: float = 0.5) -> None:
-        self._trend, self._power = trend, power
+    def __init__(self, trend: Trend, outflow_grows: bool = True) -> None:
+        self._trend, self._outflow_grows = trend, outflow_grows
         self.set(math.nan, 0.0)
 
     def set(self, level: float, holding: float) -> None:
         self.level = self.anchor = level
         self.holding, self.rise, self.set_at = holding, 0.0, self._trend.time
+        self._outflow = 1.0  # over that at the anchor
         self._pumped = 0.0  # s of drive from before the fill was known
 
     def advance(self, seconds: float, drive: float, fill: float) -> None:
-        self.rise = fill * (drive - self.holding * self._outflow())
-        self.level = max(self.level + self.rise * seconds + fill * self._pumped, self._trend.bottom)
-        if fill:
-            self._pumped = 0.0
-        elif drive - self.holding > _WIDEST_DEAD_ZONE:
-            self._pumped += (drive - self.holding) * seconds
+        if not fill:
+            self.rise = 0.0
+            if drive - self.holding > _WIDEST_DEAD_ZONE:
+                self._pumped += (drive - self.holding) * seconds
+            return
+        trend = self._trend
+        self.rise = fill * (drive - self.holding * self._outflow)
+        self.level = max(self.level + self.rise * seconds + fill * self._pumped, trend.bottom)
+        self._pumped = 0.0
+        if self._outflow_grows:
+            floor = trend.bottom - (_LEAST_HEAD * trend.span or 1.0)
+            self._outflow = math.sqrt((self.level - floor) / max(self.anchor - floor, 1e-9))
 
     def hold(self, drive: float) -> None:
         """Something else explains this much drive, so it raises the level no further."""
-        self.holding = max(self.holding, drive / self._outflow())
-
-    def _outflow(self) -> float:
-        trend = self._trend
-        floor = trend.bottom - (_LEAST_HEAD * trend.span or 1.0)
-        return math.pow(max(self.level - floor, 1e-9) / max(self.anchor - floor, 1e-9), self._power)
+        self.holding = max(self.holding, drive / self._outflow)
 
 
 class WaterBalance:
@@ -69,7 +71,7 @@ class WaterBalance:
 
     def __init__(self, trend: Trend) -> None:
         self.trend = trend
-        self.likely, self.highest = Estimate(trend), Estimate(trend, power=0.0)
+        self.likely, self.highest = Estimate(trend), Estimate(trend, outflow_grows=False)
         self.fill = self.drive = 0.0  # `fill` is in levels each second, at full drive
         self.fell_from: float | None = None
         self.has_risen = False  # in this block
@@ -91,7 +93,8 @@ class WaterBalance:
         else:
             self.likely.advance(seconds, drive, fill)
             self.highest.advance(seconds, drive, fill)
-            has_jumped = abs(trend.level - self._last) > self._largest_change(seconds)
+            change = abs(trend.level - self._last)
+            has_jumped = change > trend.noticeable and change > self._largest_change(seconds)
             if has_jumped:
                 trend.restart()
             if self.fell_from is not None:
@@ -121,34 +124,41 @@ class WaterBalance:
             self.highest.set(self.trend.level, self.highest.holding)
 
     def _follow(self, fill: float, is_starved: bool) -> None:
-        trend, likely = self.trend, self.likely
+        trend = self.trend
         if trend.rate > 0:
             self._learn_fill()
-        # Under a hard pump a reading has to gain ground, or noise would pass for a rise for ever.
-        self._is_climbing = is_starved and self._is_climbing
-        if not self._is_climbing:
-            self.lowest = min(self.lowest, trend.level)
-        # A floating input seems empty, and a tank that does needs no drive to stay so.
-        self.has_risen = trend.level > self.lowest + trend.noticeable * (1 + trend.seems_empty)
-        if self.has_risen:
-            self._is_climbing = True
-            self._believe(0.0 if trend.seems_empty else max(islice(self._drives, _PUMP_LAG)))
-        elif not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
-            self._resting_drive = held
-            self._believe(held)
-        elif (
-            trend.level < likely.anchor - trend.noticeable
-            and self.drive <= likely.holding + _STEADY
-        ):
-            self._believe(likely.holding)  # it falls, and the pump does nothing about it
+        self._look_for_a_rise(is_starved)
+        if (holding := self._holding_drive(fill, is_starved)) is not None:
+            self._believe(holding)
         if not trend.still_for:
-            self.pace = max(trend.rate, 0.0) / (self.fill or fill or math.inf)
+            self.pace = trend.rate / (self.fill or fill or math.inf) if trend.rate > 0 else 0.0
         if is_starved:
             self.highest.holding = min(self.highest.holding, _WIDEST_DEAD_ZONE)
             if self.has_risen:
                 self.highest.set(trend.level, self.highest.holding)
         elif not (trend.still_for and (trend.is_noisy or self.drive >= HARD)):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
+
+    def _look_for_a_rise(self, is_starved: bool) -> None:
+        """Under a hard pump a reading has to gain ground, or noise would for ever pass for one."""
+        trend = self.trend
+        self._is_climbing = is_starved and self._is_climbing
+        if trend.level < self.lowest and not self._is_climbing:
+            self.lowest = trend.level
+        # A floating input seems empty, so there it takes twice as much.
+        self.has_risen = trend.level > self.lowest + trend.noticeable * (1 + trend.seems_empty)
+        self._is_climbing |= self.has_risen
+
+    def _holding_drive(self, fill: float, is_starved: bool) -> float | None:
+        """A reading is believed if it rises, rests, or falls with no help from its pump."""
+        trend, likely = self.trend, self.likely
+        if self.has_risen:
+            return 0.0 if trend.seems_empty else max(islice(self._drives, _PUMP_LAG))
+        if not (is_starved or trend.is_stuck) and (held := self._drive_at_rest(fill)) is not None:
+            self._resting_drive = held
+            return held
+        has_fallen = trend.level < likely.anchor - trend.noticeable
+        return likely.holding if has_fallen and self.drive <= likely.holding + _STEADY else None
 
     def _believe(self, holding: float) -> None:
         self.lowest = self.trend.level
