@@ -79,7 +79,7 @@ class _State:
     def __init__(self, vector: Floats, outputs: int) -> None:
         self.vector = vector
         self.entries: Any = vector.data
-        self.outputs = self.entries[:outputs]
+        self.outputs: Any = self.entries[:outputs]
 
 
 class LinearRig:
