@@ -11,7 +11,7 @@ from tankloop.config.errors import InputError, warn
 from tankloop.config.logs.cells import is_missing, is_value, marks_shown, to_numbers
 from tankloop.config.logs.header import headings, paired_headings
 from tankloop.config.logs.labview import is_labview, labview_columns
-from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split, split_line
+from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of, split
 from tankloop.config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
 from tankloop.config.logs.stamps import is_date_alone, is_stamp, to_seconds
 from tankloop.config.text import read_text
@@ -74,7 +74,7 @@ class _Table:
     def _find_start(self) -> int:
         layout, needed = self._layout, self._layout.value_columns[-1]
         for index, line in enumerate(self._lines):
-            cells = split_line(line, layout.separator)
+            cells = layout.cells_of(line)
             wide = len(cells) > needed and sum(bool(cell.strip()) for cell in cells) >= 2
             if wide and layout.is_data(cells) and not self._is_preamble(index, cells):
                 return self._with_bare_rows(index)
@@ -83,7 +83,7 @@ class _Table:
     def _with_bare_rows(self, start: int) -> int:
         """Rows that hold only their time are data too, if they stand right under the header."""
         layout, first = self._layout, start
-        while first and len(cells := split_line(self._lines[first - 1], layout.separator)) > 1:
+        while first and len(cells := layout.cells_of(self._lines[first - 1])) > 1:
             if filled(cells) != 1 or not is_value(cells[0]):
                 break
             first -= 1
@@ -95,7 +95,7 @@ class _Table:
         layout = self._layout
         if not layout.is_labelled(cells):
             return False
-        below = [split_line(line, layout.separator) for line in self._lines[index + 1 : index + 3]]
+        below = [layout.cells_of(line) for line in self._lines[index + 1 : index + 3]]
         leads_data = all(layout.is_data(row) and not layout.is_labelled(row) for row in below)
         under_header = bool(headings(self._lines[max(index - 1, 0) : index], layout)[0])
         return not (leads_data and under_header)
@@ -108,7 +108,7 @@ class _Table:
                 if end > number + 1 and not _is_one_row(self._lines[number:end]):
                     raise csv.Error
                 number = end
-                yield number, cells
+                yield number, self._layout.completed(cells)
         except csv.Error:
             raise InputError(
                 f"{self._source}: line {number + 1} opens a quote that does not close. Remove it."

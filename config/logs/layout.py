@@ -1,6 +1,7 @@
 """How a text is cut into cells, and what its rows of data look like."""
 
 import csv
+import random
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,6 +17,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SPACED = re.compile(r"\d \d{3}\b")
 _SAMPLE = 300  # lines
 _LONGEST_SAMPLE = 300_000  # characters
+_FEWEST, _HABIT = 3, 0.2  # rows, and their share, that are too many to be accidents
 
 Cells = list[str]
 
@@ -50,10 +52,14 @@ def filled(cells: Cells) -> int:
 
 
 def sample_of(lines: Sequence[str]) -> list[str]:
-    """Lines from all over the text, so that a long preamble does not outvote the data."""
+    """Lines from all over the text, so that a long preamble does not outvote the data.
+
+    At even steps they could all miss a signal that is logged in every tenth row.
+    """
     used = [line for line in lines if line.strip(" \t;,|")]
-    size = sum(map(len, used))
-    return used[:: max(len(used) // _SAMPLE, size // _LONGEST_SAMPLE, 1)]
+    step = max(len(used) // _SAMPLE, sum(map(len, used)) // _LONGEST_SAMPLE, 1)
+    choose = random.Random(0).choice
+    return [choose(used[start : start + step]) for start in range(0, len(used), step)]
 
 
 @dataclass(frozen=True)
@@ -62,31 +68,30 @@ class Layout:
     width: int  # of the usual row of data
     value_columns: tuple[int, ...]  # those that hold numbers or times, not words
     rows: tuple[Cells, ...]  # a sample of the data
+    ragged: bool  # whether its rows end with their last value, however many columns follow
 
     @classmethod
     def of(cls, sample: Sequence[str]) -> "Layout | None":
         """Under the separator that turns most of the text into values, if any gives two a row."""
         best, most = None, 0
         for separator in SEPARATORS:
-            rows, score = [], 0
-            for cells in (split_line(line, separator) for line in sample):
-                values = [cell for cell in cells if is_value(cell)]
-                if len(values) >= 2:
-                    rows.append(cells)
-                    # Cut at its commas, "0,500 100,5" would pass for 0, 500 100 and 5.
-                    sure = (v for v in values if separator != "," or not _SPACED.search(v))
-                    score += sum(map(str.isdigit, "".join(sure)))
-            if score > _CLEARLY * most:
-                best, most = (separator, rows), score
+            cut = _Cut(sample, separator)
+            if cut.score > _CLEARLY * most:
+                best, most = cut, cut.score
         if best is None:
             return None
-        separator, rows = best
-        width = Counter(map(len, rows)).most_common(1)[0][0]
-        rows = [cells for cells in rows if len(cells) == width]
+        rows = best.usual_rows()
         columns = tuple(
             index for index, cells in enumerate(zip(*rows, strict=True)) if _holds_values(cells)
         )
-        return cls(separator, width, columns, tuple(rows)) if columns else None
+        return cls(best.separator, len(rows[0]), columns, rows, best.ragged) if columns else None
+
+    def cells_of(self, line: str) -> Cells:
+        return self.completed(split_line(line, self.separator))
+
+    def completed(self, cells: Cells) -> Cells:
+        """With the empty cells that a ragged table leaves off."""
+        return _padded(cells, self.width) if self.ragged else cells
 
     def is_data(self, cells: Cells) -> bool:
         """Whether a row is one of data, perhaps damaged, and not a title, header or remark."""
@@ -99,6 +104,50 @@ class Layout:
         """Whether a row begins with a word, as those for totals and settings do."""
         first = cells[0] if cells else ""
         return self.value_columns[0] == 0 and not (is_missing(first) or is_value(first))
+
+
+class _Cut:
+    """A sample of lines under one separator."""
+
+    def __init__(self, sample: Sequence[str], separator: str) -> None:
+        self.separator = separator
+        lines = [split_line(line, separator) for line in sample]
+        self._rows = [cells for cells in lines if sum(map(is_value, cells)) >= 2]
+        self._bare = [cells for cells in lines if filled(cells) == 1 and is_value(cells[0])]
+        widths = Counter(len(cells) for cells in self._rows if is_value(cells[0]))
+        self._full_width = max((width for width, n in widths.items() if n >= _FEWEST), default=0)
+        self.ragged = separator != SPACES and self._is_ragged()
+        # Among other rows, one with only its time counts too: cut at its comma, 0,5 is two values.
+        self.score = sum(map(self._digits, self._rows + (self._bare if self._full_width else [])))
+
+    def usual_rows(self) -> tuple[Cells, ...]:
+        if self.ragged:
+            width = self._full_width
+            return tuple(_padded(cells, width) for cells in self._rows if len(cells) <= width)
+        width = Counter(map(len, self._rows)).most_common(1)[0][0]
+        return tuple(cells for cells in self._rows if len(cells) == width)
+
+    def _is_ragged(self) -> bool:
+        """A short row may have lost any of its cells, which would shift the others.
+
+        So many rows must be short, none may end with an empty cell, and some must show that the
+        table is sparse: they keep an empty cell's place, or hold only their time.
+        """
+        rows = self._rows + self._bare
+        if not self._full_width or any(filled(cells) < len(cells) for cells in rows):
+            return False
+        short = sum(len(cells) < self._full_width for cells in rows)
+        sparse = sum(len(cells) == 1 or not all(map(str.strip, cells)) for cells in rows)
+        return sparse >= _FEWEST and short >= max(_FEWEST, _HABIT * len(rows))
+
+    def _digits(self, cells: Cells) -> int:
+        # Cut at its commas, "0,500 100,5" would pass for 0, 500 100 and 5.
+        sure = (cell for cell in cells if self.separator != "," or not _SPACED.search(cell))
+        return sum(map(str.isdigit, "".join(filter(is_value, sure))))
+
+
+def _padded(cells: Cells, width: int) -> Cells:
+    return cells + [""] * (width - len(cells))
 
 
 def _holds_values(cells: Sequence[str]) -> bool:

@@ -208,3 +208,42 @@ def test_a_workbook_that_no_library_reads_gets_the_way_out(tmp_path):
 def test_a_first_row_may_hold_only_its_time(read):
     time, level = values(read("t,level\n0,\n1,2.5\n2,3.5\n3,4.5\n"), "t", "level")
     np.testing.assert_equal([time, level], [[0, 1, 2, 3], [np.nan, 2.5, 3.5, 4.5]])
+
+
+def sparse_table(count, pump_every, level_every):
+    """The columns of a logger that writes each signal at its own pace, with NaN between."""
+    k = np.arange(count)
+    pump = np.where(k % pump_every == 1, 3.25 + k // 20, np.nan)
+    level = np.where(k % level_every == level_every - 1, 10.25 + k % 7, np.nan)
+    return np.array([k / 2, pump, level])
+
+
+@pytest.mark.parametrize("header", [True, False], ids=["header", "no header"])
+@pytest.mark.parametrize("ragged", [True, False], ids=["short rows", "full rows"])
+@pytest.mark.parametrize(("separator", "mark"), [";,", "\t,", ",."])
+@pytest.mark.parametrize("table", [(60, 10, 5), (60, 2, 3), (60, 3, 10), (3000, 10, 10)], ids=str)
+def test_a_sparse_table_reads_like_a_full_one(read, table, separator, mark, ragged, header):
+    columns = sparse_table(*table)[:, 0 if header else 1 :]
+    cells = np.char.replace(np.char.replace(columns.T.astype(str), "nan", ""), ".", mark)
+    lines = map(separator.join, [["t", "pump", "level"]] * header + cells.tolist())
+    text = "".join(f"{line.rstrip(separator * ragged)}\n" for line in lines)
+    with warnings.catch_warnings(action="error"):
+        np.testing.assert_equal(values(read(text), 1, 2, 3), columns)
+
+
+def test_a_long_table_is_read_whichever_rows_hold_its_values(read):
+    text = "t,level\n" + "".join(f"{k},{'' if k % 10 else 12.5}\n" for k in range(3000))
+    assert np.nansum(values(read(text), "level")) == 300 * 12.5
+
+
+def test_a_lost_cell_is_not_hidden_by_gaps_in_other_rows(read):
+    text = "t;pump;level\n" + "".join(f"{k};{'' if k % 2 else 3};10,5\n" for k in range(40))
+    with pytest.warns(TankloopWarning, match="line 10 is incomplete"):
+        (pump,) = values(read(text.replace("\n8;3;", "\n8;")), "pump")
+    assert np.nanmax(pump) == 3
+
+
+def test_short_rows_with_no_sign_of_a_sparse_table_are_not_shifted_into_it(read):
+    text = "t;pump;level\n" + "".join(f"{k};{'3;' if k % 3 < 2 else ''}10,5\n" for k in range(40))
+    with pytest.warns(TankloopWarning, match="line 4 is incomplete, like 12 more"):
+        assert np.nanmax(values(read(text), "pump")) == 3
