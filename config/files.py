@@ -17,6 +17,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.text import read_text, write_text
 from tankloop.config.value import FORMAT, Document
+from tankloop.config.wording import printable
 
 PathLike = str | os.PathLike[str]
 D = TypeVar("D", bound=Document)
@@ -105,7 +106,7 @@ def dumps(value: Document, comment: str = "") -> str:
         data["step"] = [{"at": 0.0} | step for step in data.get("step", [])]
     document = tomlkit.document()
     for line in comment.splitlines():
-        document.add(tomlkit.comment("".join(filter(str.isprintable, line))))
+        document.add(tomlkit.comment(printable(line)))
     for key, entry in ({"format": FORMAT, "time_unit": value.time_unit} | data).items():
         document[key] = entry
         if key in ("g", "decoupler"):

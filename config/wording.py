@@ -41,6 +41,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def printable(text: str) -> str:
+    """Without the characters that a terminal or a TOML comment would not simply show."""
+    return "".join(filter(str.isprintable, text))
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike
-from tankloop.config.logs.arrays import Frame, read_arrays
+from tankloop.config.logs.arrays import DataFrame, read_arrays
 from tankloop.config.logs.delimited import read_delimited
 from tankloop.config.logs.folder import read_folder, read_run
 from tankloop.config.logs.log import Column, Log, Spelling
@@ -18,7 +18,7 @@ from tankloop.config.record import Record
 
 __all__ = ["Column", "Log", "LogSource", "Spelling", "read_log"]
 
-LogSource = PathLike | Record | Frame | Mapping[str, Any]
+LogSource = PathLike | Record | DataFrame | Mapping[str, Any]
 
 # By the end of the file's name. Any other file is text: delimited, or LabVIEW's.
 READERS: dict[str, Callable[[Path, Spelling], Log]] = {

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError
-from tankloop.config.logs.cells import is_missing, marks_shown, to_numbers
+from tankloop.config.logs.cells import finite, is_missing, marks_shown, to_numbers
 from tankloop.config.logs.log import MAX_ROWS, Column, Log, Spelling, require_few_columns
+from tankloop.config.logs.names import tidy_name
 from tankloop.config.logs.stamps import is_stamp, to_seconds
 
 _SAMPLE = 300  # cells
 _SECOND = np.timedelta64(1, "s")
 
 
-class Frame(Protocol):
+class DataFrame(Protocol):
     """As much of a pandas DataFrame as is used, so that pandas is never imported."""
 
     @property
@@ -28,7 +29,7 @@ class Frame(Protocol):
     def items(self) -> Any: ...
 
 
-def read_arrays(table: Frame | Mapping[str, Any], spelling: Spelling) -> Log:
+def read_arrays(table: DataFrame | Mapping[str, Any], spelling: Spelling) -> Log:
     if not hasattr(table, "items"):
         raise InputError(
             "a log is a path, a DataFrame or a mapping of names to arrays, "
@@ -40,7 +41,7 @@ def read_arrays(table: Frame | Mapping[str, Any], spelling: Spelling) -> Log:
     return Log("the table", columns)
 
 
-def table_columns(table: Frame | Mapping[str, Any], spelling: Spelling) -> Iterator[Column]:
+def table_columns(table: DataFrame | Mapping[str, Any], spelling: Spelling) -> Iterator[Column]:
     """An index that holds more than the rows' numbers comes last. One of times is the clock."""
     index, clock = getattr(table, "index", None), None
     if index is not None and (index.name or index.dtype.kind in "fmM"):
@@ -69,11 +70,11 @@ def signals_in(name: str, values: Any) -> Iterator[tuple[str, Any]]:
 
 def column_of(name: str, values: Any, spelling: Spelling) -> Column:
     """Numbers, truth values, dates, durations, or text that spells any of these."""
-    array, heading = np.asarray(values), printable(name)
+    array, heading = np.asarray(values), tidy_name(name)
     if len(array) > MAX_ROWS:
         raise InputError(f'"{heading}" has {len(array):,} rows, and the limit is {MAX_ROWS:,}.')
     if array.dtype.kind in "biuf":
-        return Column(heading, partial(floats, array))
+        return Column(heading, partial(finite, array))
     if array.dtype.kind in "mM" or isinstance(array[0], date | timedelta):
         seconds = partial(_seconds, array)
         return Column(heading, seconds, lambda unit: seconds())
@@ -89,14 +90,6 @@ def column_of(name: str, values: Any, spelling: Spelling) -> Column:
         ),
         stamps if 2 * sum(map(is_stamp, sample)) > len(sample) else None,
     )
-
-
-def floats(values: Any) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan).astype(float)
-
-
-def printable(name: str) -> str:
-    return "".join(filter(str.isprintable, " ".join(name.split())))[:200]
 
 
 def _seconds(times: NDArray[Any]) -> Floats:

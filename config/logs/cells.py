@@ -5,12 +5,15 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tankloop.config.arrays import Floats
 from tankloop.config.logs.log import CellError
 from tankloop.config.logs.stamps import is_stamp
+from tankloop.config.wording import printable
 
 _LONGEST = 80  # characters; nothing longer is a value
 _MISSING = re.compile(
@@ -82,10 +85,10 @@ def to_numbers(cells: Sequence[str], *, usual: set[str], decimal: str | None) ->
     marks = {_MARKS[decimal]} if decimal else usual
     with suppress(ValueError):
         if marks == {"."}:
-            return _finite(np.array([cell or "nan" for cell in cells], dtype=float))
+            return finite(np.array([cell or "nan" for cell in cells], dtype=float))
         if marks == {","} and not any("." in cell for cell in cells):
-            return _finite(np.array([cell.replace(",", ".") or "nan" for cell in cells], float))
-    return _finite(_cell_by_cell(cells, usual, decimal))
+            return finite(np.array([cell.replace(",", ".") or "nan" for cell in cells], float))
+    return finite(_cell_by_cell(cells, usual, decimal))
 
 
 def _cell_by_cell(cells: Sequence[str], usual: set[str], decimal: str | None) -> Floats:
@@ -136,9 +139,10 @@ def _without_digits(cell: str, row: int) -> float:
         return _SWITCH[word]
     if is_missing(word):
         return math.nan
-    shown = "".join(filter(str.isprintable, cell.strip()[:40]))
+    shown = printable(cell.strip()[:40])
     raise CellError(row, f'"{shown}" is not a number. Correct it, or leave the cell empty.')
 
 
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
+def finite(values: NDArray[Any]) -> Floats:
+    """As floats, with NaN for an infinity."""
+    return np.where(np.isfinite(values), values, np.nan).astype(float, copy=False)

@@ -15,10 +15,11 @@ from tankloop.config.logs.layout import SPACES, Cells, Layout, filled, sample_of
 from tankloop.config.logs.log import MAX_COLUMNS, MAX_LOG_BYTES, Column, Log, Spelling
 from tankloop.config.logs.stamps import is_date_alone, is_stamp, to_seconds
 from tankloop.config.text import read_text
+from tankloop.config.wording import printable
 
 _LONGEST_LINE = 100_000
 _MOST_LINES_IN_A_CELL = 20
-_HALVES = (["AM"], ["PM"], ["am"], ["pm"])
+_AM_PM = (["AM"], ["PM"], ["am"], ["pm"])
 _MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ", re.M)  # of Arduino's serial monitor
 
 
@@ -53,7 +54,7 @@ class _Table:
         self._headings = paired_headings(above, self._layout) or headings(above, self._layout)
         self._width = max(filled(self._headings), *map(filled, self._layout.rows))
         self._damaged: set[int] = set()
-        self.numbers = self._find_rows(cut_off=bool(self._lines[-1].strip()))
+        self._row_lines = self._find_rows(cut_off=bool(self._lines[-1].strip()))
         cells = (cell for row in self._layout.rows for cell in row)
         # Where semicolons part the cells, a point may well be for thousands.
         self._marks = marks_shown(cells) or (set() if self._layout.separator == ";" else {"."})
@@ -140,8 +141,8 @@ class _Table:
         del kept[last_plain:]
         if cut_off and kept[-1:] == [len(self._lines)] and self._ends_short():
             self._damaged.add(kept[-1])
-        self._tell(sorted(self._damaged), "incomplete")
-        self._tell(sorted(remarks), "not data")
+        self._warn_of(sorted(self._damaged), "incomplete")
+        self._warn_of(sorted(remarks), "not data")
         return kept
 
     def _ends_short(self) -> bool:
@@ -158,9 +159,9 @@ class _Table:
                 f'{self._width} columns: "{self._lines[number - 1][:60]}". Correct or remove it.'
             )
 
-    def _tell(self, numbers: list[int], fault: str) -> None:
+    def _warn_of(self, numbers: list[int], fault: str) -> None:
         if numbers:
-            text = "".join(filter(str.isprintable, self._lines[numbers[0] - 1][:40].expandtabs(1)))
+            text = printable(self._lines[numbers[0] - 1][:40].expandtabs(1))
             more = f", like {len(numbers) - 1} more" if numbers[1:] else ""
             warn(f'{self._source}: line {numbers[0]} is {fault}{more}, and is left out: "{text}"')
 
@@ -172,7 +173,7 @@ class _Table:
                 names[index],
                 partial(self._numbers, index),
                 partial(self._seconds, index) if self._mostly(is_stamp, index) else None,
-                self.numbers,
+                self._row_lines,
             )
             for index in range(self._width)
         )
@@ -195,7 +196,7 @@ class _Table:
         return 2 * sum(map(test, cells)) > len(cells)
 
     def _cells(self, index: int) -> list[str]:
-        wanted, damaged = set(self.numbers), self._damaged
+        wanted, damaged = set(self._row_lines), self._damaged
         return [
             cells[index] if index < len(cells) and number not in damaged else ""
             for number, cells in self._rows()
@@ -210,7 +211,7 @@ class _Table:
         if self._mostly(is_date_alone, index) and self._mostly(is_stamp, index + 1):
             index += 1
         parts = [index - 1, index] if self._mostly(is_date_alone, index - 1) else [index]
-        if self._layout.separator == SPACES and self._layout.rows[0][index + 1 :][:1] in _HALVES:
+        if self._layout.separator == SPACES and self._layout.rows[0][index + 1 :][:1] in _AM_PM:
             parts.append(index + 1)
         cells = [" ".join(row).strip() for row in zip(*map(self._cells, parts), strict=True)]
         cells = ["" if is_missing(cell) else cell for cell in cells]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from tankloop.config.logs.cells import is_value, label_of, unit_of
 from tankloop.config.logs.layout import SEPARATORS, SPACES, Cells, Layout, filled, split_line
+from tankloop.config.logs.names import tidy_name, with_unit
 from tankloop.config.logs.stamps import is_date_alone
 
 _STAMP_DIGITS = 15  # a time this long counts from an epoch
@@ -23,12 +24,12 @@ def headings(above: Sequence[str], layout: Layout) -> list[str]:
     lines = [line for line in above if any(map(str.isalnum, line)) or "%" in line][-_NEAREST:]
     rows = [cells for line in lines if (cells := _as_heading_row(line, layout))]
     if not rows:
-        return [_with_unit(label_of(cell), unit_of(cell)) for cell in layout.rows[0]]
+        return [with_unit(label_of(cell), unit_of(cell)) for cell in layout.rows[0]]
     if len(rows) > 1 and _are_units(rows[-1]):
         units = rows[-1] + [""] * len(rows[-2])
-        return [_with_unit(name, unit) for name, unit in zip(rows[-2], units, strict=False)]
+        return [with_unit(name, unit) for name, unit in zip(rows[-2], units, strict=False)]
     units = [*map(unit_of, layout.rows[0]), *[""] * len(rows[-1])]
-    return [_with_unit(name, unit) for name, unit in zip(rows[-1], units, strict=False)]
+    return [with_unit(name, unit) for name, unit in zip(rows[-1], units, strict=False)]
 
 
 def paired_headings(above: Sequence[str], layout: Layout) -> list[str]:
@@ -40,7 +41,7 @@ def paired_headings(above: Sequence[str], layout: Layout) -> list[str]:
     pairs = (layout.value_columns[-1] + 1) // 2
     settings: dict[str, Cells] = {}
     for line in above:
-        cells = _printable(split_line(line, layout.separator))[: 2 * pairs]
+        cells = _tidied(split_line(line, layout.separator))[: 2 * pairs]
         if len(cells) == 2 * pairs > 2 and len(set(cells[::2])) == 1:
             settings[cells[0].casefold().replace(" ", "")] = cells[1::2]
     if "name" not in settings:
@@ -59,18 +60,18 @@ def _as_heading_row(line: str, layout: Layout) -> Cells:
     enough = 2 * named >= len(layout.value_columns) and named >= 2
     setting = len(own) < needed and any(map(is_value, own))
     if layout.separator != SPACES and enough and not setting:
-        return _printable(own)
+        return _tidied(own)
     cuts = [split_line(line, separator) for separator in SEPARATORS[:-1]]
     cuts += [re.split(r"\s{2,}", line.strip()), _NAME_AND_UNIT.findall(line), own]
     for cells in cuts:
         if needed <= filled(cells) <= layout.width and sum(map(bool, cells)) >= 2:
-            return _printable(cells)
+            return _tidied(cells)
     if layout.separator == SPACES:
         # One name stands over a date and a time that the spaces have parted.
         dates = [index for index, cell in enumerate(layout.rows[0]) if is_date_alone(cell)]
         for cells in cuts if dates else ():
             if len(cells) == layout.width - 1:
-                return _printable([*cells[: dates[0]], "", *cells[dates[0] :]])
+                return _tidied([*cells[: dates[0]], "", *cells[dates[0] :]])
     return []
 
 
@@ -81,11 +82,5 @@ def _are_units(cells: Cells) -> bool:
     )
 
 
-def _with_unit(name: str, unit: str) -> str:
-    unit = unit.strip("[]() ")
-    return f"{name} [{unit}]" if name and unit.strip("-") and name[-1] not in ")]" else name
-
-
-def _printable(cells: Cells) -> Cells:
-    spaced = (" ".join(cell.split()) for cell in cells)
-    return ["".join(filter(str.isprintable, cell)).strip("\"' ")[:200] for cell in spaced]
+def _tidied(cells: Cells) -> Cells:
+    return [tidy_name(cell).strip("\"' ") for cell in cells]

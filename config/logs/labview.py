@@ -9,10 +9,10 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import InputError, warn
-from tankloop.config.logs.arrays import printable
 from tankloop.config.logs.cells import is_missing, is_value, marks_shown, to_numbers
 from tankloop.config.logs.layout import Cells, filled, split_line
 from tankloop.config.logs.log import CellError, Column, Spelling, require_few_columns
+from tankloop.config.logs.names import tidy_name, with_unit
 from tankloop.config.logs.stamps import to_seconds
 
 _TITLE = re.compile(r'\s*"?LabVIEW Measurement"?([\t,;]?)', re.I)
@@ -84,14 +84,13 @@ class _Measurement:
         names = first.settings.get(_X) or ["X_Value", *[""] * (len(self._split(self._rows[0])) - 1)]
         columns: list[Column] = []
         clock = None
-        for index, name in enumerate(map(printable, names[: max(filled(names), 2)])):
+        for index, name in enumerate(map(tidy_name, names[: max(filled(names), 2)])):
             if name.casefold() == _X:
                 clock = Column(f"{name} [s]", partial(self._times, index), lines=self._rows)
                 columns.append(clock)
             elif name.casefold() != "comment":
-                unit = printable((first.settings.get("y_unit_label", [])[index:] or [""])[0])
-                heading = f"{name} [{unit}]" if name and unit and name[-1] not in ")]" else name
-                numbers = partial(self._numbers, index)
+                unit = tidy_name((first.settings.get("y_unit_label", [])[index:] or [""])[0])
+                heading, numbers = with_unit(name, unit), partial(self._numbers, index)
                 columns.append(Column(heading, numbers, lines=self._rows, clock=clock))
         return tuple(columns)
 

@@ -151,8 +151,8 @@ def require_few_columns(source: object, count: int) -> None:
         raise InputError(f"{source}: has more than {MAX_COLUMNS} columns. Save just the signals.")
 
 
-def without_library(module: str) -> str:
-    """What to install, if one of the readers' libraries is missing."""
+def missing_library(module: str) -> str:
+    """The end of a sentence that says what to install, or nothing if the module is there."""
     if importlib.util.find_spec(module):
         return ""
     return 'needs the extra "logs". Install it with: pip install "tankloop[logs]"'

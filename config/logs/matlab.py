@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from tankloop.config.errors import InputError, warn
-from tankloop.config.logs.arrays import column_of, printable, signals_in, table_columns
+from tankloop.config.logs.arrays import column_of, signals_in, table_columns
 from tankloop.config.logs.log import (
     MAX_COLUMNS,
     MAX_LOG_BYTES,
@@ -24,8 +24,9 @@ from tankloop.config.logs.log import (
     Column,
     Log,
     Spelling,
-    without_library,
+    missing_library,
 )
+from tankloop.config.logs.names import tidy_name
 from tankloop.config.text import read_bytes
 
 _DEEPEST = 16  # structures within structures
@@ -40,7 +41,7 @@ def read_matlab(path: Path, spelling: Spelling) -> Log:
     if data.startswith((b"\x89HDF", b"# Created by Octave", b"Octave-1")):
         raise InputError(f"{path}: this kind of .mat file cannot be read. Save it with -v7.")
     hdf5 = data.startswith(b"MATLAB 7.3") or data[512:516] == b"\x89HDF"
-    missing = without_library("matio")
+    missing = missing_library("matio")
     if hdf5 and missing:
         raise InputError(f"{path}: a MATLAB file of version 7.3 {missing}")
     try:
@@ -136,7 +137,7 @@ def _columns(name: str, value: Any, spelling: Spelling, depth: int) -> Iterator[
     """Named as MATLAB would index them: `log.signals(2).values`, or `y(3)` for a third column."""
     if hasattr(value, "columns"):
         for column in table_columns(value, spelling):
-            yield replace(column, group=printable(name))
+            yield replace(column, group=tidy_name(name))
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biufmM":
         yield from (column_of(*signal, spelling) for signal in signals_in(name, value))
     elif depth < _DEEPEST:

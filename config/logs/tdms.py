@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 
 from tankloop.config.errors import InputError
-from tankloop.config.logs.arrays import column_of, printable
+from tankloop.config.logs.arrays import column_of
 from tankloop.config.logs.log import (
     MAX_LOG_BYTES,
     MAX_UNPACKED_BYTES,
     Column,
     Log,
     Spelling,
+    missing_library,
     require_few_columns,
-    without_library,
 )
+from tankloop.config.logs.names import tidy_name, with_unit
 from tankloop.config.text import read_bytes
 
 
 def read_tdms(path: Path, spelling: Spelling) -> Log:
-    if missing := without_library("nptdms"):
+    if missing := missing_library("nptdms"):
         raise InputError(f"{path}: a TDMS file {missing}")
     from nptdms import TdmsFile
 
@@ -54,11 +55,10 @@ def _columns(channels: list[Any], spelling: Spelling) -> Iterator[Column]:
     # Start times count only if all have one: LabVIEW writes the year 1904 for none.
     dated = all(each is not None and each > np.datetime64("1905") for each in starts)
     for channel, start in zip(channels, starts, strict=True):
-        unit = channel.properties.get("unit_string")
-        heading = f"{channel.name} [{unit}]" if unit and channel.name[-1:] not in ")]" else None
+        heading = with_unit(channel.name, str(channel.properties.get("unit_string") or ""))
         yield replace(
-            column_of(heading or channel.name, channel[:], spelling),
-            group=printable(channel.group_name) if len(groups) > 1 else "",
+            column_of(heading, channel[:], spelling),
+            group=tidy_name(channel.group_name) if len(groups) > 1 else "",
             clock=_clock(channel, (start - min(starts)) / np.timedelta64(1, "s") if dated else 0),
         )
 

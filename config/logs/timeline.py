@@ -12,7 +12,7 @@ from tankloop.config.logs.log import CellError, Column, Log
 from tankloop.config.logs.stamps import DAY
 from tankloop.config.value import keyword
 
-SECONDS_IN = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
+_SECONDS_IN = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": DAY}
 
 _SPELLINGS = {
     "us": r"[uµμ]s(ec)?|micro(s|seconds?)",
@@ -31,8 +31,8 @@ _TIME = re.compile(
 _OWN_TIME = re.compile(
     r"(t) ?\d*|(?:.*[ _.-])?(time|timestamp|zeit|x_value)(?:[ _.-].*|\d+)?", re.I
 )
-_HOURS, _DAYS = 20_000, 200_000  # seconds
-_FEWEST_BEATS = 10
+_LONG_LOG, _VERY_LONG_LOG = 20_000, 200_000  # seconds
+_FEWEST_STEPS = 10
 _COARSE = 0.3  # of the rows repeat the time before, when the clock is coarser than the sampling
 
 
@@ -56,7 +56,7 @@ def time_column(log: Log, signal: Column | None = None) -> Column:
     named = [column for column in columns if _TIME.fullmatch(column.name)]
     # A lone capital T is as likely a temperature.
     plain = [column for column in named if column.name != "T"]
-    named = plain or [column for column in named if _is_a_metronome(_steps(column))]
+    named = plain or [column for column in named if _are_regular(_steps(column))]
     if len(named) == 1:
         return named[0]
     if signal and signal.clock:
@@ -91,15 +91,15 @@ def _steps(column: Column) -> Floats:
     return np.diff(values[np.isfinite(values)])
 
 
-def _is_a_metronome(steps: Floats) -> bool:
-    usual = np.median(steps) if len(steps) >= _FEWEST_BEATS else 0.0
+def _are_regular(steps: Floats) -> bool:
+    usual = np.median(steps) if len(steps) >= _FEWEST_STEPS else 0.0
     return bool(usual > 0 and steps.min() >= 0 and np.mean(abs(steps / usual - 1) < 0.2) > 0.8)
 
 
 def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
     """Dates count from the first row; plain numbers keep their origin."""
     try:
-        unit = keyword(unit, SECONDS_IN) if unit else _unit_in_heading(column)
+        unit = keyword(unit, _SECONDS_IN) if unit else _unit_in_heading(column)
     except InputError as error:
         raise InputError(f"{log.source}: --time-unit {error}") from None
     with log.placing(column):
@@ -115,7 +115,7 @@ def timeline(log: Log, column: Column, unit: str | None) -> Timeline:
         times = values[rows]
         _require_order(times, rows, stamped=bool(column.stamps))
         origin = float(times[0]) if column.stamps else 0.0
-        scale = 1.0 if column.stamps else SECONDS_IN[unit or _plain_unit(times, int(rows[0]))]
+        scale = 1.0 if column.stamps else _SECONDS_IN[unit or _plain_unit(times, int(rows[0]))]
     # A signal that is shorter than its neighbours has lost nothing.
     if lost := rows.max() + 1 - len(rows):
         warn(f"{log.source}: rows without a time are left out: {lost} of {len(values)}.")
@@ -150,7 +150,7 @@ def _unit_doubt(label: str, times: Floats) -> str:
     """Tanks are seldom logged for many hours at long intervals, but boards count milliseconds."""
     span, step = times[-1] - times[0], float(np.median(np.diff(times)))
     since_1970 = 1e9 < times[0] < 4e9 and step < 100
-    if since_1970 or span < (_HOURS if step >= 5 else _DAYS):
+    if since_1970 or span < (_LONG_LOG if step >= 5 else _VERY_LONG_LOG):
         return ""
     return (
         f"The time column {label} was read as seconds, so the rows are {step:.4g} s apart and "

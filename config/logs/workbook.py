@@ -9,7 +9,6 @@ from pathlib import Path
 
 from tankloop.config.errors import InputError
 from tankloop.config.logs import sheet_text
-from tankloop.config.logs.arrays import printable
 from tankloop.config.logs.delimited import read_delimited, text_columns
 from tankloop.config.logs.log import (
     MAX_LOG_BYTES,
@@ -18,8 +17,9 @@ from tankloop.config.logs.log import (
     Column,
     Log,
     Spelling,
-    without_library,
+    missing_library,
 )
+from tankloop.config.logs.names import tidy_name
 from tankloop.config.text import read_bytes
 
 _SIGNATURES = (b"PK", b"\xd0\xcf\x11\xe0")
@@ -31,7 +31,7 @@ def read_workbook(path: Path, spelling: Spelling) -> Log:
     data = read_bytes(path, MAX_LOG_BYTES)
     if not data.startswith(_SIGNATURES):  # loggers call their text .xls, so that Excel opens it
         return read_delimited(path, spelling)
-    if missing := without_library("python_calamine"):
+    if missing := missing_library("python_calamine"):
         raise InputError(f"{path}: a spreadsheet {missing}")
     sheets = _sheets(path, data)
     if len(sheets) == 1:
@@ -40,7 +40,7 @@ def read_workbook(path: Path, spelling: Spelling) -> Log:
     tables: dict[str, tuple[Column, ...]] = {}
     for name, text in sheets.items():
         with suppress(InputError):  # a sheet of notes
-            tables[printable(name)] = text_columns(f"{path}, {printable(name)}", text, spelling)
+            tables[tidy_name(name)] = text_columns(f"{path}, {tidy_name(name)}", text, spelling)
     if not tables:
         raise InputError(f"{path}: no sheet holds a table of numbers, a column for each signal.")
     named = (
