@@ -18,6 +18,7 @@ from tankloop.config.value import (
     keyword,
     tables,
 )
+from tankloop.config.wording import counted
 
 
 def _mode(text: object) -> str:
@@ -67,6 +68,10 @@ class Experiment(Document):
                         "so it would never happen."
                     )
         return self
+
+    def _gist(self) -> str:
+        counts = (len(self.steps), "step"), (len(self.signals), "signal")
+        return ", ".join(counted(count, noun) for count, noun in counts if count) or "no steps"
 
     def beside(self, folder: Path) -> Self:
         if not any(signal.path for signal in self.signals):

@@ -1,6 +1,5 @@
 """Binary frames with numbers in them, such as "23 32 {level1:>H} {_:>H} {xor8}"."""
 
-import math
 import operator
 import re
 import struct
@@ -8,6 +7,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, reduce
 
+from tankloop.config import packing
 from tankloop.config.errors import InputError
 
 MAX_FRAME_LENGTH = 256
@@ -16,7 +16,6 @@ SKIPPED = "_"
 _PIECE = re.compile(r"\{(?P<field>[^{}]*)\}|(?:0[xX])?(?P<byte>[0-9a-fA-F]{2})|[\s,]+")
 _NUMBER = re.compile(r"[<>!]?[bB]|[<>!][hHiIlLqQefd]")
 _FILLER = re.compile(r"[<>!]?(?:[1-9][0-9]{0,2})?[bBhHiIlLqQefdsx]")
-_LARGEST_FLOATS = {"e": 65504.0, "f": 3.4e38, "d": 1.7e308}
 
 
 def _crc16(data: bytes) -> bytes:
@@ -33,29 +32,18 @@ CHECKSUMS: dict[str, Callable[[bytes], bytes]] = {
 
 
 @dataclass(frozen=True)
-class Field:
+class FrameSlot:
     start: int
     name: str
     format: str  # as for `struct`
 
     @property
     def is_whole(self) -> bool:
-        return self.format[-1] not in _LARGEST_FLOATS
+        return packing.is_whole(self.format)
 
     @property
     def limits(self) -> tuple[float, float]:
-        code, values = self.format[-1], 256 ** struct.calcsize(self.format)
-        if not self.is_whole:
-            return -_LARGEST_FLOATS[code], _LARGEST_FLOATS[code]
-        return (0, values - 1) if code.isupper() else (-values // 2, values // 2 - 1)
-
-    def packed(self, value: float) -> bytes:
-        """Rounded and saturated like a converter's. NaN is full scale where the type has none."""
-        low, high = self.limits
-        if math.isnan(value):
-            return struct.pack(self.format, high if self.is_whole else value)
-        held = min(max(value, low), high)
-        return struct.pack(self.format, round(held) if self.is_whole else held)
+        return packing.limits(self.format)
 
 
 @dataclass(frozen=True)
@@ -64,7 +52,7 @@ class Frame:
 
     size: int
     fixed: tuple[tuple[int, int], ...]  # the place and value of each byte that never changes
-    slots: tuple[Field, ...] = ()
+    slots: tuple[FrameSlot, ...] = ()
     checksums: tuple[tuple[int, str], ...] = ()
 
     @property
@@ -81,7 +69,7 @@ class Frame:
         for place, byte in self.fixed:
             frame[place] = byte
         for slot in self.slots:
-            packed = slot.packed(values.get(slot.name, 0.0))
+            packed = packing.packed(values.get(slot.name, 0.0), slot.format)
             frame[slot.start : slot.start + len(packed)] = packed
         for place, kind in self.checksums:
             checksum = CHECKSUMS[kind](bytes(frame[:place]))
@@ -105,7 +93,7 @@ class Frame:
 def parse_frame(text: str) -> Frame:
     size, position = 0, 0
     fixed: list[tuple[int, int]] = []
-    slots: list[Field] = []
+    slots: list[FrameSlot] = []
     checksums: list[tuple[int, str]] = []
     while position < len(text) and size <= MAX_FRAME_LENGTH:
         piece = _PIECE.match(text, position)
@@ -125,7 +113,7 @@ def parse_frame(text: str) -> Frame:
                 size += len(CHECKSUMS[name](b""))
                 continue
             format = _struct_format(name, format)
-            slots += [] if name == SKIPPED else [Field(size, name, format)]
+            slots += [] if name == SKIPPED else [FrameSlot(size, name, format)]
             size += struct.calcsize(format)
     if not 0 < size <= MAX_FRAME_LENGTH:
         raise InputError(f"a frame has 1 to {MAX_FRAME_LENGTH} bytes.")

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from numpy import array
+import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field, model_validator
 
@@ -20,6 +20,7 @@ from tankloop.config.value import (
     Value,
     require_distinct,
 )
+from tankloop.config.wording import counted
 
 
 def _rectangular(matrix: Matrix) -> Matrix:
@@ -113,7 +114,10 @@ class Plant(Document):
 
     @property
     def dc_gain(self) -> Floats:
-        return array([[element.dc_gain for element in row] for row in self.g])
+        return np.array([[element.dc_gain for element in row] for row in self.g])
+
+    def _gist(self) -> str:
+        return f"{counted(self.shape[1], 'input')}, {counted(self.shape[0], 'output')}"
 
     def response(self, s: ArrayLike) -> Complexes:
         """G at each complex frequency; the matrix axes come last."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -102,6 +102,9 @@ class Profile(Document):
     def safe_values(self) -> tuple[float, ...]:
         return tuple(actuator.safe for actuator in self.actuators)
 
+    def _gist(self) -> str:
+        return f"{counted(len(self.sensors), 'sensor')}, {counted(len(self.actuators), 'actuator')}"
+
     def actuators_of(self, loop: int, pairing: Sequence[int] = ()) -> tuple[int, ...]:
         """What manual mode holds for a controlled sensor. `pairing` counts `driven` from 0."""
         driven = self.driven_indices
@@ -172,6 +175,10 @@ class Profile(Document):
         if self.link is None:
             raise InputError("the rig profile has no [link]. Add one, or use its twin with --sim.")
         return self.link
+
+    def with_link(self, **changes: Any) -> Self:
+        """The same rig, with some keys of its link replaced."""
+        return self.changed(link=self.require_link().changed(**changes))
 
     def in_seconds(self) -> Self:
         """The link and the twin are in seconds whatever `time_unit` says; the rest follows it."""

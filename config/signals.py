@@ -108,3 +108,8 @@ class Actuator(Signal):
                 f"safe = {self.safe:g} lies outside range = {interval_text(self.range)}."
             )
         return self
+
+    @property
+    def raw_range(self) -> tuple[float, float]:
+        low, high = sorted(map(self.to_raw, self.range))
+        return low, high

@@ -1,5 +1,6 @@
 """The base of every value that a file holds, and the field types that they share."""
 
+from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -18,16 +19,12 @@ from pydantic import (
     model_validator,
 )
 
-from tankloop.config.diagnosis import explain
 from tankloop.config.errors import InputError, suggest
 from tankloop.config.expression import parse_transfer
 from tankloop.config.transfer import Transfer
-from tankloop.config.wording import counted
+from tankloop.config.validation_text import explain
 
 FORMAT = 1
-_COUNTED = {"input_names": "input", "output_names": "output"} | {
-    f"{noun}s": noun for noun in ("sensor", "actuator", "step", "signal")
-}
 TimeUnit = Literal["s", "min", "h"]
 SECONDS_IN: dict[TimeUnit, float] = {"s": 1.0, "min": 60.0, "h": 3600.0}
 
@@ -174,9 +171,8 @@ class Document(Value):
         name = f' "{self.name}"' if self.name else ""
         return f"<{type(self).__name__}{name}: {self._gist()}>"
 
-    def _gist(self) -> str:
-        counts = ((len(getattr(self, key, ())), noun) for key, noun in _COUNTED.items())
-        return ", ".join(counted(n, noun) for n, noun in counts if n) or "no steps"
+    @abstractmethod
+    def _gist(self) -> str: ...
 
     def beside(self, folder: Path) -> Self:
         """With the files that it names looked for in the folder that it was read from."""

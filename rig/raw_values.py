@@ -21,7 +21,7 @@ def raw_within_range(actuator: Actuator, value: float) -> float:
 
 def agrees(actuator: Actuator, sent: float, reported: float) -> bool:
     """Whether a raw read-back shows what was sent. A device may keep only whole numbers."""
-    low, high = sorted(map(actuator.to_raw, actuator.range))
+    low, high = actuator.raw_range
     error = abs(reported - sent)
     rounded = high - low >= 2 and float(reported).is_integer() and error < 1
     return rounded or error <= _READ_BACK_TOLERANCE * (high - low)

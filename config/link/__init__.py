@@ -1,7 +1,7 @@
 """How the PC reaches the rig: one value for each kind of link."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationInfo
 
@@ -19,12 +19,9 @@ __all__ = [
 
 ModbusLink = ModbusRtuLink | ModbusTcpLink
 WireLink = ModbusLink | SerialLink
-Link = WireLink | PythonLink
+Link = WireLink | PythonLink  # every kind, each found by the literal name in its `kind`
 _KINDS: dict[str, type[Link]] = {
-    "modbus-rtu": ModbusRtuLink,
-    "modbus-tcp": ModbusTcpLink,
-    "serial": SerialLink,
-    "python": PythonLink,
+    get_args(link.model_fields["kind"].annotation)[0]: link for link in get_args(Link)
 }
 
 

@@ -1,6 +1,7 @@
 """What every kind of link has, and what every serial port has. Times are in seconds."""
 
 import re
+from abc import abstractmethod
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -25,11 +26,29 @@ class Watchdog(Value):
 
 
 class BaseLink(Value):
+    """A kind of link adds its keys, a `kind` of one literal name, and the abstract methods."""
+
     timeout: Annotated[Positive, Field(le=60)] | None = None  # beyond the time on the wire
     boot_wait: Annotated[NonNegative, Field(le=600)] = 4.0
     gap: Annotated[NonNegative, Field(le=5)] = 0.0  # of silence before each request
     resend: NonNegative | None = None  # between repeats of the last command; 0 for none
     watchdog: Watchdog | None = None
+
+    @property
+    @abstractmethod
+    def where(self) -> str:
+        """What a message calls the device."""
+
+    @abstractmethod
+    def with_port(self, text: str) -> Self:
+        """The same link to the place that `--port` names."""
+
+    @abstractmethod
+    def check_signals(self, sensors: Sensors, actuators: Actuators) -> None:
+        """Raise an `InputError` unless this link can carry these signals."""
+
+    @abstractmethod
+    def sends_whole_numbers(self, actuator: Actuator) -> bool: ...
 
     @property
     def streams(self) -> bool:
@@ -115,9 +134,20 @@ class SerialPort(BaseLink):
 
 
 def require_steps(actuator: Actuator, mend: str) -> None:
-    low, high = sorted(map(actuator.to_raw, actuator.range))
+    low, high = actuator.raw_range
     if high - low < 2:
         raise InputError(
             f'actuator "{actuator.name}": its range is raw {low:g} to {high:g}, so whole numbers '
             f"could only switch it on and off. Give it a calibration, or {mend}."
         )
+
+
+def require_room(actuator: Actuator, limits: tuple[float, float], holder: str, key: str) -> None:
+    """`holder` carries the command on the wire, and the profile's `key` chose it."""
+    low, high = limits
+    for value in actuator.range:  # the safe value lies between these
+        if not low - 0.5 < (raw := actuator.to_raw(value)) < high + 0.5:
+            raise InputError(
+                f'actuator "{actuator.name}": {value:g} in its range is raw {raw:g}, but {holder} '
+                f"holds {low:g} to {high:g}. Mend its range, calibration or {key}."
+            )

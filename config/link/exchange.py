@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from tankloop.config.errors import InputError, suggest
-from tankloop.config.frame import Field, Frame, parse_frame
-from tankloop.config.link.base import Actuators, Sensors, require_steps
+from tankloop.config.frame import Frame, FrameSlot, parse_frame
+from tankloop.config.link.base import Actuators, Sensors, require_room, require_steps
 from tankloop.config.signals import Actuator
 from tankloop.config.template import Slot, Template, parse_template
 from tankloop.config.value import Value
@@ -78,7 +78,7 @@ def _require_recognisable(label: str, streamed: Sequence[Pattern]) -> None:
         raise InputError(f"{label}: nothing shows which of the streamed lines is the first.")
 
 
-def slots_of(exchanges: Sequence[ParsedExchange], name: str) -> list[Slot | Field]:
+def slots_of(exchanges: Sequence[ParsedExchange], name: str) -> list[Slot | FrameSlot]:
     """Every place where this actuator is sent."""
     sent = [exchange.send for exchange in exchanges if exchange.send]
     return [slot for pattern in sent for slot in pattern.slots if slot.name == name]
@@ -97,7 +97,7 @@ def check_exchanges(
                 )
     for actuator in actuators:
         for slot in slots_of(exchanges, actuator.name):
-            _require_room(actuator, slot)
+            _check_slot(actuator, slot)
     replied = [name for exchange in exchanges for name in exchange.replied]
     commanded = [name for exchange in exchanges for name in exchange.commanded]
     for key, names, signals in zip(keys, (replied, commanded), (sensors, actuators), strict=True):
@@ -107,15 +107,8 @@ def check_exchanges(
                 raise InputError(f"link: {key} needs {{{signal.name}}} once, but has {has}.")
 
 
-def _require_room(actuator: Actuator, slot: Slot | Field) -> None:
+def _check_slot(actuator: Actuator, slot: Slot | FrameSlot) -> None:
     if slot.is_whole:
         format = ".2f" if isinstance(slot, Slot) else "<f"
         require_steps(actuator, f"a format such as {{{slot.name}:{format}}}")
-    low, high = slot.limits
-    for value in actuator.range:
-        if not low - 0.5 < (raw := actuator.to_raw(value)) < high + 0.5:
-            raise InputError(
-                f'actuator "{actuator.name}": {value:g} in its range is raw {raw:g}, but '
-                f"{{{slot.name}:{slot.format}}} holds {low:g} to {high:g}. Mend its range, "
-                "calibration or format."
-            )
+    require_room(actuator, slot.limits, f"{{{slot.name}:{slot.format}}}", "format")

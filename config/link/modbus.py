@@ -14,6 +14,7 @@ from tankloop.config.link.base import (
     SerialPort,
     Watchdog,
     host_and_port,
+    require_room,
     require_steps,
 )
 from tankloop.config.signals import Actuator, Address, DeviceId, Sensor, Signal
@@ -69,7 +70,6 @@ class Modbus(BaseLink):
         return actuator.type != "float32"
 
     def check_signals(self, sensors: Sensors, actuators: Actuators) -> None:
-        """Raise an `InputError` unless this link can carry these signals."""
         owners: dict[tuple[int, str, int], str] = {}
         for owner, register in self._claims(sensors, actuators):
             if owners.setdefault(register, owner) != owner:
@@ -102,18 +102,13 @@ class Modbus(BaseLink):
             yield f"enable {number}", (self.device_of(enable), enable.table, enable.address)
 
     def _check_actuator(self, actuator: Actuator) -> None:
-        owner = f'actuator "{actuator.name}"'
-        low, high = registers.LIMITS[actuator.type]
-        for value in actuator.range:  # the safe value lies between these
-            raw = actuator.to_raw(value)
-            if not low - 0.5 < raw < high + 0.5:
-                raise InputError(
-                    f"{owner}: {value:g} in its range is raw {raw:g}, but a {actuator.type} holds "
-                    f"{low:g} to {high:g}. Mend its range, calibration or type."
-                )
+        holder = f"a {actuator.type}"
+        require_room(actuator, registers.LIMITS[actuator.type], holder, "type")
         if self.write_function == 6 and registers.width(actuator.type) > 1:
-            raise InputError(f"{owner}: a {actuator.type} needs write_function = 16 in [link].")
-        if actuator.type != "float32":
+            raise InputError(
+                f'actuator "{actuator.name}": {holder} needs write_function = 16 in [link].'
+            )
+        if self.sends_whole_numbers(actuator):
             require_steps(actuator, 'type = "float32"')
 
 

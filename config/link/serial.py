@@ -112,6 +112,5 @@ class SerialLink(SerialPort):
         return all(slot.is_whole for slot in slots_of(self.parsed_exchanges(), actuator.name))
 
     def check_signals(self, sensors: Sensors, actuators: Actuators) -> None:
-        """Raise an `InputError` unless this link can carry these signals."""
         keys = ("exchange: expect", "exchange: send") if self.exchanges else ("reply", "command")
         check_exchanges(self.parsed_exchanges(), sensors, actuators, keys)
