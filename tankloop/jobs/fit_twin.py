@@ -13,9 +13,10 @@ from tankloop.config.profile import Profile
 from tankloop.reporting.fit_destination import Destination
 from tankloop.reporting.fit_plot import fit_figure
 from tankloop.rig.simulated.replay import Replay
-from tankloop.tuner.identification.physics import TwinParameter
-from tankloop.tuner.identification.records import Keys, LogOptions, Trace
-from tankloop.tuner.identification.twin_from_log import stamped, twin_from_log
+from tankloop.tuner.identification.from_log.options import Keys, LogOptions
+from tankloop.tuner.identification.from_log.twin import stamped, twin_from_log
+from tankloop.tuner.identification.records import Trace
+from tankloop.tuner.identification.twin import TwinParameter
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

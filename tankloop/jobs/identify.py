@@ -12,8 +12,9 @@ from tankloop.config.plant import Plant
 from tankloop.reporting.fit_destination import Destination
 from tankloop.reporting.fit_plot import fit_figure
 from tankloop.tuner.identification import Parameter
-from tankloop.tuner.identification.plant_from_log import plant_from_log
-from tankloop.tuner.identification.records import Keys, LogOptions, Trace
+from tankloop.tuner.identification.from_log.options import Keys, LogOptions
+from tankloop.tuner.identification.from_log.plant import plant_from_log
+from tankloop.tuner.identification.records import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

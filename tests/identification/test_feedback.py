@@ -9,7 +9,7 @@ from scipy.signal import chirp, lfilter
 import tankloop
 from tankloop.tuner.identification import Data, fit
 from tankloop.tuner.identification.best_model import best_model
-from tankloop.tuner.identification.feedback import feedback_in
+from tankloop.tuner.identification.inputs.feedback import feedback_in
 from tests.support.lab_logs import closed_loop_log
 from tests.support.records import save_csv
 

@@ -1,9 +1,12 @@
-"""Models from recorded data: transfer functions by output error, and a twin's physics."""
+"""Models from recorded data.
+
+There are three kinds: free `elements/` for any process, the mass balances of `structured/` for
+tanks of an unknown layout, and the `twin/` that a profile describes. `from_log/` is the way in.
+"""
 
 from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.elements.fitting import Fit, fit
 from tankloop.tuner.identification.estimates import Parameter
-from tankloop.tuner.identification.linear import Fit, fit
-from tankloop.tuner.identification.output_model import Start
 from tankloop.tuner.identification.prediction import Figures, judge, predict
 
-__all__ = ["Data", "Figures", "Fit", "Parameter", "Start", "fit", "judge", "predict"]
+__all__ = ["Data", "Figures", "Fit", "Parameter", "fit", "judge", "predict"]

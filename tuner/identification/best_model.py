@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from tankloop.tuner.identification import verdict
-from tankloop.tuner.identification.clipping import is_clipped
 from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.elements.fitting import Fit, discounted, fit
+from tankloop.tuner.identification.elements.output_model import Start
 from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK, Parameter
-from tankloop.tuner.identification.feedback import Feedback, feedback_in
-from tankloop.tuner.identification.linear import Fit, discounted, fit
-from tankloop.tuner.identification.output_model import Start
+from tankloop.tuner.identification.inputs.clipping import is_clipped
+from tankloop.tuner.identification.inputs.feedback import Feedback, feedback_in
 from tankloop.tuner.identification.prediction import judge
 from tankloop.tuner.identification.structured import Scales, fit_tanks
 

@@ -10,8 +10,8 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import S
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.echoes import lost_echoes
+from tankloop.tuner.identification.held_input import HeldInput, apart, free_motion
 from tankloop.tuner.identification.readings import noise_level, without_spikes
-from tankloop.tuner.identification.response import HeldInput, apart, free_motion
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from tankloop.config.arrays import Floats
+from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.tuner.identification.echoes import COUNTS, lost_echoes, resolution
 
 _WINDOW = 11  # readings; a spike is at most 5 long
@@ -53,6 +54,13 @@ def without_spikes(readings: Floats, expected: Floats | float = 0.0) -> Floats:
     least = max(0.03 * np.ptp(smooth), COUNTS * resolution(readings[known]))
     cleaned[known[distance > max(usual, least)]] = np.nan
     return cleaned
+
+
+def require_readings(name: str, readings: Floats, fewest: int, purpose: str) -> None:
+    if (count := np.isfinite(readings).sum()) < fewest:
+        raise InputError(f"{name} has {count} readings, but {purpose} needs at least {fewest}.")
+    if np.nanmin(readings) == np.nanmax(readings):
+        raise UntrustworthyError(f"{name} never changes, so there is nothing to fit.")
 
 
 def bridged(time: Floats, readings: Floats, at: Floats) -> Floats:

@@ -5,8 +5,7 @@ from itertools import groupby
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.estimates import Parameter
-from tankloop.tuner.identification.feedback import Feedback
-from tankloop.tuner.identification.physics import TwinParameter
+from tankloop.tuner.identification.inputs.feedback import Feedback
 from tankloop.tuner.identification.prediction import Figures
 
 POOR_FIT = 70.0  # per cent
@@ -47,7 +46,7 @@ def about_plant(parameters: Sequence[Parameter], figures: Sequence[Figures]) -> 
         yield Remark(
             "To fix a gain, move that input on its own and wait until the outputs nearly settle."
         )
-    yield from _about_figures(figures, "moves too large for a linear model")
+    yield from about_figures(figures, "moves too large for a linear model")
 
 
 def simpler_model(output: str) -> str:
@@ -71,9 +70,13 @@ def mass_balance(layout: str, levels: Sequence[float]) -> str:
     )
 
 
+def _taken_under(feedback: Feedback) -> str:
+    return f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs)"
+
+
 def under_feedback(feedback: Feedback) -> str:
     return Remark(
-        f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs), "
+        f"{_taken_under(feedback)}, "
         "so a noise model was fitted too, to keep the gains free of bias."
     )
 
@@ -87,8 +90,8 @@ def feedback_objection(feedback: Feedback, unsure: Sequence[str] = ()) -> str:
         "set points a fit would describe the controller and not the rig"
     )
     return (
-        f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs), "
-        f"and {cause}. Record a step of each set point in turn, or steps of the inputs in manual."
+        f"{_taken_under(feedback)}, and {cause}. "
+        "Record a step of each set point in turn, or steps of the inputs in manual."
         + ("" if unsure else " If the log holds set points that move, name them with --setpoints.")
     )
 
@@ -101,7 +104,7 @@ def clipped(name: str, values: Floats) -> str:
     )
 
 
-def _about_figures(figures: Sequence[Figures], advice: str) -> Iterator[str]:
+def about_figures(figures: Sequence[Figures], advice: str) -> Iterator[str]:
     for each in figures:
         if each.lost_echoes:
             yield Remark(
@@ -130,31 +133,10 @@ def objections(figures: Sequence[Figures], unmoved: Sequence[str] = ()) -> Itera
             )
 
 
-def doubts(fitted: Sequence[Figures], validated: Sequence[Figures]) -> Iterator[str]:
+def about_validation(fitted: Sequence[Figures], validated: Sequence[Figures]) -> Iterator[str]:
     for own, other in zip(fitted, validated, strict=True):
         if other.rmse > _WORSE * own.rmse and not explained(other) >= GOOD_FIT:
             yield (
                 f"The model follows {other.output} much less well in the second record: RMSE "
                 f"{other.rmse:.3g} against {own.rmse:.3g}. Trust it only near the first."
-            )
-
-
-def about_twin(parameters: Sequence[TwinParameter], figures: Sequence[Figures]) -> Iterator[str]:
-    unsure = [each for each in parameters if not each.fixed]
-    if loose := [each.name for each in unsure if each.value != each.before]:
-        yield f"The data fix {listed(loose)} only roughly."
-    if kept := [each.name for each in unsure if each.value == each.before]:
-        yield (
-            f"The data do not fix {listed(kept)}. Here the profile's values stay, and the fitted "
-            "ones rest on them."
-        )
-    yield from _about_figures(figures, "an outlet, pipe or overflow that the twin lacks")
-
-
-def twin_objections(figures: Sequence[Figures], record: str) -> Iterator[str]:
-    for each in figures:
-        if not explained(each) >= NO_FIT:
-            yield (
-                f"The twin cannot follow {each.output} in {record} (fit {each.fit_percent:.0f}%). "
-                "Check the order and the units of the columns, and the twin's layout."
             )

@@ -6,9 +6,9 @@ from importlib import import_module
 from tankloop.config.design import Design
 from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
-from tankloop.config.value import keyword
 from tankloop.tuner.analysis.integrators import integrates
 from tankloop.tuner.methods.options import Options, flag
+from tankloop.tuner.option_words import option_word
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,11 @@ METHODS = {
 }
 
 
-def method_name(text: str) -> str:
-    try:
-        return keyword(text, METHODS)
-    except InputError as error:
-        raise InputError(f"--method {error}") from None
-
-
 def method_for(asked: str | None, options: Options) -> str:
     """The method asked for. Unasked, a λ means the method that is tuned by λ alone."""
     if asked is None:
         return "simplified" if options.lambdas else DEFAULT
-    return method_name(asked)
+    return option_word("--method", asked, METHODS)
 
 
 def require_suited(method: str, plant: Plant) -> None:

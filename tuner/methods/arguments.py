@@ -9,8 +9,9 @@ from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike, load
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
-from tankloop.config.value import as_transfer, keyword
+from tankloop.config.value import as_transfer
 from tankloop.tuner.methods.options import flag
+from tankloop.tuner.option_words import option_word
 
 Numbers = float | Sequence[float]
 
@@ -24,10 +25,7 @@ def numbers(name: str, given: Numbers) -> tuple[float, ...]:
 
 def choice(name: str, text: str | None, kinds: Any) -> Any:
     """The member of a `Literal` that an option names, if it was given."""
-    try:
-        return None if text is None else keyword(text, get_args(kinds))
-    except InputError as error:
-        raise InputError(f"{flag(name)} {error}") from None
+    return None if text is None else option_word(flag(name), text, get_args(kinds))
 
 
 def elements(name: str, given: Sequence[Transfer | str]) -> tuple[Transfer, ...]:

@@ -6,23 +6,24 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.errors import InputError, UntrustworthyError
+from tankloop.config.digits import significant
 from tankloop.config.profile import Profile
 from tankloop.config.twin import Twin
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import LOOSE
-from tankloop.tuner.identification.physics.course import Course, Simulator
-from tankloop.tuner.identification.physics.matching import Match
-from tankloop.tuner.identification.physics.parameters import (
+from tankloop.tuner.identification.prediction import judge
+from tankloop.tuner.identification.readings import require_readings
+from tankloop.tuner.identification.twin.course import Course, Simulator
+from tankloop.tuner.identification.twin.matching import Match
+from tankloop.tuner.identification.twin.parameters import (
     FreeParameter,
     physical_parameters,
     scale_parameter,
     state_parameters,
-    turned,
+    with_values,
 )
-from tankloop.tuner.identification.physics.pruning import pruned
-from tankloop.tuner.identification.physics.search import search
-from tankloop.tuner.identification.prediction import judge
+from tankloop.tuner.identification.twin.pruning import pruned
+from tankloop.tuner.identification.twin.search import search
 
 _OPENING = 0.05  # of a second record, which may decide its initial levels
 _EMPTY = 0.02  # of a tank's height
@@ -45,7 +46,7 @@ class FittedTwin:
     predicted: Floats = field(repr=False)
 
 
-def fit_physics(
+def fit_parameters(
     profile: Profile,
     data: Data,
     simulator: Simulator,
@@ -68,13 +69,13 @@ def fit_physics(
     progress("refining the twin")
     positions, errors = pruned(match, match.polish(positions, loose), loose)
     fitted = tuple(map(_parameter, match.parameters, positions.tolist(), errors.tolist()))
-    found = turned(twin, match.parameters, [parameter.value for parameter in fitted])
+    found = with_values(twin, match.parameters, [parameter.value for parameter in fitted])
     predicted = simulator.readings(found, Course.exact(data))
     noises = {each.output: each.noise for each in judge(data, predicted)}
     return FittedTwin(_finished(found, twin, noises), fitted[len(states) :], predicted)
 
 
-def predict_physics(profile: Profile, data: Data, simulator: Simulator) -> Floats:
+def free_run(profile: Profile, data: Data, simulator: Simulator) -> Floats:
     """A free run. The first twentieth of the record's outputs decides the initial levels."""
     twin, data = profile.require_twin(), _prepared(profile, data)
     rows = np.flatnonzero(np.isfinite(data.outputs).any(axis=1))
@@ -88,10 +89,7 @@ def predict_physics(profile: Profile, data: Data, simulator: Simulator) -> Float
 def _prepared(profile: Profile, data: Data) -> Data:
     """Checked. Where a record starts with empty tanks, the pumps were off until then."""
     for name, readings in zip(data.output_names, data.outputs.T, strict=True):
-        if (count := np.isfinite(readings).sum()) < _FEWEST:
-            raise InputError(f"{name} has {count} readings, but a twin needs at least {_FEWEST}.")
-        if np.nanmin(readings) == np.nanmax(readings):
-            raise UntrustworthyError(f"{name} never changes, so there is nothing to fit.")
+        require_readings(name, readings, _FEWEST, "a twin")
     twin = profile.require_twin()
     empty = all(x < _EMPTY * twin.tanks[k].height for k, x in _first_levels(twin, data).items())
     return replace(data, before=profile.safe_values) if empty and data.before is None else data
@@ -140,5 +138,5 @@ def _finished(found: Twin, twin: Twin, noises: dict[str, float]) -> Twin:
         pump["to"] = {tank: round(share, 9) for tank, share in pump["to"].items()}
     for gauge in data["gauges"]:
         if gauge["sensor"] in noises:
-            gauge["noise"] = float(f"{noises[gauge['sensor']]:.2g}")
+            gauge["noise"] = significant(noises[gauge["sensor"]], 2)
     return Twin.from_data(data)

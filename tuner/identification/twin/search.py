@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification.physics.matching import Mask, Match
+from tankloop.tuner.identification.twin.matching import Mask, Match
 
 _CLOSE = 0.03  # of the movement: a misfit that leaves no reason to look further
 _SAMPLES = 150

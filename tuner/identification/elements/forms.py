@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
 
-from tankloop.tuner.identification.response import Lags, apart
+from tankloop.tuner.identification.held_input import Lags, apart
 
 MAX_LAGS = 3  # in the usual search; one more where much is left unexplained
 

@@ -1,23 +1,30 @@
 """A plant from a record: an output-error fit of each output to all the inputs."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 
 from tankloop.config.arrays import Floats
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.config.transfer import ZERO, Transfer
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.estimates import Estimates, Parameter
-from tankloop.tuner.identification.integrating import balancing_move, shared_slopes
-from tankloop.tuner.identification.output_model import OutputModel, Start, early_inputs, fit_output
+from tankloop.tuner.identification.elements.forms import MAX_LAGS
+from tankloop.tuner.identification.elements.integrating import balancing_move, shared_slopes
+from tankloop.tuner.identification.elements.output_model import (
+    OutputModel,
+    Start,
+    early_inputs,
+    fit_output,
+)
+from tankloop.tuner.identification.elements.row_estimates import RowEstimates
+from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.prediction import Figures, judge
-from tankloop.tuner.identification.readings import without_spikes
-from tankloop.tuner.identification.structure import MAX_LAGS
+from tankloop.tuner.identification.readings import require_readings, without_spikes
 
 _PROMPT = 0.1  # of the record
 
@@ -86,12 +93,7 @@ def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | No
         raise InputError(f"--at needs one value for each of {', '.join(data.output_names)}.")
     fewest = 2 * (2 + len(data.input_names) * (2 + (order or 1)))
     for name, raw in zip(data.output_names, data.outputs.T, strict=True):
-        readings = without_spikes(raw)
-        count = np.isfinite(readings).sum()
-        if count < fewest:
-            raise InputError(f"{name} has {count} readings, but a fit needs at least {fewest}.")
-        if np.nanmin(readings) == np.nanmax(readings):
-            raise UntrustworthyError(f"{name} never changes, so there is nothing to fit.")
+        require_readings(name, without_spikes(raw), fewest, "a fit")
     if start == "free" and data.input_spans.any() and all(early_inputs(data)):
         raise UntrustworthyError(
             "the inputs move only at the start, where a free initial state would explain "
@@ -110,8 +112,8 @@ def _parameters(data: Data, moving: list[int], outputs: list[OutputModel]) -> It
             if j not in moving:
                 yield Parameter(target, source, "gain", 0.0, np.inf, fixed=False)
                 continue
-            for estimate in output.estimates.of_path(moving.index(j)):
-                yield Parameter(target, source, **asdict(estimate))
+            for number in output.estimates.of_path(moving.index(j)):
+                yield Parameter(target, source, *number)
 
 
 def discounted(data: Data, parameters: Iterable[Parameter]) -> tuple[Parameter, ...]:
@@ -151,7 +153,7 @@ def _notes(data: Data, outputs: list[OutputModel]) -> Iterator[str]:
 
 
 def _plant(
-    data: Data, moving: list[int], rows: list[Estimates], at: Sequence[float] | None
+    data: Data, moving: list[int], rows: list[RowEstimates], at: Sequence[float] | None
 ) -> Plant:
     ramps = np.array([row.integrates for row in rows])
     fitted, errors = np.array([r.gains for r in rows]), np.array([r.gain_errors for r in rows])
@@ -168,7 +170,7 @@ def _plant(
 
 
 def _operating_point(
-    data: Data, rows: list[Estimates], gains: Floats, at: Sequence[float] | None
+    data: Data, rows: list[RowEstimates], gains: Floats, at: Sequence[float] | None
 ) -> OperatingPoint:
     """An output that integrates rests at any level, but only under inputs that balance."""
     ramps = np.array([row.integrates for row in rows])
@@ -182,5 +184,5 @@ def _operating_point(
     if at is not None:
         move = np.linalg.lstsq(gains, np.subtract(at, outputs))[0]
         inputs, outputs = inputs + move, outputs + steady @ move
-    held, levels = (tuple(float(f"{x:.7g}") for x in values) for values in (inputs, outputs))
+    held, levels = (tuple(significant(x, 7) for x in values) for values in (inputs, outputs))
     return OperatingPoint(inputs=held, outputs=levels)

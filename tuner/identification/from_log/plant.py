@@ -1,5 +1,6 @@
 """From a log and the options of `identify` to a plant and its review."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,22 +8,26 @@ from typing import cast, get_args
 
 from threadpoolctl import threadpool_limits
 
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.config.logs import Log
 from tankloop.config.plant import Plant
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.best_model import best_model
 from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.elements.output_model import Start
 from tankloop.tuner.identification.estimates import Parameter
-from tankloop.tuner.identification.output_model import Start
+from tankloop.tuner.identification.from_log.options import LogOptions
 from tankloop.tuner.identification.prediction import judge, predict
-from tankloop.tuner.identification.records import LogOptions, Review, Trace, choice
+from tankloop.tuner.identification.records import Review, Trace
+from tankloop.tuner.option_words import option_word
 
 
 def plant_from_log(
     options: LogOptions, start: str | None, order: int | None, at: Sequence[float] | None
 ) -> tuple[Plant, tuple[Parameter, ...], Review]:
-    selection, begins = options.selection(), choice(start or "auto", "--start", get_args(Start))
+    selection = options.selection()
+    begins = option_word("--start", start or "auto", get_args(Start))
     log = options.read()
     hints = log.hints
     if selection.span is None and hints.span:  # an autotune's tests, fitted as it fitted them
@@ -42,7 +47,7 @@ def plant_from_log(
     notes, objections = (*data.doubts, *model.notes), model.objections
     if second:
         validation = Trace.of(*second, predict(model.plant, second[1]))
-        notes += tuple(verdict.doubts(trace.figures, validation.figures))
+        notes += tuple(verdict.about_validation(trace.figures, validation.figures))
         objections += tuple(_failures(model.plant, *second))
     plant = model.plant.changed(
         name=f"fitted to {Path(log.source).resolve().name}",
@@ -55,7 +60,7 @@ def plant_from_log(
 def _failures(plant: Plant, log: Log, data: Data) -> Iterator[str]:
     """A shifted level, as on another day, is no reason to refuse a model of the changes."""
     for each in judge(data, predict(plant, data, offset=True)):
-        if each.rmse != each.rmse:
+        if math.isnan(each.rmse):
             raise InputError(f"{log.source}: {each.output} has no readings to validate on.")
         if verdict.explained(each) < verdict.NO_FIT and each.rmse > 2 * each.noise:
             yield (
@@ -67,7 +72,7 @@ def _failures(plant: Plant, log: Log, data: Data) -> Iterator[str]:
 def _origin(fit: Trace, validation: Trace | None) -> dict[str, object]:
     traces = {"rmse": fit, "validation_rmse": validation}
     return {"method": "identify"} | {
-        key: [float(f"{each.rmse:.3g}") for each in trace.figures]
+        key: [significant(each.rmse, 3) for each in trace.figures]
         for key, trace in traces.items()
         if trace
     }

@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.data import Data, separate_moves
-from tankloop.tuner.identification.excitation import (
+from tankloop.tuner.identification.inputs.excitation import (
     OUTSIDE,
     integral,
     is_excited,

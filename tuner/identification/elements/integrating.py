@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification.noise import error_factor, spectrum
-from tankloop.tuner.identification.projection import Projection, Solution
-from tankloop.tuner.identification.search import Search, worthiest
-from tankloop.tuner.identification.structure import Path, Row
+from tankloop.tuner.identification.covariance import error_factor, spectrum
+from tankloop.tuner.identification.elements.form_search import Search, worthiest
+from tankloop.tuner.identification.elements.forms import Path, Row
+from tankloop.tuner.identification.elements.projection import Projection, Solution
 
 _LEAK = 0.3  # of a rise, over the whole record: the most that a level may lose unseen
 _NO_LEAK = 0.05  # and what it may be seen to lose, as through walls that slope a little

@@ -13,9 +13,9 @@ from scipy.optimize import least_squares
 from tankloop.config.arrays import Floats
 from tankloop.config.twin import Twin
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.physics.course import Course, Simulator
-from tankloop.tuner.identification.physics.parameters import FreeParameter, turned
 from tankloop.tuner.identification.readings import Blocks, without_spikes
+from tankloop.tuner.identification.twin.course import Course, Simulator
+from tankloop.tuner.identification.twin.parameters import FreeParameter, with_values
 
 Mask = NDArray[np.bool_]
 
@@ -58,7 +58,7 @@ class Match:
             parameter.value(x)
             for parameter, x in zip(self.parameters, positions.tolist(), strict=True)
         ]
-        return turned(self._twin, self.parameters, values)
+        return with_values(self._twin, self.parameters, values)
 
     def _sketched(self, positions: Floats) -> Floats:
         readings = self._simulator.readings(self.twin(positions), self._course)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification import noise
-from tankloop.tuner.identification.physics.matching import Mask, Match
+from tankloop.tuner.identification import covariance
+from tankloop.tuner.identification.twin.matching import Mask, Match
 
 Evidence = list[tuple[Floats, Floats]]  # for each output, its Jacobian and its noise's spectrum
 
@@ -34,11 +34,13 @@ def pruned(match: Match, best: Floats, free: Mask) -> tuple[Floats, Floats]:
 
 def _evidence(match: Match, positions: Floats, free: Mask) -> Evidence:
     slopes, residual = match.slopes(positions, free), match.residual(positions)
-    return [(slopes[:, i], noise.spectrum(left, slopes[:, i])) for i, left in enumerate(residual.T)]
+    return [
+        (slopes[:, i], covariance.spectrum(left, slopes[:, i])) for i, left in enumerate(residual.T)
+    ]
 
 
 def _errors(evidence: Evidence) -> Floats:
-    return np.asarray(np.linalg.norm(noise.error_factor(evidence), axis=1))
+    return np.asarray(np.linalg.norm(covariance.error_factor(evidence), axis=1))
 
 
 def _worth_fitting(match: Match, positions: Floats, free: Mask) -> tuple[Mask, Floats]:

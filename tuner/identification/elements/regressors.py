@@ -7,8 +7,8 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.response import HeldInput, free_motion
-from tankloop.tuner.identification.structure import Row
+from tankloop.tuner.identification.elements.forms import Row
+from tankloop.tuner.identification.held_input import HeldInput, free_motion
 
 
 class Regressors:

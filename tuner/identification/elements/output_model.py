@@ -8,12 +8,13 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK, Estimates
-from tankloop.tuner.identification.integrating import holds_its_level, ramp_fit
+from tankloop.tuner.identification.elements.form_search import Search, advantage, is_near, worthiest
+from tankloop.tuner.identification.elements.integrating import holds_its_level, ramp_fit
+from tankloop.tuner.identification.elements.projection import Projection, Solution
+from tankloop.tuner.identification.elements.row_estimates import RowEstimates
+from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK
 from tankloop.tuner.identification.prediction import judge
-from tankloop.tuner.identification.projection import Projection, Solution
 from tankloop.tuner.identification.readings import Blocks, without_spikes
-from tankloop.tuner.identification.search import Search, advantage, is_near, worthiest
 
 Start = Literal["auto", "free", "rest", "first"]
 
@@ -26,7 +27,7 @@ _NOISE_ROUNDS = 3
 
 @dataclass(frozen=True, eq=False)
 class OutputModel:
-    estimates: Estimates
+    estimates: RowEstimates
     predicted: Floats
     moved: bool  # whether some input surely moves the output, and not mere drift
     rests_on_rest: bool  # the gains are known only if the record starts at rest
@@ -83,7 +84,7 @@ class _Fitter:
         if self._start == "auto" and not rests_on_rest:
             other = Search(self._problem(at_rest=False), order)
             free = run(other)
-            blind = not Estimates(free, spans).fix_a_gain
+            blind = not RowEstimates(free, spans).fix_a_gain
             if _earns_its_place(free, best, blind=blind):
                 search, best = other, free
             else:
@@ -93,7 +94,7 @@ class _Fitter:
             seed = self._with_noise_model(sketch)
             search = Search(seed.problem, order, [] if order else [seed])
             best = search.run()
-        chosen = best if Estimates(best, spans).fix_a_gain else search.settled(best)
+        chosen = best if RowEstimates(best, spans).fix_a_gain else search.settled(best)
         rivalled = chosen is not best
         doubts = _spread(chosen, [(best, 1.0)] if rivalled else list(search.rivals(best)))
         if self._feedback:
@@ -142,7 +143,7 @@ class _Fitter:
             final = problem.levelled(self._with_noise_model(chosen, problem))
         else:
             final = problem.refine(chosen.row, tolerance=1e-7, steps=40)
-        estimates = Estimates(final, self._data.input_spans, doubts, rivalled=rivalled)
+        estimates = RowEstimates(final, self._data.input_spans, doubts, rivalled=rivalled)
         predicted = final.problem.predict(final)
         # Slow lags and a long delay can fit mere drift roughly, but neither closely nor firmly.
         moved = estimates.fix_a_gain or (self.explains(predicted) and estimates.show_an_effect)
@@ -163,9 +164,9 @@ def _against_output_error(chosen: Solution, sketch: Solution, spans: Floats) -> 
     response decides, with some bias. The gap counts as error, and so does that fit's own.
     """
     plain = sketch.problem.refine(chosen.row)
-    if Estimates(sketch, spans).fix_a_gain:  # or else its form only mimics drift
+    if RowEstimates(sketch, spans).fix_a_gain:  # or else its form only mimics drift
         plain = worthiest([sketch, plain])
-    return np.asarray(np.hypot(plain.gains - chosen.gains, Estimates(plain, spans).gain_errors))
+    return np.asarray(np.hypot(plain.gains - chosen.gains, RowEstimates(plain, spans).gain_errors))
 
 
 def _earns_its_place(free: Solution, resting: Solution, *, blind: bool) -> bool:

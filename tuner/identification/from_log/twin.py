@@ -13,13 +13,15 @@ from tankloop.config.logs import Log
 from tankloop.config.profile import Profile
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.physics import (
+from tankloop.tuner.identification.from_log.options import LogOptions
+from tankloop.tuner.identification.records import Review, Trace
+from tankloop.tuner.identification.twin import (
     Simulator,
     TwinParameter,
-    fit_physics,
-    predict_physics,
+    fit_parameters,
+    free_run,
 )
-from tankloop.tuner.identification.records import LogOptions, Review, Trace
+from tankloop.tuner.identification.twin.verdict import about_twin, twin_objections
 
 _STAMP = "# The twin was fitted to "
 _OUT_OF_RANGE = 0.05  # of an actuator's range
@@ -53,17 +55,17 @@ def twin_from_log(
     second = options.second_record(log, selection)
     keep, free = ([words] if isinstance(words, str) else words for words in (keep, free))
     with threadpool_limits(1):
-        found = fit_physics(profile, data, simulator, keep=keep, free=free, progress=progress)
+        found = fit_parameters(profile, data, simulator, keep=keep, free=free, progress=progress)
     fitted = profile.changed(twin=found.twin)
     trace, validation = Trace.of(log, data, found.predicted), None
     beyond = tuple(_range_notes(profile, data))
-    notes = (*data.doubts, *beyond, *verdict.about_twin(found.parameters, trace.figures))
-    objections = tuple(verdict.twin_objections(trace.figures, "the log"))
+    notes = (*data.doubts, *beyond, *about_twin(found.parameters, trace.figures))
+    objections = tuple(twin_objections(trace.figures, "the log"))
     if second:
         other = on_the_rig(second[1])
-        validation = Trace.of(second[0], other, predict_physics(fitted, other, simulator))
-        notes += tuple(verdict.doubts(trace.figures, validation.figures))
-        objections += tuple(verdict.twin_objections(validation.figures, "the second record"))
+        validation = Trace.of(second[0], other, free_run(fitted, other, simulator))
+        notes += tuple(verdict.about_validation(trace.figures, validation.figures))
+        objections += tuple(twin_objections(validation.figures, "the second record"))
     review = Review(trace, validation, tuple(map(str, notes)), objections and objections + beyond)
     return fitted, found.parameters, review
 

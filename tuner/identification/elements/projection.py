@@ -11,12 +11,12 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification import noise
+from tankloop.tuner.identification import covariance
 from tankloop.tuner.identification.data import Data
+from tankloop.tuner.identification.elements.forms import Row
+from tankloop.tuner.identification.elements.regressors import Regressors
+from tankloop.tuner.identification.elements.whitening import Whitening
 from tankloop.tuner.identification.readings import Blocks
-from tankloop.tuner.identification.regressors import Regressors
-from tankloop.tuner.identification.structure import Row
-from tankloop.tuner.identification.whitening import Whitening
 
 LONGEST_LAG = 10.0  # records
 _SHORTEST_LAG = 0.1  # periods
@@ -54,7 +54,7 @@ class Solution:
 
     @cached_property
     def spectrum(self) -> Floats:
-        return noise.spectrum(self.residual, self.jacobian)
+        return covariance.spectrum(self.residual, self.jacobian)
 
 
 class Projection:

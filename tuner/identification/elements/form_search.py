@@ -7,10 +7,8 @@ from operator import attrgetter
 
 import numpy as np
 
-from tankloop.tuner.identification.noise import power_along
-from tankloop.tuner.identification.projection import Projection, Solution
-from tankloop.tuner.identification.readings import noise_level
-from tankloop.tuner.identification.structure import (
+from tankloop.tuner.identification.covariance import power_along
+from tankloop.tuner.identification.elements.forms import (
     MAX_LAGS,
     Form,
     Path,
@@ -19,6 +17,8 @@ from tankloop.tuner.identification.structure import (
     richer,
     simpler,
 )
+from tankloop.tuner.identification.elements.projection import Projection, Solution
+from tankloop.tuner.identification.readings import noise_level
 
 _PRICE = 10.0  # of a parameter, in noise variances; chance pays it about once in 600 times
 _NEGLIGIBLE = 1e-3  # a change in the output that is this small a part of its movement

@@ -60,7 +60,7 @@ class FreeParameter:
         return all(f".{word}." in f".{own}." for word in pattern.strip().casefold().split("."))
 
 
-def turned(twin: Twin, parameters: Sequence[FreeParameter], values: Sequence[float]) -> Twin:
+def with_values(twin: Twin, parameters: Sequence[FreeParameter], values: Sequence[float]) -> Twin:
     """Not validated, since a search makes thousands of these."""
     tables: dict[str, list[Any]] = {
         parameter.table: list(getattr(twin, parameter.table)) for parameter in parameters
