@@ -19,12 +19,13 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.config.value import TimeUnit
 from tankloop.tuner.analysis.assessment import Curves, curves
-from tankloop.tuner.analysis.checks import obstacle, require_tunable, weaknesses
 from tankloop.tuner.analysis.frequency import FrequencySweep, Peaks
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.nyquist import stability
 from tankloop.tuner.analysis.scores import Scores, score
 from tankloop.tuner.analysis.step_times import StepTimes, require_timing, timing
+from tankloop.tuner.analysis.tunable import obstacle, require_tunable
+from tankloop.tuner.analysis.weaknesses import weaknesses
 from tankloop.tuner.analysis.wording import short
 from tankloop.tuner.design import design_for
 from tankloop.tuner.linear_models import LinearModels

@@ -12,11 +12,9 @@ from tankloop.tuner.methods import METHODS, require_suited, require_used
 from tankloop.tuner.methods.jitter import warn_if_rough
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.rounding import rounded
-from tankloop.tuner.methods.target import as_run
 
 
 def design_for(plant: Plant, method: str, options: Options) -> Design:
-    """Run one method between the checks that every offered design passes."""
     require_used(method, options)
     plants = (plant, *options.others)
     for each in plants:
@@ -32,9 +30,9 @@ def design_for(plant: Plant, method: str, options: Options) -> Design:
     )
     design = design.made_for(plant, options.rig.period if options.rig else None)
     for each in plants:
-        vet(as_run(each, options), design)
+        vet(options.as_run(each), design)
     if options.rig:
-        warn_if_rough(as_run(plant, options), design, options.rig)
+        warn_if_rough(options.as_run(plant), design, options.rig)
     return design
 
 

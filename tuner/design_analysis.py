@@ -1,4 +1,4 @@
-"""What a plant allows, and what a design does on it."""
+"""The work of `analyze`: the models that its arguments name, and all that is found on them."""
 
 import os
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ class Analysis:
         return f"<Analysis of {self.name or 'a plant'}: {self.verdict.splitlines()[0]}>"
 
 
-def subject_of(
+def models_and_design(
     target: Any, design: Design | PathLike | None, at: Levels | None
 ) -> tuple[LinearModels, Design | None]:
     """The model and the design that the arguments of `analyze` name."""

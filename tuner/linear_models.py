@@ -11,7 +11,7 @@ from tankloop.config.files import PathLike, load_target
 from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.tuner.analysis.checks import require_tunable
+from tankloop.tuner.analysis.tunable import require_tunable
 from tankloop.tuner.conversion import from_control
 from tankloop.tuner.methods.options import RigFacts, sampled
 from tankloop.tuner.twin_facts import rig_facts

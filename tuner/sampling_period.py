@@ -6,12 +6,14 @@ import warnings
 import numpy as np
 
 from tankloop.config.design import Design
+from tankloop.config.digits import significant
 from tankloop.config.errors import InputError, TankloopWarning
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.tuner.analysis.elements import corners, flat
 from tankloop.tuner.analysis.frequency import crossovers
 from tankloop.tuner.analysis.loop import ClosedLoop
+from tankloop.tuner.analysis.round_numbers import round_down
 
 # Holding a sample delays the loop by half a period. These are radians of the fastest crossover.
 _FAITHFUL = 0.02
@@ -26,8 +28,7 @@ def default_period(plant: Plant, design: Design | None, duration: float) -> floa
     crossover = _fastest_crossover(plant, design) if design else _likely_crossover(plant)
     wanted = _FAITHFUL / crossover if crossover else math.inf
     period = float(np.clip(wanted, duration / _TICKS[1], duration / _TICKS[0]))
-    decade = 10.0 ** math.floor(math.log10(period))
-    return float(f"{max(m for m in (1, 2, 5) if m * decade <= period * 1.001) * decade:.1g}")
+    return significant(round_down(period, slack=0.001), 1)
 
 
 def slow_period_warning(target: Profile | Plant, design: Design, period: float) -> str | None:

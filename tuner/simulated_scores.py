@@ -9,10 +9,12 @@ from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.tuner.analysis.elements import corners, flat, longest_delay
+from tankloop.tuner.analysis.round_numbers import round_down
 from tankloop.tuner.analysis.scores import Scores, StepTrace, scores_of
-from tankloop.tuner.analysis.simulation import Responses, round_down
-from tankloop.tuner.analysis.step_times import StepTimes
+from tankloop.tuner.analysis.step_responses import Responses
+from tankloop.tuner.analysis.step_times import StepTimes, filled_in
 from tankloop.tuner.linear_models import LinearModels
+from tankloop.tuner.methods.options import sampled
 
 # From when each loop is stepped, the end, and whether the steps are loads, to rows of the time,
 # the outputs and the inputs.
@@ -26,18 +28,14 @@ def model_to_simulate(target: Profile | Plant, models: LinearModels) -> Plant:
     plant, point = models.plant, models.plant.operating_point
     if isinstance(target, Profile) and point:
         plant = linearise(target, point.outputs, every_sensor=True)
-    return LinearModels(plant, period=models.period and models.period / 2).as_run
+    return sampled(plant, models.period / 2) if models.period else plant
 
 
 def plant_timing(plant: Plant, steps: Sequence[float] | None, end: float | None) -> StepTimes:
     """Where no design sets the pace, the plant's own lags do."""
-    elements, size = list(flat(plant.g)), plant.shape[0]
-    gap = round_down(
-        _TIME_CONSTANTS / min(corners(elements), default=1.0) + longest_delay(elements)
-    )
-    if steps is None:
-        steps = [k * (end / size if end else gap) for k in range(size)]
-    return StepTimes(tuple(steps), end or max(steps) + gap)
+    elements = flat(plant.g)
+    settling = _TIME_CONSTANTS / min(corners(elements), default=1.0) + longest_delay(elements)
+    return filled_in(plant.shape[0], steps, end, lambda: round_down(settling))
 
 
 def simulated_scores(plant: Plant, simulate: Simulation, when: StepTimes) -> Scores:

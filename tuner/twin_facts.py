@@ -2,14 +2,16 @@
 
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Sensor
+from tankloop.config.twin import Gauge, Twin
 from tankloop.tuner.methods.options import RigFacts
 from tankloop.tuner.noise import gauge_noise
 
 
 def rig_facts(profile: Profile) -> RigFacts:
     """The facts of a profile in seconds, with the noise of its twin."""
-    gauges = {gauge.sensor: gauge for gauge in profile.require_twin().gauges}
-    spans = {sensor.name: _span(sensor, profile) for sensor in profile.controlled}
+    twin = profile.require_twin()
+    gauges = {gauge.sensor: gauge for gauge in twin.gauges}
+    spans = {each.name: _span(each, gauges[each.name], twin) for each in profile.controlled}
     spectra = [gauge_noise(gauges[name], span, profile.period) for name, span in spans.items()]
     return RigFacts(
         period=profile.period,
@@ -20,13 +22,7 @@ def rig_facts(profile: Profile) -> RigFacts:
     )
 
 
-def _span(sensor: Sensor, profile: Profile) -> float:
+def _span(sensor: Sensor, gauge: Gauge, twin: Twin) -> float:
     if sensor.valid:
         return sensor.valid[1] - sensor.valid[0]
-    if profile.twin:
-        gauge = next(gauge for gauge in profile.twin.gauges if gauge.sensor == sensor.name)
-        tank = next(tank for tank in profile.twin.tanks if tank.name == gauge.tank)
-        return abs(gauge.gain) * tank.height
-    if sensor.trip_high is not None and sensor.trip_high > (sensor.trip_low or 0.0):
-        return sensor.trip_high - (sensor.trip_low or 0.0)
-    return abs(sensor.calibration[-1][1] - sensor.calibration[0][1])
+    return abs(gauge.gain) * twin.tanks[twin.tank_names.index(gauge.tank)].height

@@ -11,7 +11,7 @@ from tankloop.config.profile import Profile
 from tankloop.config.transfer import Transfer
 from tankloop.tuner import design_analysis
 from tankloop.tuner.analysis.frequency import as_weight
-from tankloop.tuner.design_analysis import analysis_of, subject_of
+from tankloop.tuner.design_analysis import analysis_of, models_and_design
 from tankloop.tuner.linear_models import Levels
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def analyze(
     `at`, or else at the design's operating point. `weight` is the size of the uncertainty. `steps`
     and `end` time the test, in the plant's unit.
     """
-    models, loaded = subject_of(target, design, at)
+    models, loaded = models_and_design(target, design, at)
     for option, given in ("--weight", weight), ("--steps", steps), ("--end", end):
         if loaded is None and given is not None:
             raise InputError(f"{option} applies to a design. Name one after the plant.")

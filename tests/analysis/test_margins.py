@@ -13,8 +13,8 @@ from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, ClosedLoop, max_sensitivity, stability
 from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.analysis.margins import margins
-from tankloop.tuner.analysis.mu import lower_bound, upper_bound
-from tankloop.tuner.analysis.robustness import input_mu, output_mu
+from tankloop.tuner.analysis.mu_bounds import lower_bound, upper_bound
+from tankloop.tuner.analysis.robust_stability import input_mu, output_mu
 from tests.support.loops import control_margins, printed, random_loop, single
 
 

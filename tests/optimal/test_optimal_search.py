@@ -13,9 +13,9 @@ from tankloop.tuner.linear_models import linear_models
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.optimal.formulation import pose
 from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
-from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.laplace_inversion import inversion
 from tankloop.tuner.optimal.noise_limits import noise_limits
-from tankloop.tuner.optimal.space import Shape, Space
+from tankloop.tuner.optimal.search_space import Shape, Space
 from tankloop.tuner.optimal.starts import start
 
 GOAL = Goal(
@@ -36,7 +36,7 @@ def plant_problem(name):
 def rig_problem(name):
     subject = linear_models(name, [(14, 11), (20, 18)])
     plants = [subject.plant, *subject.others]
-    goal = replace(GOAL, calm=noise_limits(plants, subject.rig), jitter_price=0.1)
+    goal = replace(GOAL, noise_limits=noise_limits(plants, subject.rig), jitter_price=0.1)
     plausible = tuple(varied(subject.plant, gain, 1 / gain, 1.2) for gain in (0.7, 0.9, 1.1, 1.3))
     options = Options(rig=subject.rig, others=subject.others, plausible=plausible)
     return pose(plants, options, goal, EVERY_PART).problem

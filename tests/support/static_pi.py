@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from tankloop.config.design import Design, Loop
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis import is_stable, peaks, plant_frequencies, score
-from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.laplace_inversion import inversion
 
 _RESET_TIMES = (0.1, 1.0)  # to start from, in multiples of the slowest time scale
 

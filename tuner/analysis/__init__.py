@@ -1,6 +1,5 @@
 """What a design does on a plant: stability, robustness and scores, all with exact delays."""
 
-from tankloop.tuner.analysis.checks import require_tunable, vet
 from tankloop.tuner.analysis.frequency import (
     DEFAULT_WEIGHT,
     max_sensitivity,
@@ -10,6 +9,8 @@ from tankloop.tuner.analysis.frequency import (
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.nyquist import is_stable, stability
 from tankloop.tuner.analysis.scores import Scores, score
+from tankloop.tuner.analysis.tunable import require_tunable
+from tankloop.tuner.analysis.weaknesses import vet
 from tankloop.tuner.analysis.zeros import rhp_zeros
 
 __all__ = [

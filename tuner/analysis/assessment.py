@@ -9,7 +9,6 @@ from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
-from tankloop.tuner.analysis.checks import obstacle, weaknesses
 from tankloop.tuner.analysis.elements import is_singular, lasting_poles
 from tankloop.tuner.analysis.frequency import DEFAULT_WEIGHT, FrequencySweep, Peaks, crossovers
 from tankloop.tuner.analysis.integrators import slopes, with_shared_integrators
@@ -17,10 +16,11 @@ from tankloop.tuner.analysis.interaction import Interaction, interaction
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.margins import Margins, margins
 from tankloop.tuner.analysis.nyquist import Stability, stability
-from tankloop.tuner.analysis.robustness import Mu, input_mu, output_mu
+from tankloop.tuner.analysis.robust_stability import Mu, input_mu, output_mu
 from tankloop.tuner.analysis.scores import Scores, score
 from tankloop.tuner.analysis.stacks import largest_gain
 from tankloop.tuner.analysis.step_times import require_timing
+from tankloop.tuner.analysis.tunable import obstacle
 from tankloop.tuner.analysis.variations import (
     Integrity,
     Variation,
@@ -28,6 +28,7 @@ from tankloop.tuner.analysis.variations import (
     stabilising_factor,
     variations,
 )
+from tankloop.tuner.analysis.weaknesses import weaknesses
 from tankloop.tuner.analysis.zeros import rhp_zeros
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.analysis.loop import BlockDiagram
-from tankloop.tuner.analysis.mu import upper_bound
+from tankloop.tuner.analysis.mu_bounds import upper_bound
 
 _NEGLIGIBLE = 1e-9  # a loop gain that is rounding error
 _AT_REST = 1e-6  # of the lowest frequency of a sweep

@@ -9,7 +9,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.loop import ClosedLoop
-from tankloop.tuner.analysis.simulation import Responses, step_responses
+from tankloop.tuner.analysis.step_responses import Responses, step_responses
 from tankloop.tuner.analysis.step_times import StepTimes, settling_time, timing
 
 _SETTLED = 0.02

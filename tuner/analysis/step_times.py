@@ -1,7 +1,7 @@
 """When the steps of a test are taken, and how long it lasts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,8 @@ from tankloop.config.digits import significant
 from tankloop.config.errors import InputError
 from tankloop.tuner.analysis.frequency import crossovers
 from tankloop.tuner.analysis.loop import ClosedLoop
-from tankloop.tuner.analysis.simulation import closed_maps, round_down, step_responses
+from tankloop.tuner.analysis.round_numbers import round_down
+from tankloop.tuner.analysis.step_responses import closed_maps, step_responses
 
 _AT_REST = 0.004  # what may be left of one step when automatic timing takes the next
 _TIME_RANGE = 1e9  # of a test, either way, against the loop's own time scales
@@ -43,14 +44,26 @@ def timing(
     """One test for all of these stable loops, with whatever is not given filled in."""
     size = loops[0].size
     require_timing(size, steps, end)
+    times = filled_in(size, steps, end, lambda: max(map(_time_to_rest, loops)))
+    if (
+        not 1 / max(loops[0].corners) / _TIME_RANGE
+        < times.end
+        < _TIME_RANGE / min(loops[0].corners)
+    ):
+        raise InputError(f"a test that ends at {times.end:g} is out of all scale with this plant.")
+    return times
+
+
+def filled_in(
+    size: int, steps: Sequence[float] | None, end: float | None, time_to_rest: Callable[[], float]
+) -> StepTimes:
+    """Steps that are not given share the time until `end`, or else each has time to die away."""
     if end is None:
-        gap = max(map(_time_to_rest, loops))
+        gap = time_to_rest()
         steps = [k * gap for k in range(size)] if steps is None else steps
         end = max(steps) + gap
     elif steps is None:
         steps = [k * end / size for k in range(size)]
-    if not 1 / max(loops[0].corners) / _TIME_RANGE < end < _TIME_RANGE / min(loops[0].corners):
-        raise InputError(f"a test that ends at {end:g} is out of all scale with this plant.")
     return StepTimes(tuple(map(float, steps)), float(end))
 
 

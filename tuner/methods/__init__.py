@@ -14,8 +14,7 @@ from tankloop.tuner.option_words import option_word
 @dataclass(frozen=True)
 class Method:
     module: str  # imported on first use
-    summary: str
-    options: tuple[str, ...]
+    options: tuple[str, ...]  # the fields of `Options` that it reads
     needs_settling: str = ""  # why it cannot take a plant that integrates
 
     def tune(self, plant: Plant, options: Options) -> Design:
@@ -24,11 +23,10 @@ class Method:
 
 
 _SHARED = ("ms", "weight", "pairing", "decoupler")
-DEFAULT = "optimal"
+_DEFAULT = "optimal"
 METHODS = {
     "optimal": Method(
         "tankloop.tuner.optimal",
-        "pairing, decoupler and PID optimised together",
         (
             *_SHARED,
             "controller",
@@ -41,31 +39,26 @@ METHODS = {
     ),
     "simplified": Method(
         "tankloop.tuner.methods.simplified",
-        "simplified decoupler with IMC PI or PID (Vu and Lee)",
         (*_SHARED, "controller", "lambdas", "loop_delays"),
         needs_settling="its rule would leave the loops without integral action",
     ),
     "imc-filter": Method(
         "tankloop.tuner.methods.imc_filter",
-        "simplified decoupler with a filtered IMC PID (Linh, Vu and Giang)",
         (*_SHARED, "lambdas", "reduced", "gamma"),
         needs_settling="its rule starts from a steady gain and a lag",
     ),
     "reference-model": Method(
         "tankloop.tuner.methods.reference_model",
-        "adjugate decoupler with a second-order target (Shastri and Sankeshwari)",
         (*_SHARED, "controller", "lambdas", "damping", "settling", "delays"),
         needs_settling="its rule would leave the loops without integral action",
     ),
     "sequential": Method(
         "tankloop.tuner.methods.sequential.on_a_plant",
-        "relay tests, with the loops closed one by one (Shiu and Hwang)",
         (*_SHARED, "controller", "cancel"),
         needs_settling="its relay tests measure a steady gain",
     ),
     "blt": Method(
         "tankloop.tuner.methods.blt",
-        "detuned Ziegler-Nichols PI loops (Luyben)",
         _SHARED,
     ),
 }
@@ -74,7 +67,7 @@ METHODS = {
 def method_for(asked: str | None, options: Options) -> str:
     """The method asked for. Unasked, a λ means the method that is tuned by λ alone."""
     if asked is None:
-        return "simplified" if options.lambdas else DEFAULT
+        return "simplified" if options.lambdas else _DEFAULT
     return option_word("--method", asked, METHODS)
 
 

@@ -16,9 +16,9 @@ from tankloop.tuner.analysis import ClosedLoop, is_stable
 from tankloop.tuner.analysis.frequency import FrequencySweep
 from tankloop.tuner.analysis.integrators import integrates
 from tankloop.tuner.methods.decouplers import Decoupled
+from tankloop.tuner.methods.ms_target import least_factor, quickest_within_ms
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
-from tankloop.tuner.methods.target import as_run, least_factor, to_target
 from tankloop.tuner.methods.ultimate import Ultimate, ultimate_point
 
 _DECIBELS_PER_LOOP = 2.0
@@ -30,7 +30,7 @@ def tune(plant: Plant, options: Options) -> Design:
             "the plant is integrating, and this method builds its decouplers from steady gains. "
             "Leave out --decoupler, or choose --method optimal."
         )
-    run = as_run(plant, options)
+    run = options.as_run(plant)
     paired = pair(run, options)
     decoupled = Decoupled(paired, options.decoupler or "none")
     points = [_ultimate(decoupled, i) for i in range(paired.size)]
@@ -44,7 +44,7 @@ def tune(plant: Plant, options: Options) -> Design:
         return paired.design(loops, decoupled.matrix, decoupled.kind, facts)
 
     if options.ms:
-        return to_target(lambda numbers: design(numbers[0]), [1.0], plant, options)
+        return quickest_within_ms(lambda numbers: design(numbers[0]), [1.0], plant, options)
     detuning = least_factor(lambda factor: _is_damped(run, design(factor)), floor=1.0)
     if detuning is None:
         raise UntrustworthyError(

@@ -9,15 +9,15 @@ from numpy.typing import ArrayLike
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.transfer import ONE, ZERO, Matrix, Transfer, divide_series, response
-from tankloop.tuner.methods.inverse import (
+from tankloop.tuner.methods.options import DecouplerKind
+from tankloop.tuner.methods.paired import Paired
+from tankloop.tuner.methods.plant_inverse import (
     cofactor_delays,
     inverse_series,
     loop_delays,
     loop_zeros,
     matrix_series,
 )
-from tankloop.tuner.methods.options import DecouplerKind
-from tankloop.tuner.methods.paired import Paired
 from tankloop.tuner.methods.reduction import Exact, reduce_element
 
 

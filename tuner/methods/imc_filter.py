@@ -16,9 +16,9 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import ONE, Transfer
 from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
 from tankloop.tuner.methods.fopdt import Fopdt
+from tankloop.tuner.methods.ms_target import given_or_quickest
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
-from tankloop.tuner.methods.target import tuned
 
 DEFAULT_GAMMA = 0.8
 _NEGLIGIBLE_DELAY = 1e-3  # of λ; below it the filter's coefficients are lost to round-off
@@ -46,7 +46,7 @@ def tune(plant: Plant, options: Options) -> Design:
         return paired.design(loops, decoupled.matrix, decoupled.kind, facts)
 
     horizons = [model.delay + model.lag / 10 for model in models]
-    return tuned(design, "lambdas", horizons, plant, options)
+    return given_or_quickest(design, "lambdas", horizons, plant, options)
 
 
 def filtered_pid(model: Fopdt, speed: float, gamma: float) -> Loop | None:

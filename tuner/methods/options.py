@@ -117,6 +117,10 @@ class Options:
         values = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _CONTEXT}
         return {name: value for name, value in values.items() if value not in (None, ())}
 
+    def as_run(self, plant: Plant) -> Plant:
+        """The plant, with the delay of sampling if it stands for a rig."""
+        return self.rig.sampled(plant) if self.rig else plant
+
     def per_loop(self, name: str, size: int, default: float | Iterable[float] = ()) -> list[float]:
         """An option that is one number for all loops, or one for each."""
         given = getattr(self, name) or default

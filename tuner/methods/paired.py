@@ -15,8 +15,8 @@ from tankloop.config.transfer import Matrix
 from tankloop.tuner.analysis import rhp_zeros
 from tankloop.tuner.analysis.integrators import slow_gain
 from tankloop.tuner.analysis.interaction import niederlinski, ranked_pairings, rga
-from tankloop.tuner.methods.inverse import loop_delays
 from tankloop.tuner.methods.options import DecouplerKind, Options
+from tankloop.tuner.methods.plant_inverse import loop_delays
 
 _NO_RELATIVE_GAIN = 1e-9
 

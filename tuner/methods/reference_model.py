@@ -17,9 +17,9 @@ from tankloop.tuner.analysis import DEFAULT_WEIGHT, peaks
 from tankloop.tuner.methods.adjugate import adjugate_decoupler
 from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
 from tankloop.tuner.methods.maclaurin import TERMS, ideal_gains, usable
+from tankloop.tuner.methods.ms_target import given_or_quickest, with_notes
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
-from tankloop.tuner.methods.target import noted, tuned
 
 DEFAULT_DAMPING = 0.8
 _SETTLING_PER_LAMBDA = 50.0
@@ -57,7 +57,8 @@ def tune(plant: Plant, options: Options) -> Design:
         return paired.design(loops, decoupler, decoupled.kind, facts)
 
     horizons = [4 * decoupled.horizon(i) for i in range(size)]
-    return _with_spectral_tests(tuned(design, "settling", horizons, plant, options), plant, options)
+    found = given_or_quickest(design, "settling", horizons, plant, options)
+    return _with_spectral_tests(found, plant, options)
 
 
 def _with_spectral_tests(design: Design, plant: Plant, options: Options) -> Design:
@@ -70,7 +71,7 @@ def _with_spectral_tests(design: Design, plant: Plant, options: Options) -> Desi
         for side, radius in radii.items()
         if radius >= 1
     )
-    return noted(design.changed(origin=design.origin | facts), *failed)
+    return with_notes(design.changed(origin=design.origin | facts), *failed)
 
 
 def _series(element: Transfer, model: Callable[[Transfer], Transfer]) -> Floats:

@@ -12,9 +12,9 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.methods.decouplers import Decoupled, apparent_series
 from tankloop.tuner.methods.maclaurin import TERMS, ideal_gains, usable
+from tankloop.tuner.methods.ms_target import given_or_quickest
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
-from tankloop.tuner.methods.target import tuned
 
 
 def tune(plant: Plant, options: Options) -> Design:
@@ -38,7 +38,7 @@ def tune(plant: Plant, options: Options) -> Design:
         )
 
     horizons = [decoupled.horizon(i) for i in range(paired.size)]
-    return tuned(design, "lambdas", horizons, plant, options)
+    return given_or_quickest(design, "lambdas", horizons, plant, options)
 
 
 def _target(decoupled: Decoupled, loop: int, speed: float, delay: float) -> Transfer:

@@ -15,11 +15,11 @@ from tankloop.config.value import TimeUnit
 
 Points = slice | NDArray[np.intp]
 
-# Rows of `Controller.loops`. The derivative gain is kp · td, and tm filters the measurement.
+# Rows of `ControllerFamily.loops`. The derivative gain is kp · td, and tm filters the measurement.
 # The set-point filter is 1 + push · tr s / (tr s + 1).
 ROWS = 9
 KP, KI, TD, TF, B, C, TM, PUSH, TR = range(ROWS)
-# Planes of `Controller.cross`: (gain + boost · lag s / (lag s + 1)) · exp(-delay s).
+# Planes of `ControllerFamily.cross`: (gain + boost · lag s / (lag s + 1)) · exp(-delay s).
 GAIN, BOOST, LAG, DELAY = range(4)
 _FAR = 1e9  # times the highest frequency stands for s = ∞
 

@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, minimize
 from tankloop.config.arrays import Floats
 from tankloop.tuner.optimal.controller import ControllerFamily
 from tankloop.tuner.optimal.problem import Evaluation, Problem
-from tankloop.tuner.optimal.space import Shape, Space
+from tankloop.tuner.optimal.search_space import Shape, Space
 
 _PENALTY = 5.0  # on the largest excess, when points are ranked
 _UNSTABLE = 10.0  # added to the cost, so that the line search backs away
@@ -29,7 +29,7 @@ class Candidate:
         return self.result.cost + _PENALTY * self.result.violation
 
 
-def assess(problem: Problem, controller: ControllerFamily, shape: Shape) -> Candidate | None:
+def as_candidate(problem: Problem, controller: ControllerFamily, shape: Shape) -> Candidate | None:
     result = problem.evaluate(controller)
     return Candidate(controller, shape, result) if result else None
 
@@ -89,7 +89,7 @@ class _Run:
                 raise _SpentError
             self.budget -= 1
             self._z = z.copy()
-            found = assess(self._problem, self._space.controller(z), self.best.shape)
+            found = as_candidate(self._problem, self._space.controller(z), self.best.shape)
             self._stable = found is not None
             if found:
                 self._last = found

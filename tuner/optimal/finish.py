@@ -8,8 +8,8 @@ import numpy as np
 
 from tankloop.config.design import Design
 from tankloop.tuner.optimal.controller import ControllerFamily
-from tankloop.tuner.optimal.descent import Candidate, assess, descend
-from tankloop.tuner.optimal.figures import DesignFigures, exact_figures
+from tankloop.tuner.optimal.descent import Candidate, as_candidate, descend
+from tankloop.tuner.optimal.exact_figures import DesignFigures, exact_figures
 from tankloop.tuner.optimal.formulation import Formulation
 from tankloop.tuner.optimal.goal import Errors, Goal
 from tankloop.tuner.optimal.problem import Problem
@@ -42,7 +42,7 @@ def finished(formulation: Formulation, candidate: Candidate) -> Finished | None:
         if number == _POLISHES:
             problem = problem.with_goal(_limits_alone(problem.goal, promise))
         problem = _with_missed_peaks(problem, fine, candidate.controller)
-        found = assess(problem, candidate.controller, candidate.shape)
+        found = as_candidate(problem, candidate.controller, candidate.shape)
         found = found or within_limits(problem, candidate.controller, candidate.shape)
         if found is None:
             return None
@@ -51,11 +51,11 @@ def finished(formulation: Formulation, candidate: Candidate) -> Finished | None:
             continue
         design, figures = _rounded(formulation, found.controller)
         if number >= _POLISHES and figures and figures.keep(promise):
-            final = assess(formulation.problem, found.controller, found.shape)
+            final = as_candidate(formulation.problem, found.controller, found.shape)
             return Finished(design, final.merit if final else math.inf)
         if figures:
             problem = problem.with_goal(_corrected(problem, found, figures, promise))
-        found = assess(problem, found.controller, found.shape) or found
+        found = as_candidate(problem, found.controller, found.shape) or found
         candidate = descend(problem, found, effort(problem, 40), held)
     return None
 

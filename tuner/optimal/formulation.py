@@ -10,13 +10,13 @@ from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import holding_gain, slow_gain
 from tankloop.tuner.methods.options import Options
-from tankloop.tuner.optimal import scales
 from tankloop.tuner.optimal.descent import Candidate
 from tankloop.tuner.optimal.goal import Goal
-from tankloop.tuner.optimal.inversion import inversion
+from tankloop.tuner.optimal.laplace_inversion import inversion
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.space import SHORTEST_LAG, Shape
+from tankloop.tuner.optimal.search_space import SHORTEST_LAG, Shape
 from tankloop.tuner.optimal.starts import likely_pairings
+from tankloop.tuner.optimal.time_scales import measure_scales
 
 _RIG_BOOST = 1.5
 _MOST_PAIRINGS = 2
@@ -62,23 +62,23 @@ def pose(plants: list[Plant], options: Options, goal: Goal, shape: Shape) -> For
         )
     chosen = tuple(number - 1 for number in options.pairing)
     pairings = [chosen] if chosen else likely_pairings(plants[0], _MOST_PAIRINGS)
-    found = scales.measure(plants, pairings, _gain_limits(goal, len(pairings[0])))
+    scales = measure_scales(plants, pairings, _gain_limits(goal, len(pairings[0])))
     # Travel adds up the answer to every kick, and delays bring sharp ones long after the step.
-    fine_until = 1.5 * found.longest_delay if goal.most.travel < math.inf else 0.0
-    finest = SHORTEST_LAG / found.bandwidths.max()
-    times = inversion(finest, _HORIZON * found.slowest, _HARMONICS, fine_until)
+    fine_until = 1.5 * scales.longest_delay if goal.most.travel < math.inf else 0.0
+    finest = SHORTEST_LAG / scales.bandwidths.max()
+    times = inversion(finest, _HORIZON * scales.slowest, _HARMONICS, fine_until)
     goal = replace(
         goal,
         period=options.rig.period if options.rig else 0.0,
         plausible_ms=options.plausible_ms if options.plausible else math.inf,
     )
     searched = plants[: 1 + len(options.others)]
-    problem = Problem(searched, goal.with_margin(), found, times, options.plausible)
+    problem = Problem(searched, goal.with_margin(), scales, times, options.plausible)
     return Formulation(plants, goal, problem, shape, pairings)
 
 
 def _gain_limits(goal: Goal, size: int) -> Floats:
     limits = np.full((size, size), goal.noise_gain)
-    if goal.calm:
-        return limits.clip(max=np.outer(goal.calm.ranges, 1 / goal.calm.steps))
+    if goal.noise_limits:
+        return limits.clip(max=np.outer(goal.noise_limits.ranges, 1 / goal.noise_limits.steps))
     return limits

@@ -47,7 +47,7 @@ class Goal:
     robustness: float = math.inf  # the peak of σ̄(WT)
     roll_off: bool = True  # σ̄(T) is held below Ms, and below a half beyond the bandwidth
     period: float = 0.0  # of sampling
-    calm: NoiseLimits | None = None
+    noise_limits: NoiseLimits | None = None
     jitter_price: float = 0.0  # added to the cost if all the jitter that is allowed is used
 
     def with_margin(self) -> "Goal":

@@ -13,12 +13,12 @@ from tankloop.config.transfer import ONE, Transfer, response
 from tankloop.tuner.analysis import DEFAULT_WEIGHT, stability
 from tankloop.tuner.methods.options import DEFAULT_NOISE_FACTOR, DEFAULT_TRAVEL_FACTOR, Options
 from tankloop.tuner.optimal.controller import GAIN, LAG, ROWS, ControllerFamily
-from tankloop.tuner.optimal.descent import assess
-from tankloop.tuner.optimal.figures import DesignFigures, measured
+from tankloop.tuner.optimal.descent import as_candidate
+from tankloop.tuner.optimal.exact_figures import DesignFigures, figures_on
 from tankloop.tuner.optimal.formulation import Formulation, pose, shape_for
 from tankloop.tuner.optimal.goal import UNLIMITED, Errors, Goal
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.space import shortest_lags
+from tankloop.tuner.optimal.search_space import shortest_lags
 from tankloop.tuner.optimal.starts import fit_element
 
 # The small weight on load error only settles ties.
@@ -45,7 +45,7 @@ def reference_figures(
                 f"loop {number} of the design to improve has no integral action, so its errors "
                 "never end and have no IAE to beat. Give it a ki, or tune without --improve."
             )
-    return measured(plants, design, weight or DEFAULT_WEIGHT, errors=True)
+    return figures_on(plants, design, weight or DEFAULT_WEIGHT, errors=True)
 
 
 def improving_formulation(
@@ -69,7 +69,7 @@ def improving_formulation(
     formulation = pose(plants, options, goal, shape)
     if is_shape_given(options):
         return formulation
-    seed = assess(formulation.problem, _nearest(formulation.problem, design), shape)
+    seed = as_candidate(formulation.problem, _nearest(formulation.problem, design), shape)
     return replace(formulation, seeds=(seed,) if seed else ())
 
 

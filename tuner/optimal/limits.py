@@ -12,7 +12,7 @@ from tankloop.tuner.analysis.stacks import determinant, inverse, largest_gain
 from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import BOOST, GAIN, ControllerFamily
 from tankloop.tuner.optimal.goal import Goal
-from tankloop.tuner.optimal.scales import Scales
+from tankloop.tuner.optimal.time_scales import Scales
 
 _BAND = 4  # neighbouring frequencies that share a constraint
 _ROLLED_OFF = 0.45  # σ̄(T) below a half keeps the loop gain below one
@@ -34,7 +34,7 @@ class FrequencyLimits:
     def __init__(self, goal: Goal, w: Floats, scales: Scales, gain: Floats) -> None:
         self._integrators, self._gain = scales.integrators, gain
         self._goal, self._w, self._axis = goal, w, slice(len(w))
-        spectra = goal.calm.noise if goal.calm else ()
+        spectra = goal.noise_limits.noise if goal.noise_limits else ()
         self._noise_power = np.transpose([spectrum.variances(w) for spectrum in spectra])
         w = w[:, None, None]
         self._flat = flat = np.ones_like(w)
@@ -82,10 +82,10 @@ class FrequencyLimits:
 
     def jitter_rows(self, loop: AdjointLoop) -> Iterator[Rows]:
         """Each actuator's standard deviation under the sensors' noise, by Parseval's theorem."""
-        if not (calm := self._goal.calm):
+        if not (limits := self._goal.noise_limits):
             return
         power, noise = self._noise_power, loop.noise[self._axis]
-        for i, allowed in enumerate(calm.jitter[list(loop.controller.pairing)]):
+        for i, allowed in enumerate(limits.jitter[list(loop.controller.pairing)]):
             variance = np.sum(power * abs(noise[:, i]) ** 2)
             weights = np.zeros_like(noise)
             weights[:, i] = -power * noise[:, i].conj() / variance
@@ -100,9 +100,9 @@ class FrequencyLimits:
 
     def _peaks(self, loop: AdjointLoop) -> Iterator[_Peak]:
         yield from self._fixed
-        if calm := self._goal.calm:
-            ranges = calm.ranges[list(loop.controller.pairing)]
-            yield _Peak("KS", self._flat * np.outer(1 / ranges, calm.steps))
+        if limits := self._goal.noise_limits:
+            ranges = limits.ranges[list(loop.controller.pairing)]
+            yield _Peak("KS", self._flat * np.outer(1 / ranges, limits.steps))
 
     def _weighted(self, loop: AdjointLoop, peak: _Peak) -> Complexes:
         """S, -T or -KS: with these signs each rises with the inputs' answer to a disturbance."""

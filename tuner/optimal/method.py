@@ -1,4 +1,4 @@
-"""The steps of the method: pose the problem, race the structures, finish and check the winner."""
+"""The steps of the method: pose the problem, search the structures, finish and check the winner."""
 
 import math
 from collections.abc import Sequence
@@ -13,9 +13,8 @@ from tankloop.config.errors import UntrustworthyError, warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import direction, integrator_count, with_shared_integrators
 from tankloop.tuner.methods.options import Options
-from tankloop.tuner.methods.target import as_run
-from tankloop.tuner.optimal.default import default_formulation
-from tankloop.tuner.optimal.figures import exact_figures
+from tankloop.tuner.optimal.default_goal import default_formulation
+from tankloop.tuner.optimal.exact_figures import exact_figures
 from tankloop.tuner.optimal.finish import finished
 from tankloop.tuner.optimal.formulation import Formulation
 from tankloop.tuner.optimal.goal import Goal
@@ -37,7 +36,7 @@ def tune(plant: Plant, options: Options) -> Design:
     _require_one_direction(
         [plants[0], *plausible], "between models that fit the data", "Measure for longer."
     )
-    options = replace(options, plausible=tuple(as_run(each, options) for each in plausible))
+    options = replace(options, plausible=tuple(options.as_run(each) for each in plausible))
     if options.rig:
         # The limits are checked without the delay of sampling too, as a faster period shortens it.
         plants = [*map(options.rig.sampled, plants), *plants]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tankloop.tuner.optimal.controller import BOOST, DELAY, GAIN, LAG, PUSH, TD, TF, TM, TR, B, C
-from tankloop.tuner.optimal.descent import Candidate, assess, descend
+from tankloop.tuner.optimal.descent import Candidate, as_candidate, descend
 from tankloop.tuner.optimal.problem import Problem
 from tankloop.tuner.optimal.structure_search import effort
 
@@ -21,7 +21,7 @@ _Places = NDArray[np.intp]
 
 
 class _Part(NamedTuple):
-    """Places in `Controller.values`: those whose zero removes it, and those then without effect."""
+    """Places in a controller's `values`: those whose zero removes it, and those then idle."""
 
     zeroed: _Places
     idle: _Places
@@ -30,7 +30,7 @@ class _Part(NamedTuple):
     def removed(self, problem: Problem, candidate: Candidate) -> Candidate | None:
         values = candidate.controller.values
         values[self.zeroed] = -values[self.idle] if self.cancels else 0
-        return assess(problem, candidate.controller.with_values(values), candidate.shape)
+        return as_candidate(problem, candidate.controller.with_values(values), candidate.shape)
 
     def holding(self, held: NDArray[np.bool_]) -> NDArray[np.bool_]:
         held = held.copy()

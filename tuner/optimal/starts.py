@@ -26,9 +26,9 @@ from tankloop.tuner.optimal.controller import (
     ControllerFamily,
     ControllerResponses,
 )
-from tankloop.tuner.optimal.descent import Candidate, assess
+from tankloop.tuner.optimal.descent import Candidate, as_candidate
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.space import Shape, gain_scales, shortest_lags
+from tankloop.tuner.optimal.search_space import Shape, gain_scales, shortest_lags
 
 _CAUTIOUS_MS = 1.4
 _DETUNINGS = 30
@@ -71,7 +71,7 @@ def within_limits(problem: Problem, controller: ControllerFamily, shape: Shape) 
     """The controller with its gains lowered for as long as that brings it nearer its limits."""
     best = None
     for _ in range(_DETUNINGS):
-        found = assess(problem, controller, shape)
+        found = as_candidate(problem, controller, shape)
         if best and found and found.result.violation > 0.9 * best.result.violation:
             break
         best = found or best
@@ -176,4 +176,4 @@ def released(problem: Problem, candidate: Candidate, shape: Shape) -> Candidate:
     quick = 1 / problem.scales.bandwidths
     useful = np.sqrt(np.sqrt(np.outer(quick, quick)) * problem.scales.slowest)
     controller.cross[LAG] = np.where(controller.cross[BOOST], controller.cross[LAG], useful)
-    return assess(problem, controller, shape) or replace(candidate, shape=shape)
+    return as_candidate(problem, controller, shape) or replace(candidate, shape=shape)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tankloop.tuner.methods.options import DecouplerKind
 from tankloop.tuner.optimal.descent import Candidate, descend
 from tankloop.tuner.optimal.problem import Problem
-from tankloop.tuner.optimal.space import Shape
+from tankloop.tuner.optimal.search_space import Shape
 from tankloop.tuner.optimal.starts import released, start
 
 # How many go on, and the evaluations that each may use for a 2 × 2 plant.

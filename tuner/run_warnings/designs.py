@@ -14,8 +14,9 @@ from tankloop.tuner.analysis.frequency import max_sensitivity
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.nyquist import stability
 from tankloop.tuner.linear_models import LinearModels, own_model
+from tankloop.tuner.methods.options import sampled
 from tankloop.tuner.run_warnings.run_rig import RunRig, quietly
-from tankloop.tuner.run_warnings.setpoints import extremes
+from tankloop.tuner.run_warnings.setpoints import hardest_setpoints
 from tankloop.tuner.sampling_period import slow_period_warning
 
 _OWN_MODEL = "the model that it was made for"
@@ -45,14 +46,14 @@ def _models(rig: RunRig, design: Design, setpoints: Floats) -> Iterator[tuple[st
         for levels in _likely_levels(rig, design, setpoints):
             with suppress(InputError):
                 model = linearise(rig.profile, levels)
-                yield rig.twin_name, LinearModels(model, period=rig.profile.period).as_run
+                yield rig.twin_name, sampled(model, rig.profile.period)
                 return
 
 
 def _likely_levels(rig: RunRig, design: Design, setpoints: Floats) -> Iterator[Sequence[float]]:
     if design.operating_point:
         yield design.operating_point.outputs
-    yield from extremes(setpoints)
+    yield from hardest_setpoints(setpoints)
     for share in 0.4, 0.1:
         shares = share * np.linspace(1, 0.9, design.size)  # equal levels leave a pipe no head
         pairs = zip(rig.gauges(), shares, strict=True)

@@ -29,14 +29,16 @@ def setpoint_warnings(rig: RunRig, design: Design | None, setpoints: Floats) -> 
             found = _beyond_the_twin(rig, setpoints)
         else:
             found = (
-                _beyond_the_model(rig, model, levels) for levels in extremes(setpoints) if model
+                _beyond_the_model(rig, model, levels)
+                for levels in hardest_setpoints(setpoints)
+                if model
             )
         return list(itertools.islice(filter(None, found), 1))
 
 
 def _beyond_the_twin(rig: RunRig, setpoints: Floats) -> Iterator[str]:
     if len(rig.profile.controlled) == len(rig.profile.driven):
-        for levels in extremes(setpoints):
+        for levels in hardest_setpoints(setpoints):
             try:
                 trim(rig.profile, levels)
             except InputError as error:
@@ -95,7 +97,7 @@ def _beyond_the_model(rig: RunRig, model: Plant, levels: Sequence[float]) -> str
     return ""
 
 
-def extremes(setpoints: Floats) -> list[tuple[float, ...]]:
+def hardest_setpoints(setpoints: Floats) -> list[tuple[float, ...]]:
     """The hardest whole sets of set points: the highest, and the furthest apart."""
     whole = setpoints[np.isfinite(setpoints).all(axis=1)]
     axes = np.eye(whole.shape[1])

@@ -12,11 +12,11 @@ from tankloop.config.trial import Plan, Result
 from tankloop.config.value import SECONDS_IN
 from tankloop.tuner.analysis import is_stable
 from tankloop.tuner.analysis.variations import integrity
+from tankloop.tuner.methods.ms_target import quickest_within_ms, with_notes
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import Paired, pair
 from tankloop.tuner.methods.sequential.plan import Sequenced, sequential_plan
 from tankloop.tuner.methods.sequential.rules import scaled
-from tankloop.tuner.methods.target import as_run, noted, to_target
 from tankloop.tuner.methods.ultimate import ultimate_point
 from tankloop.tuner.test_conditions import Conditions
 
@@ -28,7 +28,7 @@ _HYSTERESIS = 0.05  # of a relay's steady effect, for a loop that would chatter 
 
 def tune(plant: Plant, options: Options) -> Design:
     assert options.rehearse, "relay tests need a loop to run in"
-    run = as_run(plant, options)
+    run = options.as_run(plant)
     tested = run.in_unit("s").changed(operating_point=None)
     conditions = conditions_for(pair(tested, options))
     plan = sequential_plan(
@@ -49,7 +49,7 @@ def tune(plant: Plant, options: Options) -> Design:
         "ultimate_frequency": [w * SECONDS_IN[plant.time_unit] for w in found.ultimate_frequencies],
         "models": [[str(model.rounded(4)) for model in row] for row in models],
     }
-    return noted(design.changed(origin=design.origin | facts), *_integrity_notes(run, design))
+    return with_notes(design.changed(origin=design.origin | facts), *_integrity_notes(run, design))
 
 
 def conditions_for(paired: Paired) -> Conditions:
@@ -102,7 +102,7 @@ def _to_ms(design: Design, plant: Plant, options: Options) -> Design:
         loops = list(map(scaled, design.loops, (1 / factors).tolist()))
         return design.changed(loops=loops, origin=design.origin | {"detuning": factors.tolist()})
 
-    return to_target(detuned, [1.0] * design.size, plant, options)
+    return quickest_within_ms(detuned, [1.0] * design.size, plant, options)
 
 
 def _integrity_notes(plant: Plant, design: Design) -> list[str]:

@@ -23,7 +23,7 @@ from tankloop.tuner.optimal.controller import (
     ControllerFamily,
     ControllerResponses,
 )
-from tankloop.tuner.optimal.inversion import Inversion
+from tankloop.tuner.optimal.laplace_inversion import Inversion
 
 _ROUNDED_CORNER = 0.01  # of |x| at x = 0, relative to the root mean square of all x
 _STRAY_FLOOR = 0.1  # of the set-point IAE, added so that a perfect response has a finite logarithm

@@ -70,7 +70,7 @@ def _terms(plants: Sequence[Plant]) -> list[Term]:
     return [term for plant in plants for term in terms(flat(plant.g))]
 
 
-def measure(
+def measure_scales(
     plants: Sequence[Plant], pairings: Sequence[Sequence[int]], gain_limits: Floats
 ) -> Scales:
     """`gain_limits[j, i]` is the most gain that may lead from output i to input j."""

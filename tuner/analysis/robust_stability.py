@@ -9,7 +9,7 @@ from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.transfer import Transfer
 from tankloop.tuner.analysis.frequency import FrequencySweep, peak
 from tankloop.tuner.analysis.loop import BlockDiagram
-from tankloop.tuner.analysis.mu import lower_bound, upper_bound
+from tankloop.tuner.analysis.mu_bounds import lower_bound, upper_bound
 from tankloop.tuner.analysis.stacks import largest_gain, spectral_radius
 
 

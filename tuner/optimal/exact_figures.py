@@ -39,10 +39,10 @@ def exact_figures(plants: Sequence[Plant], design: Design, goal: Goal) -> Design
     if not all(is_stable(plant, design) for plant in plants):
         return None
     weight = goal.uncertainty or DEFAULT_WEIGHT
-    return measured(plants, design, weight, errors=goal.most.travel < math.inf)
+    return figures_on(plants, design, weight, errors=goal.most.travel < math.inf)
 
 
-def measured(
+def figures_on(
     plants: Sequence[Plant], design: Design, weight: Transfer, *, errors: bool
 ) -> DesignFigures:
     found = [peaks(plant, design, weight) for plant in plants]

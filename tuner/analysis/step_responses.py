@@ -16,6 +16,7 @@ from tankloop.tuner.analysis.cells import Cells, SmoothCells
 from tankloop.tuner.analysis.elements import flat, grows, poles_of
 from tankloop.tuner.analysis.frequency import crossovers
 from tankloop.tuner.analysis.loop import BlockDiagram, ClosedLoop
+from tankloop.tuner.analysis.round_numbers import round_down
 from tankloop.tuner.analysis.stacks import product
 
 _MIN_CELLS = 1000
@@ -40,6 +41,7 @@ class Responses:
 def step_responses(loop: ClosedLoop, horizon: float) -> Responses:
     """The responses up to `horizon`, on a grid that is finer where they are fast."""
     band = crossovers(loop)
+    # A round width puts typed delays and times on the edges of cells.
     width = round_down(min(horizon / _MIN_CELLS, _RADIANS_PER_CELL / band[1] if band else math.inf))
     cells = _MAX_CELLS * 4 // max(loop.size, 4)
     reach = min(horizon, width * cells)
@@ -58,12 +60,6 @@ def step_responses(loop: ClosedLoop, horizon: float) -> Responses:
         found = _joined(found, _solve(loop, SmoothCells(reach / _MIN_CELLS / 4, reach)))
     time, signals = found
     return Responses(time, *signals.transpose(0, 3, 1, 2))
-
-
-def round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten, so that typed delays and times fall on cell edges."""
-    decade = 10.0 ** math.floor(math.log10(value) + 1e-9)
-    return decade * max(m for m in (1, 2, 5) if m * decade <= value * (1 + 1e-8))
 
 
 # Times, and signals indexed [kind, i, j, time] with the kinds in the order of `Responses`.

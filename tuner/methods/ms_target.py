@@ -43,22 +43,24 @@ class _Limits:
         return self.rig is None or bool(jitter(self.plant, design, self.rig).max() <= CALM)
 
 
-def tuned(
+def given_or_quickest(
     rule: Rule, option: str, guess: Sequence[float], plant: Plant, options: Options
 ) -> Design:
     """The rule's design for the numbers in `option`; without them, the quickest within Ms."""
     if not getattr(options, option):
-        return to_target(rule, guess, plant, options)
+        return quickest_within_ms(rule, guess, plant, options)
     if options.ms:
         raise InputError(f"{flag(option)} and --ms both set the speed of the loops. Give one.")
     return rule(np.array(options.per_loop(option, len(guess))))
 
 
-def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options) -> Design:
+def quickest_within_ms(
+    rule: Rule, guess: Sequence[float], plant: Plant, options: Options
+) -> Design:
     """A given Ms is met or refused. The default gives way where no speed would meet it."""
-    calm = None if options.ms else options.rig
-    floor = _QUICKEST_ON_A_RIG if calm else _QUICKEST
-    limits = _Limits(as_run(plant, options), options.ms or DEFAULT_MS, calm)
+    rig = None if options.ms else options.rig
+    floor = _QUICKEST_ON_A_RIG if rig else _QUICKEST
+    limits = _Limits(options.as_run(plant), options.ms or DEFAULT_MS, rig)
     options.progress(f"tuning to Ms ≤ {limits.ms:g}")
     numbers = _search(rule, np.array(guess), limits, floor)
     if numbers is not None:
@@ -66,9 +68,10 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
         if max_sensitivity(limits.plant, design) * _WORTHWHILE > limits.ms:
             return design
         reason = (
-            "to keep the actuators calm" if calm else "as a real plant has lags beyond its model"
+            "to keep the actuators calm" if rig else "as a real plant has lags beyond its model"
         )
-        return noted(design, f"The loops are slower than an Ms of {limits.ms:g} allows, {reason}.")
+        note = f"The loops are slower than an Ms of {limits.ms:g} allows, {reason}."
+        return with_notes(design, note)
     if not limits.stable_peaks:
         reason = stability(limits.plant, rule(_SLOWEST * np.array(guess))).reason
         raise UntrustworthyError(
@@ -81,18 +84,13 @@ def to_target(rule: Rule, guess: Sequence[float], plant: Plant, options: Options
     numbers = None if options.ms else _search(rule, np.array(guess), limits, floor)
     if numbers is None:
         raise UntrustworthyError(f"{missed} Raise --ms, or try another --decoupler or --method.")
-    return noted(rule(numbers), missed[0].upper() + missed[1:])
+    return with_notes(rule(numbers), missed[0].upper() + missed[1:])
 
 
-def noted(design: Design, *notes: str) -> Design:
+def with_notes(design: Design, *notes: str) -> Design:
     """The design, with more remarks for whoever reads it."""
     remarks = [*design.origin.get("notes", []), *notes]
     return design.changed(origin=design.origin | {"notes": remarks}) if notes else design
-
-
-def as_run(plant: Plant, options: Options) -> Plant:
-    """The plant, with the delay of sampling if it stands for a rig."""
-    return options.rig.sampled(plant) if options.rig else plant
 
 
 def _search(rule: Rule, guess: Floats, limits: _Limits, floor: float) -> Floats | None:

@@ -48,10 +48,11 @@ def default_formulation(plants: list[Plant], options: Options) -> Formulation:
         robustness=1.0 if options.weight else math.inf,
     )
     if options.rig:
-        goal = replace(goal, calm=noise_limits(plants, options.rig), jitter_price=_JITTER_PRICE)
+        limits = noise_limits(plants, options.rig)
+        goal = replace(goal, noise_limits=limits, jitter_price=_JITTER_PRICE)
         return pose(plants, options, goal, shape)
     options.progress("finding the best PI design to start from")
-    for limit in _noise_limits(plants, options):
+    for limit in _noise_gain_limits(plants, options):
         formulation = pose(plants, options, replace(goal, noise_gain=limit), shape)
         plain = _best_pi(formulation, options)
         if plain and _is_held_by_ms(formulation.problem, plain):
@@ -61,7 +62,7 @@ def default_formulation(plants: list[Plant], options: Options) -> Formulation:
     return _beating(plain, formulation if options.noise_gain else _scaled_to(plain, formulation))
 
 
-def _noise_limits(plants: list[Plant], options: Options) -> list[float]:
+def _noise_gain_limits(plants: list[Plant], options: Options) -> list[float]:
     """Limits to try until Ms is what holds a PI design back. The last one serves if it never is."""
     if options.noise_gain:
         return [options.noise_gain]
