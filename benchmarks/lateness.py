@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from pymodbus.client import ModbusTcpClient
 
-from tankloop.jobs.run import prepare_run
+from tankloop.assembly.run import prepare_run
 from tankloop.jobs.tune import tune
 from tankloop.runtime.run import conduct
 from tankloop.runtime.session.session import Session

@@ -1,10 +1,10 @@
+from .bringup.checkup import Checkup as Checkup
 from .jobs.analyze import Analysis as Analysis
 from .jobs.analyze import analyze as analyze
 from .jobs.autotune import Autotuned as Autotuned
 from .jobs.autotune import autotune as autotune
 from .jobs.calibrate import Calibration as Calibration
 from .jobs.calibrate import calibrate as calibrate
-from .jobs.check import Checkup as Checkup
 from .jobs.check import check as check
 from .jobs.compare import compare as compare
 from .jobs.demo import Demo as Demo
@@ -20,7 +20,6 @@ from .jobs.report import report as report
 from .jobs.report import report_findings as report_findings
 from .jobs.run import Run as Run
 from .jobs.run import run as run
-from .jobs.serve import Served as Served
 from .jobs.serve import serve as serve
 from .jobs.sweep import sweep as sweep
 from .jobs.tune import tune as tune
@@ -30,6 +29,7 @@ from .models import linearise as linearise
 from .models import to_control as to_control
 from .models import to_scipy as to_scipy
 from .reporting.signed_files import Report as Report
+from .rig.server.served import Served as Served
 from .runtime.sweep import Sweep as Sweep
 from .tuner.comparison import Comparison as Comparison
 from .values import Design as Design

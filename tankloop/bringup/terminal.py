@@ -1,12 +1,17 @@
 """Questions and remarks on the terminal."""
 
 import sys
+from collections.abc import Callable
 
 from tankloop.config.errors import InputError
 
 
 def tell(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def teller(progress: bool) -> Callable[[str], None]:
+    return tell if progress else lambda text: None
 
 
 def ask_on_terminal(question: str) -> str:

@@ -1,6 +1,7 @@
 """The command line. Each command is the function `command` in the module of its name.
 
 Those modules import their work inside the function, so that `--help` answers at once.
+The `_text` modules print results.
 """
 
 import os

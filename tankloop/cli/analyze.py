@@ -1,55 +1,19 @@
-"""`tankloop analyze`, and the options that `compare` shares with it."""
-
-import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from tankloop.cli.options import Json, numbers
-
-if TYPE_CHECKING:
-    from tankloop.tuner.comparison import Comparison
-    from tankloop.tuner.design_analysis import Analysis
-
-Target = Annotated[str, typer.Argument(metavar="PLANT|RIG", help="A plant, or a rig with a twin.")]
-At = Annotated[
-    list[str] | None,  # a list, so that a second --at is refused and not silently preferred
-    typer.Option(metavar="14,11", help="A rig's levels. [default: a design's operating point]"),
-]
-Weight = Annotated[
-    str | None,
-    typer.Option(metavar="W", help="Relative size of model error. [default: (s + 0.2)/(2s + 1)]"),
-]
-Steps = Annotated[
-    str | None,
-    typer.Option(metavar="0,80", help="When each loop's step is taken, in the plant's time unit."),
-]
-End = Annotated[
-    float | None,
-    typer.Option(metavar="TIME", help="When the test ends. [default: once all has settled]"),
-]
-Page = Annotated[
-    str | None,
-    typer.Option(metavar="FILE.html", help="Also write step responses and robustness curves."),
-]
-
-
-def optional_numbers(text: str | None, option: str) -> tuple[float, ...] | None:
-    return None if text is None else numbers(text, option)
-
-
-def require_page(page: str | None) -> None:
-    if page is not None:
-        from tankloop.reporting import signed_files
-
-        signed_files.require_page(page)
-
-
-def write_page(result: "Analysis | Comparison", page: str | None) -> None:
-    if page is not None:
-        from tankloop.jobs.report import report_findings
-
-        print(f"Wrote {report_findings(result, page).page}", file=sys.stderr)
+from tankloop.cli.analysis_options import (
+    At,
+    End,
+    Page,
+    Steps,
+    Target,
+    Weight,
+    level_sets,
+    require_page,
+    write_page,
+)
+from tankloop.cli.options import Json, optional_numbers
 
 
 def command(
@@ -66,7 +30,7 @@ def command(
 
     A design alone is analysed on the model that it was made for.
     """
-    from tankloop.cli.findings import print_analysis
+    from tankloop.cli.analysis_text import print_analysis
     from tankloop.cli.output import print_json
     from tankloop.jobs.analyze import analyze
 
@@ -74,7 +38,7 @@ def command(
     result = analyze(
         target,
         design,
-        at=[numbers(text, "--at") for text in at] if at else None,
+        at=level_sets(at),
         weight=weight,
         steps=optional_numbers(steps, "--steps"),
         end=end,

@@ -32,7 +32,7 @@ def command(
 
     No pump moves without --pump. With --port and no RIG, it listens to a board that streams.
     """
-    from tankloop.cli.checkup import print_checkup
+    from tankloop.cli.check_text import print_checkup
     from tankloop.cli.output import print_json
     from tankloop.jobs.check import check
     from tankloop.rig.probe.placement import REGISTER_KEYS

@@ -4,18 +4,18 @@ from typing import Annotated
 
 import typer
 
-from tankloop.cli.analyze import (
+from tankloop.cli.analysis_options import (
     At,
     End,
     Page,
     Steps,
     Target,
     Weight,
-    optional_numbers,
+    level_sets,
     require_page,
     write_page,
 )
-from tankloop.cli.options import Json, numbers
+from tankloop.cli.options import Json, optional_numbers
 
 
 def command(
@@ -38,7 +38,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Tune a plant with every method, and score them side by side."""
-    from tankloop.cli.findings import print_comparison
+    from tankloop.cli.analysis_text import print_comparison
     from tankloop.cli.output import print_json
     from tankloop.cli.progress import progress_line
     from tankloop.jobs.compare import compare
@@ -49,7 +49,7 @@ def command(
         result = compare(
             target,
             *designs or (),
-            at=[numbers(text, "--at") for text in at] if at else None,
+            at=level_sets(at),
             ms=ms,
             methods=[] if methods and methods.lower() == "none" else names,
             weight=weight,

@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Autotune a simulated two-tank rig, run it with and without the decoupler, and report."""
     from tankloop.cli.output import print_json
-    from tankloop.cli.scores import print_steps
+    from tankloop.cli.run_text import print_steps
     from tankloop.jobs.demo import demo
 
     result = demo(out, live=live, progress=True)

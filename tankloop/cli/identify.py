@@ -5,14 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from tankloop.cli.options import Force, Json, numbers
+from tankloop.cli.options import Force, Json, option, optional_numbers
 from tankloop.config.errors import InputError
 
 Text = str | None
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
 
 
 def _words(text: Text) -> list[str]:
@@ -27,34 +23,32 @@ def command(
             metavar="LOG", help="A run folder, or a text, spreadsheet, MATLAB or TDMS file."
         ),
     ],
-    out: Annotated[Text, _option("FILE", "Write the plant or the profile.", "-o", "--out")] = None,
-    inputs: Annotated[Text, _option("A,B", "Columns, by name or by number from 1.")] = None,
-    outputs: Annotated[Text, _option("C,D", "Columns, likewise.")] = None,
-    setpoints: Annotated[Text, _option("E,F", "Columns of set points, if under feedback.")] = None,
-    time: Annotated[Text, _option("COL", "The time column. [default: found by its name]")] = None,
-    period: Annotated[
-        float | None, _option("SECONDS", "Between rows, with no time column.")
-    ] = None,
-    time_unit: Annotated[Text, _option("us|ms|s|min|h|d", "If the heading does not say.")] = None,
-    before: Annotated[Text, _option("0,0", "The inputs before the first row.")] = None,
-    span: Annotated[Text, _option("FROM,TO", "Fit only these seconds of the log.")] = None,
+    out: Annotated[Text, option("FILE", "Write the plant or the profile.", "-o", "--out")] = None,
+    inputs: Annotated[Text, option("A,B", "Columns, by name or by number from 1.")] = None,
+    outputs: Annotated[Text, option("C,D", "Columns, likewise.")] = None,
+    setpoints: Annotated[Text, option("E,F", "Columns of set points, if under feedback.")] = None,
+    time: Annotated[Text, option("COL", "The time column. [default: found by its name]")] = None,
+    period: Annotated[float | None, option("SECONDS", "Between rows, with no time column.")] = None,
+    time_unit: Annotated[Text, option("us|ms|s|min|h|d", "If the heading does not say.")] = None,
+    before: Annotated[Text, option("0,0", "The inputs before the first row.")] = None,
+    span: Annotated[Text, option("FROM,TO", "Fit only these seconds of the log.")] = None,
     input_range: Annotated[
         Text,
-        _option("LOW,HIGH", "Clip the inputs: one pair, or one each.", "--input-range", "--range"),
+        option("LOW,HIGH", "Clip the inputs: one pair, or one each.", "--input-range", "--range"),
     ] = None,
-    start: Annotated[Text, _option("auto|rest|first|free", "The state at the first row.")] = None,
-    order: Annotated[int | None, _option("1|2|3", "Lags in each element. [default: auto]")] = None,
-    at: Annotated[Text, _option("14,11", "The outputs of the plant's operating point.")] = None,
-    twin: Annotated[Text, _option("RIG", "Fit this profile's twin instead of a plant.")] = None,
-    keep: Annotated[Text, _option("WORDS", "Twin parameters to leave, such as tank.area.")] = None,
-    free: Annotated[Text, _option("WORDS", "Also fit height, elevation or gauge.gain.")] = None,
-    validate: Annotated[Text, _option("LOG", "A second record to test the model on.")] = None,
-    validate_inputs: Annotated[Text, _option("A,B", "Its inputs, if other columns.")] = None,
-    validate_outputs: Annotated[Text, _option("C,D", "Its outputs, if other columns.")] = None,
-    encoding: Annotated[Text, _option("NAME", "Of a text file, such as cp1251.")] = None,
-    decimal: Annotated[Text, _option("point|comma", "Where 1,234 could be either.")] = None,
-    dates: Annotated[Text, _option("dmy|mdy", "Where 01/02/2024 could be either.")] = None,
-    plot: Annotated[Text, _option("FILE", "Draw model and data, as .png, .svg or .pdf.")] = None,
+    start: Annotated[Text, option("auto|rest|first|free", "The state at the first row.")] = None,
+    order: Annotated[int | None, option("1|2|3", "Lags in each element. [default: auto]")] = None,
+    at: Annotated[Text, option("14,11", "The outputs of the plant's operating point.")] = None,
+    twin: Annotated[Text, option("RIG", "Fit this profile's twin instead of a plant.")] = None,
+    keep: Annotated[Text, option("WORDS", "Twin parameters to leave, such as tank.area.")] = None,
+    free: Annotated[Text, option("WORDS", "Also fit height, elevation or gauge.gain.")] = None,
+    validate: Annotated[Text, option("LOG", "A second record to test the model on.")] = None,
+    validate_inputs: Annotated[Text, option("A,B", "Its inputs, if other columns.")] = None,
+    validate_outputs: Annotated[Text, option("C,D", "Its outputs, if other columns.")] = None,
+    encoding: Annotated[Text, option("NAME", "Of a text file, such as cp1251.")] = None,
+    decimal: Annotated[Text, option("point|comma", "Where 1,234 could be either.")] = None,
+    dates: Annotated[Text, option("dmy|mdy", "Where 01/02/2024 could be either.")] = None,
+    plot: Annotated[Text, option("FILE", "Draw model and data, as .png, .svg or .pdf.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -62,7 +56,7 @@ def command(
 
     A run or autotune folder needs no columns. It says which parameters the data do not fix.
     """
-    from tankloop.cli.identified import print_identification, print_twin_fit
+    from tankloop.cli.identify_text import print_identification, print_twin_fit
     from tankloop.cli.output import print_json
 
     misplaced = {
@@ -72,17 +66,17 @@ def command(
         "--setpoints": setpoints,
         "--input-range": input_range,
     }
-    for option, value in (misplaced if twin else {"--keep": keep, "--free": free}).items():
+    for flag, value in (misplaced if twin else {"--keep": keep, "--free": free}).items():
         if value is not None:
-            raise InputError(f"{option} {'does not go with' if twin else 'needs'} --twin.")
+            raise InputError(f"{flag} {'does not go with' if twin else 'needs'} --twin.")
     shared: dict[str, Any] = {
         "inputs": _words(inputs),
         "outputs": _words(outputs),
         "time": time,
         "period": period,
         "time_unit": time_unit,
-        "before": None if before is None else numbers(before, "--before"),
-        "span": None if span is None else numbers(span, "--span"),
+        "before": optional_numbers(before, "--before"),
+        "span": optional_numbers(span, "--span"),
         "validate": validate,
         "validate_inputs": _words(validate_inputs),
         "validate_outputs": _words(validate_outputs),
@@ -104,8 +98,8 @@ def command(
     else:
         from tankloop.jobs.identify import identify
 
-        levels = None if at is None else numbers(at, "--at")
-        limits = None if input_range is None else numbers(input_range, "--input-range")
+        levels = optional_numbers(at, "--at")
+        limits = optional_numbers(input_range, "--input-range")
         shared |= {"setpoints": _words(setpoints), "input_range": limits}
         found = identify(log, out, start=start, order=order, at=levels, **shared)
         (print_json if as_json else print_identification)(found)

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -28,15 +28,24 @@ Speed = Annotated[
 ]
 
 
-def numbers(text: str, option: str) -> tuple[float, ...]:
+def option(metavar: str, text: str, *names: str) -> Any:
+    """Its help says what the default is, where that is worth saying."""
+    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def numbers(text: str, flag: str) -> tuple[float, ...]:
     """The numbers of an option such as `--at 14,11`."""
     try:
         values = tuple(float(part) for part in text.replace("−", "-").split(","))
     except ValueError:
         values = (math.nan,)
     if not all(map(math.isfinite, values)):
-        raise InputError(f'{option} takes numbers with commas between them, not "{text}".')
+        raise InputError(f'{flag} takes numbers with commas between them, not "{text}".')
     return values
+
+
+def optional_numbers(text: str | None, flag: str) -> tuple[float, ...] | None:
+    return None if text is None else numbers(text, flag)
 
 
 def speed_factor(text: str | None) -> float | None:

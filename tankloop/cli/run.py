@@ -27,9 +27,9 @@ def command(
     json: Json = False,
 ) -> None:
     """Run an experiment under a design or your own controller, or in open loop."""
+    from tankloop.assembly.run import carry_out, prepare_run
     from tankloop.cli.output import print_json
-    from tankloop.cli.scores import print_run
-    from tankloop.jobs.run import carry_out, prepare_run
+    from tankloop.cli.run_text import print_run
 
     plan = prepare_run(
         target,

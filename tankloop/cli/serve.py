@@ -44,7 +44,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Put a rig's twin behind the rig's own protocol, on loopback or a pty."""
-    from tankloop.cli.serving import obey_typed_faults, watch
+    from tankloop.cli.serve_terminal import obey_typed_faults, watch
     from tankloop.config.edit import edited
     from tankloop.config.errors import InputError
     from tankloop.config.files import load, source_text

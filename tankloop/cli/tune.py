@@ -3,72 +3,67 @@ from typing import Annotated, Any
 
 import typer
 
-from tankloop.cli.options import Force, Json, numbers
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
+from tankloop.cli.options import Force, Json, numbers, option, optional_numbers
+from tankloop.config.errors import InputError
 
 
 def command(
     target: Annotated[str, typer.Argument(metavar="PLANT|RIG", show_default=False)],
-    out: Annotated[Path | None, _option("FILE", "Write the design here.", "-o", "--out")] = None,
+    out: Annotated[Path | None, option("FILE", "Write the design here.", "-o", "--out")] = None,
     at: Annotated[
         list[str] | None,
-        _option("14,11", "A rig's levels. optimal takes several, for one design that suits all."),
+        option("14,11", "A rig's levels. optimal takes several, for one design that suits all."),
     ] = None,
     method: Annotated[
         str | None,
-        _option(
+        option(
             "NAME",
             "optimal, simplified, imc-filter, reference-model, sequential or blt. "
             "[default: optimal, or simplified with --lambda]",
         ),
     ] = None,
-    ms: Annotated[
-        float | None, _option("N", "The highest peak sensitivity. [default: 1.6]")
-    ] = None,
-    pairing: Annotated[str | None, _option("2,1", "The input that each loop drives.")] = None,
-    decoupler: Annotated[str | None, _option("KIND", "forward, inverted, static or none.")] = None,
-    controller: Annotated[str | None, _option("pi|pid", "The form of the loops.")] = None,
+    ms: Annotated[float | None, option("N", "The highest peak sensitivity. [default: 1.6]")] = None,
+    pairing: Annotated[str | None, option("2,1", "The input that each loop drives.")] = None,
+    decoupler: Annotated[str | None, option("KIND", "forward, inverted, static or none.")] = None,
+    controller: Annotated[str | None, option("pi|pid", "The form of the loops.")] = None,
     weight: Annotated[
-        str | None, _option("W", 'The uncertainty weight. [default: "(s + 0.2)/(2s + 1)"]')
+        str | None, option("W", 'The uncertainty weight. [default: "(s + 0.2)/(2s + 1)"]')
     ] = None,
     noise_gain: Annotated[
-        float | None, _option("N", "optimal: the highest gain from sensors to actuators.")
+        float | None, option("N", "optimal: the highest gain from sensors to actuators.")
     ] = None,
     improve: Annotated[
-        str | None, _option("DESIGN", "optimal: beat this design, and be no less robust.")
+        str | None, option("DESIGN", "optimal: beat this design, and be no less robust.")
     ] = None,
     travel_factor: Annotated[
-        float | None, _option("N", "With --improve: times its actuator travel. [default: 3]")
+        float | None, option("N", "With --improve: times its actuator travel. [default: 3]")
     ] = None,
     noise_factor: Annotated[
-        float | None, _option("N", "With --improve: times its noise gain. [default: 4]")
+        float | None, option("N", "With --improve: times its noise gain. [default: 4]")
     ] = None,
     lambdas: Annotated[
-        str | None, _option("2.9,4.1", "The closed-loop time constants.", "--lambda")
+        str | None, option("2.9,4.1", "The closed-loop time constants.", "--lambda")
     ] = None,
     loop_delays: Annotated[
-        str | None, _option("1,3", "simplified: the closed loops' delays. [default: from det G]")
+        str | None, option("1,3", "simplified: the closed loops' delays. [default: from det G]")
     ] = None,
     reduced: Annotated[
         list[str] | None,
-        _option("MODEL", "imc-filter: a first-order model with delay, once for each loop."),
+        option("MODEL", "imc-filter: a first-order model with delay, once for each loop."),
     ] = None,
     gamma: Annotated[
-        str | None, _option("0.9,0.8", "imc-filter: the set-point filter's lead. [default: 0.8]")
+        str | None, option("0.9,0.8", "imc-filter: the set-point filter's lead. [default: 0.8]")
     ] = None,
     damping: Annotated[
-        str | None, _option("0.7,0.8", "reference-model: damping ratios. [default: 0.8]")
+        str | None, option("0.7,0.8", "reference-model: damping ratios. [default: 0.8]")
     ] = None,
-    settling: Annotated[str | None, _option("8,25", "reference-model: settling times.")] = None,
+    settling: Annotated[str | None, option("8,25", "reference-model: settling times.")] = None,
     delays: Annotated[
-        str | None, _option("lag|exact", "reference-model: how it treats delays. [default: lag]")
+        str | None, option("lag|exact", "reference-model: how it treats delays. [default: lag]")
     ] = None,
     cancel: Annotated[
         str | None,
-        _option("1:2,3:2", "sequential: decouple only these, each as output:loop."),
+        option("1:2,3:2", "sequential: decouple only these, each as output:loop."),
     ] = None,
     force: Force = False,
     json: Json = False,
@@ -125,13 +120,11 @@ def command(
         typer.echo(f"Wrote {out}", err=True)
 
 
-def _listed(text: str | None, option: str) -> tuple[Any, ...]:
-    return () if text is None else numbers(text, option)
+def _listed(text: str | None, flag: str) -> tuple[Any, ...]:
+    return optional_numbers(text, flag) or ()
 
 
 def _interactions(text: str) -> list[tuple[int, int]]:
-    from tankloop.config.errors import InputError
-
     try:
         pairs = (part.split(":") for part in text.split(","))
         return [(int(output), int(loop)) for output, loop in pairs]

@@ -1,53 +1,12 @@
 """First contact with a rig: does it answer, what does it read, and what is likely to be wrong."""
 
-import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from pathlib import Path
 
-from serial.tools.list_ports import comports
-
-from tankloop.bringup.driving import drive, require_command, require_seconds
-from tankloop.bringup.pump_test import PumpResponse, PumpTest, response_findings
+from tankloop.bringup.checkup import Checkup, examine, listen_for_starter, serial_ports
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike, load
-from tankloop.config.link import SerialLink
 from tankloop.config.profile import Profile
-from tankloop.config.text import require_free, write_text
-from tankloop.rig.links.lock import RigLock
-from tankloop.rig.probe.enables import nothing_moved
-from tankloop.rig.probe.finding import Finding, Tell, printable
-from tankloop.rig.probe.placement import REGISTER_KEYS
-from tankloop.rig.probe.readings import ActuatorReading, SensorReading
-from tankloop.rig.probe.starter import starter_profile
-from tankloop.rig.probe.survey import survey
-from tankloop.rig.probe.timing import LinkTiming
 from tankloop.runtime.session.setup import set_up
-
-# With one of these wrong, the trips would watch, or the command would reach, the wrong register.
-_REGISTER_TOPICS = REGISTER_KEYS | {"range"}
-
-
-@dataclass(frozen=True)
-class SerialPortInfo:
-    device: str
-    description: str
-
-
-@dataclass(frozen=True)
-class Checkup:
-    """Without a rig only `ports` is filled. `ready` means that no finding is serious."""
-
-    ports: tuple[SerialPortInfo, ...]
-    where: str | None = None
-    answers: bool = False
-    ready: bool = False
-    sensors: tuple[SensorReading, ...] = ()
-    actuators: tuple[ActuatorReading, ...] = ()
-    timing: LinkTiming | None = None
-    pumps: tuple[PumpResponse, ...] = ()
-    findings: tuple[Finding, ...] = ()
-    starter: str | None = None  # the text of a profile for a board that streams
 
 
 def check(
@@ -68,58 +27,14 @@ def check(
     turn for `pump_seconds`. `scan` widens the search for a silent device. With a `port`
     and no rig, it listens for a board that streams, and writes a starter profile to `out`.
     """
-    ports = tuple(SerialPortInfo(p.device, printable(p.description)) for p in sorted(comports()))
-
-    def tell(text: str) -> None:
-        if progress:
-            print(text, file=sys.stderr)
-
     if out is not None and (rig is not None or not port):
         raise InputError("-o writes a starter profile: tankloop check --port PORT -o rig.toml.")
     if rig is None:
         if pumps or scan:
             raise InputError("--pump and --scan need a rig profile: tankloop check RIG.")
-        return Checkup(ports, starter=_starter(port, out, overwrite, tell) if port else None)
+        starter = listen_for_starter(port, out, overwrite, progress) if port else None
+        return Checkup(serial_ports(), starter=starter)
     setup = set_up(load(rig, Profile), port=port)
     if setup.simulated:
         raise InputError("the driver has `advance`, so it is a simulator, with no link to check.")
-    profile = setup.profile
-    values = {require_command(profile, name, value): value for name, value in (pumps or {}).items()}
-    require_seconds(seconds, "--seconds")
-    require_seconds(pump_seconds, "--for")
-
-    link = profile.require_link()
-    tell(f"Reading {link.where}.")
-    with RigLock(link):
-        found = survey(profile, seconds, scan, tell)
-    result = Checkup(ports, link.where, **vars(found))
-    if values and found.answers:
-        result = _with_pump_test(result, profile, PumpTest(profile, values, pump_seconds), progress)
-    serious = any(finding.serious for finding in result.findings)
-    return replace(result, ready=result.answers and not serious)
-
-
-def _starter(port: str, out: PathLike | None, overwrite: bool, tell: Tell) -> str:
-    link = SerialLink.from_data({"kind": "serial", "port": port, "reply": "", "command": ""})
-    if out is not None:
-        require_free(Path(out), overwrite=overwrite)
-    with RigLock(link):
-        text = starter_profile(link, tell)
-    if out is not None:
-        write_text(Path(out), text, overwrite=overwrite)
-    return text
-
-
-def _with_pump_test(result: Checkup, profile: Profile, test: PumpTest, progress: bool) -> Checkup:
-    if any(finding.serious and finding.topic in _REGISTER_TOPICS for finding in result.findings):
-        refusal = Finding("pump", "No pump was moved, since the registers are in doubt.")
-        return replace(result, findings=(*result.findings, refusal))
-    responses = tuple(test.responses(drive(profile, test.stages, "check", progress)))
-    findings = [finding for finding in result.findings if finding.topic != "safe"]  # all are now
-    for response in responses:
-        findings += response_findings(profile, response)
-    safe = dict(zip(profile.actuator_names, profile.safe_values, strict=True))
-    driven = [response for response in responses if response.value != safe[response.name]]
-    if driven and not any(response.answered for response in driven):
-        findings.append(nothing_moved(profile))
-    return replace(result, pumps=responses, findings=tuple(findings))
+    return examine(setup.profile, seconds, scan, pumps or {}, pump_seconds, progress)

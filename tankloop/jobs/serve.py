@@ -12,8 +12,6 @@ from tankloop.config.text import require_free
 from tankloop.rig.server.endpoints import endpoint_for
 from tankloop.rig.server.served import Served, serving
 
-__all__ = ["Served", "serve"]
-
 MAX_SPEED = 1000.0
 
 

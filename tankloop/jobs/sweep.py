@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from tankloop.assembly.run import prepare_run
 from tankloop.config.design import Design
 from tankloop.config.errors import warn
 from tankloop.config.experiment import Experiment
 from tankloop.config.files import PathLike, load
 from tankloop.config.profile import Profile
 from tankloop.config.variation import varied
-from tankloop.jobs.run import prepare_run
 from tankloop.runtime.sweep import Sweep, require_options, swept
 
 

@@ -1,6 +1,6 @@
 """The operator's window, which runs in a process of its own.
 
-`launch`, `link` and `messages` are the loop's side and never import Qt. The rest is the window's.
+`launch`, `loop_side` and `messages` serve the loop and never import Qt. The rest is the window's.
 """
 
 from tankloop.window.launch import close_windows, open_window

@@ -25,7 +25,7 @@ def main() -> None:
     _silence(1)
     try:
         _start_qt(outbox)
-        from tankloop.window.connection import Connection
+        from tankloop.window.window_side import Connection
     except ImportError as error:
         _fail(outbox, f"the window cannot load Qt: {error}.\n{_ON_LINUX}")
     from PySide6.QtWidgets import QApplication

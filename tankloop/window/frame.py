@@ -10,9 +10,10 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QVBoxLayout
 from tankloop.config.errors import InputError
 from tankloop.config.event_text import log_line
 from tankloop.runtime.orders import Order, Stop
+from tankloop.window.banner import Banner
 from tankloop.window.edit_checks import EditChecks
 from tankloop.window.gains import Gains
-from tankloop.window.header import Banner, Header
+from tankloop.window.header import Header
 from tankloop.window.log import EventLog
 from tankloop.window.loops import Loops
 from tankloop.window.messages import Action, Caution, Ended, RunFacts, Update

@@ -11,7 +11,7 @@ from tankloop.runtime.child import start_child
 if TYPE_CHECKING:
     from tankloop.runtime.session.operator import Panel
     from tankloop.runtime.session.session import Session
-    from tankloop.window.link import WindowLink
+    from tankloop.window.loop_side import WindowLink
 
 _DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 
@@ -21,7 +21,7 @@ _opened: "list[WindowLink]" = []
 def open_window(session: "Session") -> "Panel":
     """Returns once the window is on screen. It replaces those of this process's finished runs."""
     # The window's own process imports this package too, and has no use for the rig's modules.
-    from tankloop.window.link import WindowLink
+    from tankloop.window.loop_side import WindowLink
 
     _require_screen()
     link = WindowLink(session, start_child(__package__))

@@ -7,6 +7,7 @@ from tankloop.config.signals import Sensor
 from tankloop.runtime.orders import Order
 from tankloop.window.messages import Action
 from tankloop.window.pump_controls import PumpControls
+from tankloop.window.readouts import with_unit
 from tankloop.window.state import RunState
 from tankloop.window.widgets import (
     RIGHT,
@@ -19,7 +20,6 @@ from tankloop.window.widgets import (
     TableView,
     label,
 )
-from tankloop.window.words import with_unit
 
 
 class LoopControls(PumpControls):

@@ -6,9 +6,9 @@ import numpy as np
 
 from tankloop.config.record import Event
 from tankloop.config.wording import capitalised, counted
+from tankloop.window.readouts import duration
 from tankloop.window.state import RunState
 from tankloop.window.widgets import RIGHT, Card, Line, TableView, progress_bar
-from tankloop.window.words import duration
 
 _MOST_PHASES = 7  # on show; the log has the earlier ones
 _BLOCKS = 200

@@ -11,7 +11,7 @@ from tankloop.config.record import Event, column_names
 from tankloop.palette import series_colour
 from tankloop.window.history import History
 from tankloop.window.messages import Ended, RunFacts, Update
-from tankloop.window.words import number
+from tankloop.window.readouts import fixed_point
 
 _RECENT_TICKS = 200
 _SILENCE = 2.0  # s beyond the next tick, before the picture counts as stale
@@ -67,7 +67,7 @@ class RunState:
         """Its value as text, as precise as its range calls for or, without one, its history."""
         low, high = self._ranges[column] or self.extremes(column)
         # A signal that has only ever been near zero is not worth six decimals.
-        return number(self.value(column), max(abs(low), abs(high), 0.1))
+        return fixed_point(self.value(column), max(abs(low), abs(high), 0.1))
 
     def extremes(self, *columns: str) -> tuple[float, float]:
         """The lowest and highest value so far, or NaN before the first."""

@@ -8,10 +8,10 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from tankloop.config.twin import Twin
 from tankloop.palette import ALARM, INK, MUTED, PANEL, RULE, SKY
-from tankloop.window.scene import Vessel, level_in, scale_of, vessels_of
+from tankloop.window.readouts import fixed_point, with_unit
 from tankloop.window.state import RunState
+from tankloop.window.tank_layout import Vessel, level_in, scale_of, vessels_of
 from tankloop.window.theme import ALARM_TEXT, FAINT, WATER, font, pen
-from tankloop.window.words import number, with_unit
 
 _ABOVE, _BELOW = 24, 16  # pixels over a tank for its spouts, and under the lowest for outlets
 _WIDEST = 104
@@ -102,7 +102,7 @@ class Tanks(QWidget):
         elif sensor:
             reading = with_unit(state.figure(sensor.name), sensor)
         else:
-            reading = number(level, scale_of(vessel, state)[1])
+            reading = fixed_point(level, scale_of(vessel, state)[1])
         name = sensor.name if sensor else vessel.name
         lines = QRectF(box.left() + 4, box.bottom() - 2 * _LINE - 6, box.width() - 8, _LINE)
         painter.setPen(Qt.PenStyle.NoPen)

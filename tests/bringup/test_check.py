@@ -56,7 +56,7 @@ def said(result, topic):
 
 def test_without_a_rig_it_lists_the_ports(cli, monkeypatch):
     port = SimpleNamespace(device="COM7", description="[red]Uno\x1b[2J")
-    monkeypatch.setattr("tankloop.jobs.check.comports", lambda: [port])
+    monkeypatch.setattr("tankloop.bringup.checkup.comports", lambda: [port])
     outcome = cli("check")
     assert outcome.status == 0
     assert "COM7" in outcome.out

@@ -3,7 +3,7 @@
 import pytest
 
 from tankloop import Design, Loop, TankloopWarning, linearise, load, read_record, run
-from tankloop.jobs.run import prepare_run
+from tankloop.assembly.run import prepare_run
 from tests.support.runs import FILL, TANK_PI, experiment
 
 RIG = load("two-tank-tcp")

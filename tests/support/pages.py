@@ -4,9 +4,9 @@ import json
 from html.parser import HTMLParser
 from pathlib import Path
 
+from tankloop.assembly.run import carry_out, prepare_run
 from tankloop.config.files import load, loads, save, source_text
 from tankloop.config.profile import Profile
-from tankloop.jobs.run import carry_out, prepare_run
 from tests.support.runs import FILL, TANK_PI, experiment
 
 STEPS = experiment(150, FILL, {"at": 100, "setpoint": {"level1": 15}})

@@ -11,8 +11,8 @@ from PySide6.QtCore import QCoreApplication, QEvent, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from tankloop.window.connection import Connection
 from tankloop.window.messages import arrivals
+from tankloop.window.window_side import Connection
 
 
 class _Process:

@@ -2,9 +2,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from tankloop.assembly.run import prepare_run
 from tankloop.config.files import load
 from tankloop.config.profile import Profile
-from tankloop.jobs.run import prepare_run
 from tankloop.jobs.serve import serve
 from tankloop.runtime.run import conduct
 from tankloop.runtime.session.session import Session

@@ -99,7 +99,7 @@ def test_a_frozen_window_stalls_neither_the_loop_nor_the_ending(windows, monkeyp
         os.kill(windows[0].pid, signal.SIGSTOP)
         return panel
 
-    monkeypatch.setattr("tankloop.jobs.run.open_window", open_and_freeze)
+    monkeypatch.setattr("tankloop.assembly.run.open_window", open_and_freeze)
     # Far more samples than a pipe can hold.
     result = run("two-tank", TANK_PI, experiment(2000, FILL), sim=True, gui=True, speed=math.inf)
     assert (result.ending, result.timing.ticks) == ("completed", 20_001)

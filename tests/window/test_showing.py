@@ -16,7 +16,7 @@ from tankloop.config.record import column_names
 from tankloop.jobs.autotune import autotune
 from tankloop.window.frame import Window
 from tankloop.window.messages import Ended, RunFacts, Update
-from tankloop.window.scene import arrange
+from tankloop.window.tank_layout import arrange
 from tankloop.window.theme import WATER
 from tests.support.window import operating
 

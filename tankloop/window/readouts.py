@@ -5,7 +5,7 @@ import math
 from tankloop.config.signals import Signal
 
 
-def number(value: float, scale: float) -> str:
+def fixed_point(value: float, scale: float) -> str:
     """To four digits of `scale`, so that the point stays put while the value moves."""
     if not math.isfinite(value):
         return "–"

@@ -2,8 +2,8 @@
 
 from textwrap import indent
 
+from tankloop.bringup.checkup import Checkup
 from tankloop.cli.output import print_table
-from tankloop.jobs.check import Checkup
 from tankloop.rig.probe.timing import LinkTiming
 
 
