@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from tankloop.config.errors import InputError
+from tankloop.config.text import user_path
 from tankloop.config.value import Name, NonNegative, Number, Positive, Value, Whole
 
 _REQUIRED = {"chirp": ("amplitude", "period", "end_period"), "file": ("path", "column")}
@@ -48,4 +49,4 @@ class Excitation(Value):
         return self.changed(**{key: time * factor for key, time in times.items() if time})
 
     def beside(self, folder: Path) -> Self:
-        return self.changed(path=folder / Path(self.path).expanduser()) if self.path else self
+        return self.changed(path=folder / user_path(self.path)) if self.path else self

@@ -15,7 +15,7 @@ from tankloop.config.experiment import Experiment
 from tankloop.config.limits import MAX_TOML_BYTES
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.config.text import read_text, write_text
+from tankloop.config.text import read_text, user_path, write_text
 from tankloop.config.value import FORMAT, Document
 from tankloop.config.wording import printable
 
@@ -42,7 +42,7 @@ def example_names() -> list[str]:
 
 def locate(source: PathLike) -> Path:
     """The user's file or, where there is none, the shipped example of that name."""
-    path = Path(source).expanduser()
+    path = user_path(source)
     if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 (it never raises)
         return path
     name = str(source).lower()
@@ -118,7 +118,7 @@ def dumps(value: Document, comment: str = "") -> str:
 
 def save(value: Document, path: PathLike, *, overwrite: bool = False, comment: str = "") -> None:
     """Write a plant, design, rig profile or experiment. An existing file is refused."""
-    write_text(Path(path), dumps(value, comment), overwrite=overwrite)
+    write_text(user_path(path), dumps(value, comment), overwrite=overwrite)
 
 
 def source_text(source: Document | PathLike) -> str:

@@ -18,7 +18,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike
 from tankloop.config.limits import MAX_RECORD_BYTES
 from tankloop.config.profile import Profile
-from tankloop.config.text import read_text
+from tankloop.config.text import read_text, user_path
 from tankloop.config.value import FORMAT
 
 SAMPLES = "samples.csv"
@@ -114,7 +114,7 @@ def require_empty(folder: Path) -> None:
 
 def read_record(folder: PathLike) -> Record:
     """Read a run folder. A line that a killed run left unfinished is passed over."""
-    folder = Path(folder)
+    folder = user_path(folder)
     if not (folder / SAMPLES).is_file():
         raise InputError(f"{folder} is not a run folder: it has no {SAMPLES}.")
     summary = read_summary(folder)

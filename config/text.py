@@ -16,6 +16,11 @@ _MARKS = (
 )
 
 
+def user_path(name: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder. `Path.expanduser` raises on a name such as `~$log.xlsx`."""
+    return Path(os.path.expanduser(name))  # noqa: PTH111
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from tankloop.config.errors import InputError, suggest
+from tankloop.config.text import user_path
 
 _REFERENCE = re.compile(r"(?P<place>.+\.py|\w+(?:\.\w+)*):(?P<name>\w+)", re.IGNORECASE)
 
@@ -27,7 +28,7 @@ def split_reference(reference: str) -> tuple[str, str]:
 def import_reference(reference: str, folder: Path) -> Any:
     """Run the file or module, and give what it names. Both are looked for in `folder`."""
     place, name = split_reference(reference)
-    path = (folder / Path(place).expanduser()).absolute() if is_file(place) else None
+    path = (folder / user_path(place)).absolute() if is_file(place) else None
     if path and not path.is_file():
         raise InputError(f"{reference}: there is no file {path}.")
     # Last, so that the user's own serial.py or queue.py hides no library.

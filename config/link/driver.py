@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from tankloop.config.errors import InputError
 from tankloop.config.link.base import Actuators, BaseLink, Sensors
 from tankloop.config.signals import Actuator
+from tankloop.config.text import user_path
 from tankloop.config.user_code import split_reference
 from tankloop.config.value import Name
 
@@ -54,7 +55,7 @@ class PythonLink(BaseLink):
         return next((key for key in _PORT_OPTIONS if key in self.options), None)
 
     def beside(self, folder: Path) -> Self:
-        return self.changed(folder=str(folder / Path(self.folder).expanduser()))
+        return self.changed(folder=str(folder / user_path(self.folder)))
 
     def with_port(self, text: str) -> Self:
         key = self.port_option

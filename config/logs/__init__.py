@@ -15,6 +15,7 @@ from tankloop.config.logs.matlab import read_matlab
 from tankloop.config.logs.tdms import read_tdms
 from tankloop.config.logs.workbook import read_workbook
 from tankloop.config.record import Record
+from tankloop.config.text import user_path
 
 __all__ = ["Column", "Log", "LogSource", "Spelling", "read_log"]
 
@@ -35,7 +36,7 @@ def read_log(source: LogSource, spelling: Spelling | None = None) -> Log:
         return read_run(source)
     if not isinstance(source, str | os.PathLike):
         return read_arrays(source, spelling)
-    path = Path(source).expanduser()
+    path = user_path(source)
     if path.is_dir():
         return read_folder(path)
     try:

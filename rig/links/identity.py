@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tankloop.config.link import Link, PythonLink
+from tankloop.config.text import user_path
 from tankloop.config.user_code import is_file, split_reference
 
 
@@ -29,4 +30,4 @@ def identity(link: Link) -> str:
 def _port(name: str) -> str:
     if sys.platform == "win32":
         return name.upper().removeprefix("\\\\.\\")
-    return os.path.realpath(os.path.expanduser(name))  # noqa: PTH111 (it never raises)
+    return os.path.realpath(user_path(name))

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tankloop.config.errors import InputError, RigError
+from tankloop.config.text import user_path
 
 
 class PtyPeer:
@@ -111,7 +112,7 @@ def may_link(path: str) -> bool:
 
 
 def _absolute(path: str) -> Path:
-    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111 (it never raises)
+    return user_path(path).absolute()
 
 
 def _is_abandoned(link: Path) -> bool:

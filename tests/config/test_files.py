@@ -135,3 +135,13 @@ def test_calibration_is_piecewise_linear_with_its_ends_extended():
     sensor = sensor.changed(calibration=[[300, 0], [100, 30], [200, 10]])
     assert [sensor.to_value(raw) for raw in (50, 150, 250, 400)] == [40, 20, 5, -10]
     assert [sensor.to_raw(value) for value in (40, 20, 5, -10)] == [50, 150, 250, 400]
+
+
+def test_a_tilde_is_the_home_folder_or_else_part_of_a_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    plant = loads(PLANT, Plant)
+    for name, place in ("~/plant.toml", "home/plant.toml"), ("~$plant.toml", "~$plant.toml"):
+        save(plant, name)
+        assert load(name, Plant) == load(tmp_path / place, Plant) == plant

@@ -247,3 +247,9 @@ def test_short_rows_with_no_sign_of_a_sparse_table_are_not_shifted_into_it(read)
     text = "t;pump;level\n" + "".join(f"{k};{'3;' if k % 3 < 2 else ''}10,5\n" for k in range(40))
     with pytest.warns(TankloopWarning, match="line 4 is incomplete, like 12 more"):
         assert np.nanmax(values(read(text), "pump")) == 3
+
+
+def test_a_name_that_starts_with_a_tilde_is_a_file_like_any_other(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~$log.csv").write_text(CLEAN)
+    np.testing.assert_equal(values(read_log("~$log.csv"), "level"), [LEVEL])
