@@ -5,10 +5,10 @@ from typing import Any
 
 from tankloop.config.errors import warn
 from tankloop.config.profile import Profile
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.drivers.client import DriverRig
 from tankloop.rig.links.lines.client import LineRig
 from tankloop.rig.links.modbus.client import ModbusRig
-from tankloop.rig.links.wired import HardwareRig
 
 _RIGS: dict[str, Callable[[Profile, Any], HardwareRig]] = {
     "modbus-rtu": ModbusRig,

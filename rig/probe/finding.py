@@ -22,6 +22,6 @@ def as_toml(changes: Mapping[str, object]) -> str:
     return ", ".join(pairs)
 
 
-def printable(text: str) -> str:
-    """A device's text, with nothing left in it that a terminal would obey."""
+def escaped(text: str) -> str:
+    """A device's text, with an escape sequence spelt out where a terminal would obey it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -5,7 +5,7 @@ from time import perf_counter, sleep
 
 from tankloop.config.errors import RigError
 from tankloop.config.link import Link
-from tankloop.rig.links.wired import HardwareRig
+from tankloop.rig.links.base import HardwareRig
 
 _LONGEST_PAUSE = 0.05
 _FEWEST_ATTEMPTS = 8

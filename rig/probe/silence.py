@@ -4,15 +4,23 @@ from collections.abc import Iterator
 
 from tankloop.config.link import ModbusLink, ModbusRtuLink, SerialLink
 from tankloop.config.profile import Profile
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.failures import BadReply, NoReply, PortError, Refused
 from tankloop.rig.links.lines.client import LineRig
 from tankloop.rig.links.modbus.client import ModbusRig
-from tankloop.rig.links.wired import HardwareRig
-from tankloop.rig.probe import contact
 from tankloop.rig.probe.finding import Finding, Tell
-from tankloop.rig.probe.pause import needed_gap
+from tankloop.rig.probe.gap import needed_gap
+from tankloop.rig.probe.line_shapes import is_garbled
+from tankloop.rig.probe.other_settings import (
+    longer_timeout,
+    other_device_id,
+    other_framing,
+    other_line_settings,
+    other_rtu_settings,
+    silent_devices,
+)
 from tankloop.rig.probe.placement import misplaced
-from tankloop.rig.probe.reply import is_garbled, reply_finding
+from tankloop.rig.probe.reply import reply_finding
 
 
 def why_no_answer(rig: HardwareRig, profile: Profile, scan: bool, tell: Tell) -> Iterator[Finding]:
@@ -38,17 +46,17 @@ def _why_no_lines(
     if rig.answers_seen and (gap := needed_gap(profile, tell)):
         yield gap
     else:
-        yield contact.other_line_settings(profile, link, bool(lines), scan, tell)
+        yield other_line_settings(profile, link, bool(lines), scan, tell)
 
 
 def _why_no_modbus(
     rig: ModbusRig, profile: Profile, link: ModbusLink, scan: bool, tell: Tell
 ) -> Iterator[Finding]:
     try:
-        silent = contact.silent_devices(rig, profile, link)
+        silent = silent_devices(rig, profile, link)
     except PortError:  # a gateway may hang up on frames of the other kind
         rig.close()
-        if not (framing := contact.other_framing(profile, link, tell)):
+        if not (framing := other_framing(profile, link, tell)):
             raise
         yield framing
         return
@@ -57,13 +65,12 @@ def _why_no_modbus(
         return
     if link.device_of(profile.sensors[0]) in silent:
         rig.close()
-        for attempt in contact.other_framing, contact.longer_timeout:
+        for attempt in other_framing, longer_timeout:
             if finding := attempt(profile, link, tell):
                 yield finding
                 return
     found = [
-        contact.other_device_id(rig, profile, link, signals, scan, tell)
-        for signals in silent.values()
+        other_device_id(rig, profile, link, signals, scan, tell) for signals in silent.values()
     ]
     if not any(found) and isinstance(link, ModbusRtuLink) and not link.address:
         if rig.echo_seen:
@@ -71,7 +78,7 @@ def _why_no_modbus(
                 "echo", "The adapter echoes each request, so it works, but no reply follows."
             )
         rig.close()
-        found = [contact.other_rtu_settings(profile, link, scan, tell)]
+        found = [other_rtu_settings(profile, link, scan, tell)]
     yield from filter(None, found)
     if not any(found):
         wider = "" if scan else " --scan tries every device id, and waits for a board that resets."

@@ -12,8 +12,14 @@ from tankloop.config.link import SerialLink
 from tankloop.config.template import parse_template
 from tankloop.rig.links.lines.splitter import LineSplitter
 from tankloop.rig.links.serial_channel import channel_for
-from tankloop.rig.probe.finding import Tell, as_toml, printable
-from tankloop.rig.probe.reply import commonest, is_garbled, is_hexadecimal, labels_of, template_for
+from tankloop.rig.probe.finding import Tell, as_toml, escaped
+from tankloop.rig.probe.line_shapes import (
+    commonest,
+    is_garbled,
+    is_hexadecimal,
+    labels_of,
+    template_for,
+)
 
 _BAUDS = (9600, 115200, 57600, 38400, 19200)
 _LISTEN = 8.0  # s; opening the port resets an Arduino
@@ -89,7 +95,7 @@ def _profile(port: str, times: Sequence[float], lines: Sequence[str]) -> str:
     unnamed = template_for(alike[-1], {}, hexadecimal)
     rows = list(filter(None, map(parse_template(unnamed).match, alike))) if unnamed else []
     if len(rows) < _FEWEST_LINES:
-        raise RigError(f"its lines hold no steady pattern of numbers: {printable(lines[-1][:120])}")
+        raise RigError(f"its lines hold no steady pattern of numbers: {escaped(lines[-1][:120])}")
     columns = list(zip(*(row.values() for row in rows), strict=True))
     places = _likely_levels(labels, columns)
     names = {place: f"level{number}" for number, place in enumerate(places, 1)}
@@ -97,7 +103,7 @@ def _profile(port: str, times: Sequence[float], lines: Sequence[str]) -> str:
     arrivals = [time for time, line in zip(times, lines, strict=True) if line in alike]
     interval = (arrivals[-1] - arrivals[0]) / (len(arrivals) - 1)
     head = _HEAD.format(
-        example=printable(alike[-1][:120]),
+        example=escaped(alike[-1][:120]),
         period=next((period for period in _PERIODS if period > 0.9 * interval), _PERIODS[-1]),
         port=port,
         reply=as_toml({"reply": template_for(alike[-1], names, hexadecimal)}),

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from tankloop.config.errors import RigError
 from tankloop.config.link import Modbus, SerialLink, SerialPort
 from tankloop.config.profile import Profile
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.failures import PortError
 from tankloop.rig.links.hardware import open_rig
 from tankloop.rig.links.lines.client import LineRig
 from tankloop.rig.links.modbus.client import ModbusRig
-from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.finding import Finding, Tell
-from tankloop.rig.probe.pause import fails_in_a_hurry, needed_gap
+from tankloop.rig.probe.gap import fails_in_a_hurry, needed_gap
 from tankloop.rig.probe.placement import REGISTER_KEYS, misplaced
 from tankloop.rig.probe.readings import (
     ActuatorReading,

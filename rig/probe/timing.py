@@ -11,8 +11,8 @@ import numpy as np
 from tankloop.config.errors import InputError
 from tankloop.config.link import SerialLink, SerialPort
 from tankloop.config.profile import Profile
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.hardware import open_rig
-from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.finding import Finding
 from tankloop.rig.probe.sampling import Samples
 
@@ -99,7 +99,7 @@ def _faster_baud(profile: Profile, timing: LinkTiming) -> str:
     link = profile.require_link()
     if isinstance(link, SerialPort) and not link.address:
         for baud in (baud for baud in COMMON_BAUDS if baud > link.baud):
-            wire_time = open_rig(profile.changed(link=link.changed(baud=baud))).wire_time()
+            wire_time = open_rig(profile.with_link(baud=baud)).wire_time()
             if (timing.needed - timing.wire_time + wire_time) * _HEADROOM <= timing.period:
                 return f", or set both the device and the profile to {baud} baud"
     return ""

@@ -7,7 +7,7 @@ from time import perf_counter, sleep
 
 from tankloop.config.errors import InputError
 from tankloop.config.fault import Fault
-from tankloop.config.link import Link, ModbusTcpLink, PythonLink, SerialLink
+from tankloop.config.link import Link, ModbusLink, ModbusTcpLink, SerialLink
 from tankloop.config.profile import Profile
 from tankloop.rig.server.board import BoardDialect
 from tankloop.rig.server.client import Client, Dialect
@@ -73,7 +73,7 @@ class Server:
             self._dismiss(client)
 
     def _wait(self) -> list[int]:
-        watched = self._endpoint.doorbells() + [client.peer.fileno() for client in self._clients]
+        watched = self._endpoint.listeners() + [client.peer.fileno() for client in self._clients]
         timeout = min(_TICK, self._line_interval)
         if not watched:  # Windows cannot select on nothing
             sleep(timeout)
@@ -121,7 +121,7 @@ def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialec
     if isinstance(link, SerialLink):
         bench.enables = dict.fromkeys(range(len(link.start)), False)
         return lambda: BoardDialect(profile, link, bench)
-    assert not isinstance(link, PythonLink)
+    assert isinstance(link, ModbusLink)
     bench.enables = dict.fromkeys(range(len(link.enables)), False)
     registers = RegisterMap(profile, link, bench)
     kind = TcpDialect if isinstance(link, ModbusTcpLink) else RtuDialect

@@ -5,7 +5,7 @@ import re
 import sys
 
 from tankloop.config.errors import InputError
-from tankloop.config.link import Link, ModbusTcpLink, PythonLink, WireLink
+from tankloop.config.link import Link, ModbusTcpLink, SerialPort, WireLink
 from tankloop.config.link.base import SOCKET, host_and_port
 from tankloop.rig.server.loopback import Loopback
 from tankloop.rig.server.terminal import Terminal, may_link
@@ -19,10 +19,8 @@ def own_port(link: Link) -> str | None:
         host, number = link.address
         return str(number) if number >= _FIRST_UNPRIVILEGED_PORT or _is_loopback(host) else None
     windows_name = re.fullmatch(r"(\\\\\.\\)?COM\d+", link.where, re.IGNORECASE)
-    usable = not (
-        windows_name or sys.platform == "win32" or isinstance(link, PythonLink)
-    ) and may_link(link.where)
-    return link.where if usable else None
+    as_pty = isinstance(link, SerialPort) and not windows_name and sys.platform != "win32"
+    return link.where if as_pty and may_link(link.where) else None
 
 
 def endpoint_for(link: WireLink, port: str | None) -> Loopback | Terminal:

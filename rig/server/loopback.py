@@ -66,7 +66,7 @@ class Loopback:
             self._listener.close()
             self._listener = None
 
-    def doorbells(self) -> list[int]:
+    def listeners(self) -> list[int]:
         return [self._listener.fileno()] if self._listener else []
 
     def accept(self, present: int) -> SocketPeer | None:

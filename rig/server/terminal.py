@@ -84,7 +84,7 @@ class Terminal:
             os.close(self._master)
             self._master = None
 
-    def doorbells(self) -> list[int]:
+    def listeners(self) -> list[int]:
         return []  # a pty that nobody has open is always ready, so it must be polled
 
     def accept(self, present: int) -> PtyPeer | None:

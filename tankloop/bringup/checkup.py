@@ -15,7 +15,7 @@ from tankloop.config.profile import Profile
 from tankloop.config.text import require_free, write_text
 from tankloop.rig.links.lock import RigLock
 from tankloop.rig.probe.enables import nothing_moved
-from tankloop.rig.probe.finding import Finding, printable
+from tankloop.rig.probe.finding import Finding, escaped
 from tankloop.rig.probe.placement import REGISTER_KEYS
 from tankloop.rig.probe.readings import ActuatorReading, SensorReading
 from tankloop.rig.probe.starter import starter_profile
@@ -49,7 +49,7 @@ class Checkup:
 
 
 def serial_ports() -> tuple[SerialPortInfo, ...]:
-    return tuple(SerialPortInfo(p.device, printable(p.description)) for p in sorted(comports()))
+    return tuple(SerialPortInfo(p.device, escaped(p.description)) for p in sorted(comports()))
 
 
 def examine(

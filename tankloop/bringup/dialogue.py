@@ -13,9 +13,9 @@ from tankloop.config.link import Modbus
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Actuator, Sensor
 from tankloop.config.value import interval_text
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.hardware import connect
 from tankloop.rig.links.lock import RigLock
-from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.readings import amount
 from tankloop.rig.probe.sampling import sample
 from tankloop.rig.probe.trend import trend

@@ -9,7 +9,7 @@ from tankloop.bringup.answers import Fill, Level, sensor_answer
 from tankloop.bringup.points import Point
 from tankloop.config.errors import InputError
 from tankloop.config.template import parse_template
-from tankloop.rig.probe.reply import propose_template
+from tankloop.rig.probe.line_shapes import propose_template
 from tankloop.rig.probe.trend import trend
 
 FINITE = st.floats(-1e9, 1e9)

@@ -9,9 +9,9 @@ from tankloop.config.link import PythonLink
 from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError
 from tankloop.rig.driver import DriverError, driver_class, numbers, outputs
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.drivers.instance import Instance
 from tankloop.rig.links.failures import NoReply
-from tankloop.rig.links.wired import HardwareRig
 
 _TIMEOUT = 1.0  # s for a call
 _LEAST_OPENING = 10.0  # s; a library may wait for its board to boot

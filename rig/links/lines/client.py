@@ -18,6 +18,7 @@ from tankloop.config.link import SerialLink
 from tankloop.config.link.exchange import ParsedExchange
 from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError, Repeated
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.failures import BadReply, NoReply, PortError
 from tankloop.rig.links.lines.advice import advice
 from tankloop.rig.links.lines.board import Board
@@ -25,7 +26,6 @@ from tankloop.rig.links.lines.commands import Commands
 from tankloop.rig.links.lines.readers import Sample
 from tankloop.rig.links.lines.stream import SLOWEST_PACE
 from tankloop.rig.links.tcp_channel import FIRST_CONNECTION
-from tankloop.rig.links.wired import HardwareRig
 
 _SAMPLES_TO_OBEY = 3  # a streamed sample may have left before the command arrived
 
@@ -108,7 +108,7 @@ class LineRig(HardwareRig):
     def close(self) -> None:
         if self._board.channel.is_open:
             with suppress(LinkError):
-                self._commands.part()
+                self._commands.repeat_safe()
         self._board.channel.close()
 
     def _open(self) -> None:

@@ -24,13 +24,13 @@ class Commands:
         self.acknowledged = all(exchange.expect for exchange in self._writes)
         self._paced = link.streams and not self.acknowledged
         self._spent, self._sent_at = -1, 0.0
-        self._parting = self.stopped = False
+        self._safe_sent = self.stopped = False
         self.last = safe
         self.changed_at = 0.0  # when `last` was first sent
         self.reported: Sample = {}  # in the answers to the last command
 
     def may_send(self, values: Sample) -> bool:
-        urgent = values == self._safe and not self._parting
+        urgent = values == self._safe and not self._safe_sent
         if urgent or not self._paced or self._board.stream.count > self._spent:
             return True
         silent = not self._board.stream.is_fresh(now := perf_counter())
@@ -38,7 +38,7 @@ class Commands:
 
     def send(self, values: Sample) -> Sample:
         self._change_to(values)
-        self._parting, self.stopped, self.reported = values == self._safe, False, {}
+        self._safe_sent, self.stopped, self.reported = values == self._safe, False, {}
         self._spend_a_sample()
         self._ask_all(self._writes)
         return self.reported
@@ -55,7 +55,7 @@ class Commands:
         In a hurry nothing waits for calm or for a late answer, and no missing answer is an error.
         """
         self._change_to(self._safe)
-        self._parting, self.stopped = False, True
+        self._safe_sent, self.stopped = False, True
         self.reported = {} if values_too else self.reported
         exchanges = [*(self._writes if values_too else ()), *self._stop]
         if not hurried:
@@ -74,9 +74,9 @@ class Commands:
                 self._board.ignore_answer(_HURRIED)
         return answered
 
-    def part(self) -> None:
+    def repeat_safe(self) -> None:
         """Send a safe command once more, since no later command will mend a lost one."""
-        if self._parting and not self.acknowledged:
+        if self._safe_sent and not self.acknowledged:
             for exchange in self._writes:
                 self._board.send(exchange, self._safe)
 

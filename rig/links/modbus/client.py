@@ -8,6 +8,7 @@ from tankloop.config.errors import RigError
 from tankloop.config.link import ModbusLink
 from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.failures import ILLEGAL_FUNCTION, BadReply, NoReply, Refused
 from tankloop.rig.links.modbus.advice import WRONG_PLACE, advice
 from tankloop.rig.links.modbus.bus import Bus, read_request
@@ -21,7 +22,6 @@ from tankloop.rig.links.modbus.layout import (
 )
 from tankloop.rig.links.modbus.word_order import SwapWatch
 from tankloop.rig.links.modbus.writer import Writer
-from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.raw_values import calibrated
 
 _ENABLES_CHECKED_EVERY = 1.0  # s; a device may restart between two requests

@@ -34,7 +34,7 @@ class RtuMaster:
     def __init__(self, link: ModbusRtuLink, period: float, before_wait: Callable[[], None]) -> None:
         self._link = link
         self.channel = channel_for(link, before_wait)
-        self._patience = defaultdict[int, ReplyTimeout](
+        self._timeouts = defaultdict[int, ReplyTimeout](
             lambda: ReplyTimeout(link.timeout, period / 2)
         )
         self._unanswered: dict[int, deque[ModbusPDU]] = defaultdict(lambda: deque(maxlen=64))
@@ -72,7 +72,7 @@ class RtuMaster:
         if all(old.function_code != kind.function_code for old in unanswered):
             self._ask(kind(address=request.address, count=1, dev_id=request.dev_id))
             return
-        calm = self._patience[request.dev_id].seconds + self.wire_time(request)
+        calm = self._timeouts[request.dev_id].seconds + self.wire_time(request)
         give_up = perf_counter() + calm
         while self.channel.receive(perf_counter() + calm):
             if perf_counter() > give_up:
@@ -85,11 +85,11 @@ class RtuMaster:
         frame = RTU.buildFrame(request)
         self._unanswered[request.dev_id].append(request)
         self.channel.send(frame)
-        patience = self._patience[request.dev_id]
+        timeout = self._timeouts[request.dev_id]
         due = perf_counter() + self.wire_time(request)
-        reply = self._await_reply(request, frame, due + patience.seconds)
+        reply = self._await_reply(request, frame, due + timeout.seconds)
         if not self._unanswered[request.dev_id]:
-            patience.answered(perf_counter() - due)
+            timeout.answered(perf_counter() - due)
         return reply
 
     def _clear_line(self, request: ModbusPDU) -> None:
@@ -98,7 +98,7 @@ class RtuMaster:
         sleep(max(self._quiet_from + self._gap - perf_counter(), 0))
         data = self.channel.waiting()
         buffer = bytearray()
-        give_up = perf_counter() + self._patience[request.dev_id].seconds
+        give_up = perf_counter() + self._timeouts[request.dev_id].seconds
         while data and perf_counter() < give_up:
             buffer += data
             while found := take_rtu_frame(buffer, REPLIES):
@@ -148,6 +148,6 @@ class RtuMaster:
     def _credit_late(self, device: int, reply: bytes) -> bool:
         credited = self._credit(device, reply)
         if credited:
-            self._patience[device].answered_late()
+            self._timeouts[device].answered_late()
             self.late_seen = True
         return credited

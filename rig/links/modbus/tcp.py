@@ -31,7 +31,7 @@ class TcpMaster:
         self.channel = TcpChannel(link, before_wait)
         self._gap = link.gap
         self.late_seen = False
-        self._patience = ReplyTimeout(link.timeout, period / 2)
+        self._timeout = ReplyTimeout(link.timeout, period / 2)
         self._transaction = 0
         self._silences = 0
         self._swaps: bool | None = None  # whether the id comes back with its bytes swapped
@@ -53,7 +53,7 @@ class TcpMaster:
         self.channel.send(frame)
         sent = perf_counter()
         reply = self._await_reply(frame, TCP_HEADER + reply_size(request), sent)
-        self._patience.answered(perf_counter() - sent)
+        self._timeout.answered(perf_counter() - sent)
         self._silences = 0
         if not fits(request, reply):
             raise BadReply("the reply has the wrong function or length")
@@ -62,7 +62,7 @@ class TcpMaster:
     def _await_reply(self, frame: bytes, size: int, sent: float) -> bytes:
         """Search for the transaction id, so that no late or broken frame can hide the reply."""
         buffer, overdue = b"", len(self._overdue)
-        until = deadline = sent + self._patience.seconds
+        until = deadline = sent + self._timeout.seconds
         while data := self.channel.receive(until):
             buffer = buffer[-LONGEST_FRAME:] + data
             self._notice_late(buffer)
@@ -86,7 +86,7 @@ class TcpMaster:
         for opening in [opening for opening in self._overdue if opening in data]:
             self._overdue.remove(opening)
             self.late_seen = True
-            self._patience.answered_late()
+            self._timeout.answered_late()
             self._silences = 0
 
 

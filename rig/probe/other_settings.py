@@ -1,4 +1,4 @@
-"""Why a device is silent: another device id, or other settings of the port."""
+"""The search for a device id, a framing or settings of the port at which a device answers."""
 
 from contextlib import suppress
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from tankloop.config.errors import RigError
 from tankloop.config.link import Modbus, ModbusLink, ModbusRtuLink, ModbusTcpLink, SerialLink
 from tankloop.config.link.base import SOCKET
+from tankloop.config.link.serial import LINE_ENDINGS
 from tankloop.config.profile import Profile
 from tankloop.config.signals import Signal
 from tankloop.rig.links.failures import BadReply, NoReply, PortError, Refused
@@ -13,7 +14,7 @@ from tankloop.rig.links.hardware import open_rig
 from tankloop.rig.links.modbus.client import ModbusRig
 from tankloop.rig.links.modbus.layout import RegisterBlock, block_of
 from tankloop.rig.probe.finding import Finding, Tell, as_toml
-from tankloop.rig.probe.pause import fails_in_a_hurry
+from tankloop.rig.probe.gap import fails_in_a_hurry
 from tankloop.rig.probe.timing import COMMON_BAUDS
 
 _NO_GATEWAY_PATH = 10
@@ -22,8 +23,8 @@ _ALL_IDS = range(1, 248)
 _TCP_IDS = (255, 0)
 _RARE_BAUDS = (4800, 2400, 1200, 230400)
 _SLOW = 2.5  # s; enough for a slow bus, or a loop with delay(1000) that takes in one line a turn
+_LIKELIEST_ENDINGS = ("lf", "crlf", "cr", "none")
 _LINES_LOW = {"dtr": False, "rts": False}
-_LINE_ENDINGS = {"\n": "lf", "\r\n": "crlf", "\r": "cr", "": "none"}
 
 
 def silent_devices(rig: ModbusRig, profile: Profile, link: Modbus) -> dict[int, list[Signal]]:
@@ -124,7 +125,8 @@ def other_line_settings(
     if asks and not (link.timeout or heard):
         settings.append({"timeout": _SLOW})
     if asks and not link.binary:
-        settings += [{"line_ending": v} for k, v in _LINE_ENDINGS.items() if k != link.line_ending]
+        endings = (name for name in _LIKELIEST_ENDINGS if LINE_ENDINGS[name] != link.line_ending)
+        settings += [{"line_ending": name} for name in endings]
     if not (asks or link.address) and (heard or scan):
         bauds = (*COMMON_BAUDS, *(_RARE_BAUDS if scan else ()))
         settings += [{"baud": baud} for baud in bauds if baud != link.baud]
@@ -132,7 +134,7 @@ def other_line_settings(
         settings.append(_LINES_LOW)
     for setting in settings:
         tell(f"Trying {as_toml(setting)}.")
-        with suppress(RigError), open_rig(profile.changed(link=link.changed(**setting))) as rig:
+        with suppress(RigError), open_rig(profile.with_link(**setting)) as rig:
             rig.handshake()
             # A wrong ending may work once, and leave a byte that spoils the next request.
             if "line_ending" not in setting or not fails_in_a_hurry(rig):

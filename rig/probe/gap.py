@@ -3,8 +3,8 @@
 from tankloop.config.errors import RigError
 from tankloop.config.profile import Profile
 from tankloop.rig.base import LinkError
+from tankloop.rig.links.base import HardwareRig
 from tankloop.rig.links.hardware import open_rig
-from tankloop.rig.links.wired import HardwareRig
 from tankloop.rig.probe.finding import Finding, Tell
 
 _GAPS = (0.02, 0.05, 0.12, 0.3)  # s
@@ -31,7 +31,7 @@ def needed_gap(profile: Profile, tell: Tell) -> Finding | None:
 
     def works(gap: float) -> bool:
         try:
-            with open_rig(profile.changed(link=link.changed(gap=gap))) as rig:
+            with open_rig(profile.with_link(gap=gap)) as rig:
                 rig.handshake()
                 return not fails_in_a_hurry(rig, tolerated=0)
         except RigError:

@@ -1,4 +1,4 @@
-"""What every rig at the end of a wire shares: calibration, the handshake, enables, safe values."""
+"""What the rig of every kind of link shares: calibration, the handshake, enables, safe values."""
 
 import math
 from abc import ABC, abstractmethod
