@@ -137,7 +137,7 @@ def try_schedule(seed, folder=None):
         faults=faults + in_turn[:2],
         ending=result.ending,
         reason=result.reason,
-        overflow=_overflow(case, profile, rig, faults),
+        overflow=_overflow(case, profile, rig, faults, record),
         false_confirmed=result.safe_confirmed and not pumps_are_off,
         bad_output=not ((asked >= 0) & (asked <= 12)).all(),
         unreadable=(len(record.time), record.summary["ending"])
@@ -168,7 +168,7 @@ def _go_on(rig, is_guarded):
             return
 
 
-def _overflow(case, profile, rig, faults):
+def _overflow(case, profile, rig, faults, record):
     def acted(*kinds, since=rig.high_since):
         return [f for f in faults if f.kind in kinds and f.at < rig.spilled_at and f.until > since]
 
@@ -190,6 +190,22 @@ def _overflow(case, profile, rig, faults):
     }
     if blinded >= set(case.at):
         return "every sensor had failed before any water was seen"
-    if acted("drifting"):
-        return "drift"
+    if any(fault.on is None for fault in acted("drifting")):
+        return "every sensor drifted at once"
+    if acted("drifting") and not _was_plainly_short(case, rig, record):
+        return "a drift that read as a leak which the pump can make up"
     return "preventable"
+
+
+def _was_plainly_short(case, rig, record):
+    """Whether, all the while that the water stood high, a reading lay a fifth of the rim below
+    its set point, under a pump above 90%, and did not rise.
+    """
+    high = (record.time >= rig.high_since) & (record.time <= rig.spilled_at)
+    for name, pump in zip(case.at, case.design.driven_inputs, strict=True):
+        level, drive = record[name][high], record[case.profile.actuator_names[pump]][high]
+        if len(level := level[~np.isnan(level)]) > 1 and drive.min() > 0.9 * 12:
+            early, late = map(np.median, np.array_split(level, 2))
+            if late <= early < case.at[name] - case.rim / 5:
+                return True
+    return False
