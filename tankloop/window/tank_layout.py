@@ -1,4 +1,4 @@
-"""Which tanks there are, where each stands, and how full it is. No drawing."""
+"""Which tanks there are, where each stands, how full it is, and what feeds it. No drawing."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from tankloop.config.signals import Sensor
 from tankloop.config.twin import Twin
 from tankloop.window.state import RunState
+
+_CONSTANT_DRIVE = 0.3
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,16 @@ class Vessel:
     column: int
     storey: int = 0  # from the bottom
     scale: tuple[float, float] | None = None  # the readings at its floor and its rim
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A pump or, without an actuator, a constant flow."""
+
+    actuator: str
+    source: str | None  # the tank that it empties
+    to: dict[str, float]  # each tank's share
+    drive: float  # as a share of full flow
 
 
 def vessels_of(state: RunState) -> list[Vessel]:
@@ -73,6 +85,18 @@ def _along_pipes(twin: Twin) -> list[str]:
     for tank in sorted(neighbours, key=lambda name: len(neighbours[name]) > 1):
         walk(tank)
     return order
+
+
+def feeds_of(state: RunState) -> list[Feed]:
+    profile, twin = state.profile, state.profile.require_twin()
+    feeds = [
+        Feed("", flow.source, flow.to, _CONSTANT_DRIVE * (flow.rate > 0)) for flow in twin.flows
+    ]
+    for pump in twin.pumps:
+        top = profile.actuators[profile.actuator_names.index(pump.actuator)].range[1]
+        drive = (state.value(pump.actuator) - pump.dead_zone) / max(top - pump.dead_zone, 1e-9)
+        feeds.append(Feed(pump.actuator, pump.source, pump.to, drive if drive > 0 else 0.0))
+    return feeds
 
 
 def level_in(vessel: Vessel, state: RunState) -> float:

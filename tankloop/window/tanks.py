@@ -1,6 +1,7 @@
 """A picture of the tanks with their water, set points, trip levels, pumps and leaks."""
 
 import math
+from collections.abc import Iterator
 
 from PySide6.QtCore import QPointF, QRectF, QSize, Qt
 from PySide6.QtGui import QBrush, QColor, QPainter, QPaintEvent
@@ -10,21 +11,27 @@ from tankloop.config.twin import Twin
 from tankloop.palette import ALARM, INK, MUTED, PANEL, RULE, SKY
 from tankloop.window.readouts import fixed_point, with_unit
 from tankloop.window.state import RunState
-from tankloop.window.tank_layout import Vessel, level_in, scale_of, vessels_of
+from tankloop.window.tank_layout import Feed, Vessel, feeds_of, level_in, scale_of, vessels_of
 from tankloop.window.theme import ALARM_TEXT, FAINT, WATER, font, pen
 
 _ABOVE, _BELOW = 24, 16  # pixels over a tank for its spouts, and under the lowest for outlets
 _WIDEST = 104
 _WIDEST_STREAM = 7.0
+_DRY = 0.01  # of a tank's height
 _LINE = 15
 _PLATE = QColor(255, 255, 255, 190)  # keeps a tank's name legible where the surface crosses it
-_LEFT, _CENTRE = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter
+_LEFT, _RIGHT = Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignRight
+_CENTRE = Qt.AlignmentFlag.AlignHCenter
 
 
 class Tanks(QWidget):
     def __init__(self, state: RunState) -> None:
         super().__init__()
         self._state, self.vessels = state, vessels_of(state)
+        self._emptied = {feed.source for feed in feeds_of(state)} if state.profile.twin else set()
+        # An upper tank's intake needs room over the spouts of the tank below.
+        is_crowded = any(each.storey and each.name in self._emptied for each in self.vessels)
+        self._above = _ABOVE + _BELOW * is_crowded
         self._drawn = b""
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
@@ -45,7 +52,9 @@ class Tanks(QWidget):
             (vessel.column + 0.5) * width - inside / 2,
             (storeys - 1 - vessel.storey) * height,
         )
-        return QRectF(round(left), round(top + _ABOVE), round(inside), round(height - _ABOVE))
+        return QRectF(
+            round(left), round(top + self._above), round(inside), round(height - self._above)
+        )
 
     def height_of(self, vessel: Vessel, value: float) -> float:
         """Where a reading lies in the picture. A missing one lies on the floor."""
@@ -61,7 +70,10 @@ class Tanks(QWidget):
             if twin := self._state.profile.twin:
                 self._draw_outlets(painter, twin)
                 self._draw_pipes(painter, twin)
-                self._draw_pumps(painter, twin)
+                feeds = feeds_of(self._state)
+                for vessel in self.vessels:
+                    self._draw_spouts(painter, vessel, feeds)
+                    self._draw_intakes(painter, vessel, feeds)
             for vessel in self.vessels:
                 self._draw_vessel(painter, vessel)
 
@@ -132,7 +144,8 @@ class Tanks(QWidget):
         x, y = box.left() + 10, box.bottom()
         painter.setPen(pen(ALARM, 3))
         painter.drawLine(QPointF(x, y - 2), QPointF(x, y + _BELOW - 3))
-        _write(painter, QRectF(x + 5, y + 1, 40, _LINE), "leak", ALARM_TEXT, _LEFT, bold=True)
+        left, align = (x - 45, _RIGHT) if vessel.name in self._emptied else (x + 5, _LEFT)
+        _write(painter, QRectF(left, y + 1, 40, _LINE), "leak", ALARM_TEXT, align, bold=True)
 
     def _draw_outlets(self, painter: QPainter, twin: Twin) -> None:
         for outlet in twin.outlets:
@@ -157,27 +170,38 @@ class Tanks(QWidget):
             if ends[1].column - ends[0].column > 1:
                 start, end = (QPointF(box.center().x(), box.bottom()) for box in (left, right))
                 path = [start, start - lift, end - lift, end]
-            is_wet = max(map(self._depth, ends)) > 0.01
+            is_wet = max(map(self._depth, ends)) > _DRY
             for colour, width in (MUTED, 9), (WATER if is_wet else PANEL, 6):
                 painter.setPen(pen(colour, width))
                 painter.drawPolyline(path)
 
-    def _draw_pumps(self, painter: QPainter, twin: Twin) -> None:
-        state, profile = self._state, self._state.profile
-        for vessel in self.vessels:
-            box, pumps = self.box(vessel), [p for p in twin.pumps if p.to.get(vessel.name)]
-            for index, pump in enumerate(pumps):
-                actuator = profile.actuators[profile.actuator_names.index(pump.actuator)]
-                drive = state.value(actuator.name) - pump.dead_zone
-                flow = pump.to[vessel.name] * drive / max(actuator.range[1] - pump.dead_zone, 1e-9)
-                room = (box.width() - 24) / len(pumps)
-                mouth = QPointF(box.left() + 12 + index * room, box.top() - 3)
-                _pour(painter, mouth, self._surface(vessel), math.sqrt(flow) if flow > 0 else 0.0)
-                bend = mouth - QPointF(0, 10)
-                painter.setPen(pen(state.colours[actuator.name], 7))
-                painter.drawPolyline([bend - QPointF(18, 0), bend, mouth])
-                place = QRectF(bend.x() + 8, bend.y() - 7, room - 12, _LINE)
-                _write(painter, place, actuator.name, MUTED, _LEFT)
+    def _draw_spouts(self, painter: QPainter, vessel: Vessel, feeds: list[Feed]) -> None:
+        box = self.box(vessel)
+        for feed, x, room in _side_by_side(box, [f for f in feeds if f.to.get(vessel.name)]):
+            mouth, bend = QPointF(x, box.top() - 3), QPointF(x, box.top() - 13)
+            flow = feed.to[vessel.name] * feed.drive
+            _pour(painter, mouth, self._surface(vessel), math.sqrt(flow))
+            painter.setPen(pen(self._state.colours.get(feed.actuator, FAINT), 7))
+            painter.drawPolyline([bend - QPointF(18, 0), bend, mouth])
+            _write(painter, QRectF(x + 8, bend.y() - 7, room, _LINE), feed.actuator, MUTED, _LEFT)
+
+    def _draw_intakes(self, painter: QPainter, vessel: Vessel, feeds: list[Feed]) -> None:
+        box = self.box(vessel).adjusted(12, 0, -12, 0)  # between a leak and an outlet
+        for feed, x, room in _side_by_side(box, [f for f in feeds if f.source == vessel.name]):
+            mouth = QPointF(x, box.bottom() + 8)
+            flow = feed.drive * (self._depth(vessel) > _DRY)
+            _pour(painter, mouth, box.bottom() + _BELOW, math.sqrt(flow))
+            painter.setPen(pen(self._state.colours.get(feed.actuator, FAINT), 7))
+            painter.drawLine(QPointF(x, box.bottom()), mouth)
+            place = QRectF(x + 8, box.bottom() + 1, room, _LINE)
+            _write(painter, place, feed.actuator, MUTED, _LEFT)
+
+
+def _side_by_side(box: QRectF, feeds: list[Feed]) -> Iterator[tuple[Feed, float, float]]:
+    """Each with its place across a tank, and the width for its name. The last may overhang."""
+    for index, feed in enumerate(feeds):
+        room = (box.width() - 24) / len(feeds)
+        yield feed, box.left() + 12 + index * room, room + (16 if feed is feeds[-1] else -12)
 
 
 def _pour(painter: QPainter, mouth: QPointF, down_to: float, strength: float) -> None:

@@ -66,6 +66,26 @@ def test_hardware_shows_no_water_in_a_tank_without_a_gauge(showing):
     assert [water_share(window, n) > 0 for n in range(4)] == [True, True, False, False]
 
 
+def test_pumps_that_empty_a_tank_are_drawn_under_it_and_a_tap_over_it(showing):
+    rig = load("two-tank", Profile)
+    pumps = [pump.changed(source=f"tank{n}", to={}) for n, pump in enumerate(rig.twin.pumps, 1)]
+    twin = rig.twin.changed(outlets=(), pumps=pumps, flows=[{"to": "tank1", "rate": 8}])
+    window = showing(rig.changed(twin=twin), [14, 11, 14, 11, 12, 0])
+    tanks, image = window.tanks, window.tanks.grab().toImage()
+
+    def colours(index, height):
+        box = tanks.box(tanks.vessels[index])
+        y = int(box.bottom() - height * box.height())
+        across = range(int(box.left()), int(box.right()))
+        return {image.pixelColor(x, y).name().upper() for x in across}
+
+    under = -4 / tanks.box(tanks.vessels[0]).height()
+    assert window.state.colours["pump1"] in colours(0, under)
+    assert window.state.colours["pump2"] in colours(1, under)
+    assert [WATER in colours(n, 3.5 * under) for n in (0, 1)] == [True, False]  # pump2 is off
+    assert [WATER in colours(n, 0.7) for n in (0, 1)] == [True, False]
+
+
 def test_tanks_stand_above_those_that_they_drain_into_and_beside_those_they_join():
     quadruple = load("quadruple-rig-min-phase", Profile).twin
     places = {"tank1": (0, 0), "tank3": (0, 1), "tank2": (1, 0), "tank4": (1, 1)}
