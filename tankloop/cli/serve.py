@@ -1,6 +1,5 @@
 import json
 import math
-import shlex
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -86,13 +85,13 @@ def command(
 
 
 def _announce(found: Mapping[str, object], target: list[str], as_json: bool) -> None:
-    check = shlex.join(["tankloop", "check", *target])
+    from tankloop.cli.output import command_line
+
+    check = command_line("check", *target)
     if as_json:
         print(json.dumps({**found, "command": check}), flush=True)
         return
-    run = shlex.join(
-        ["tankloop", "run", target[0], "DESIGN", "EXPERIMENT", "-o", "DIR", *target[1:]]
-    )
+    run = command_line("run", target[0], "DESIGN", "EXPERIMENT", "-o", "DIR", *target[1:])
     where = f"{found['port']} -> {found['device']}" if found["device"] else found["port"]
     print(f"Serving the twin over {found['kind']} on {where}")
     print(f"From another terminal:\n  {check}\n  {run}\nStop it with Ctrl-C.", flush=True)

@@ -1,11 +1,14 @@
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 import tankloop
 from tankloop.cli import COMMANDS
+from tankloop.config.fault import Kind
+from tankloop.tuner.methods import METHODS
 
 HEAVY = ("matplotlib", "PySide6", "pyqtgraph", "dask")
 
@@ -29,6 +32,12 @@ def test_every_public_name_exists_and_is_in_the_manual(name):
 
 def test_every_command_is_a_function_too():
     assert set(COMMANDS) <= set(tankloop.__all__)
+
+
+@pytest.mark.parametrize(("command", "names"), [("tune", METHODS), ("serve", get_args(Kind))])
+def test_help_lists_every_choice_although_it_cannot_load_their_table(cli, command, names):
+    text = "".join(cli(command, "--help").out.split())
+    assert [name for name in names if name not in text] == []
 
 
 def test_help_loads_no_numerical_library(tmp_path):

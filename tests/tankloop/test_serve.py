@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -149,3 +150,9 @@ def test_a_terminal_shows_the_true_levels(cli, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     outcome = cli("serve", "rig.toml", "--port=0", "--duration=0.3")
     assert "tank1 12.00  tank2 6.00  pump1 0.00  pump2 0.00" in outcome.out
+
+
+def test_the_commands_to_paste_are_quoted_for_windows_there(cli, monkeypatch):
+    monkeypatch.setattr("tankloop.cli.output.os", SimpleNamespace(name="nt"))
+    outcome = cli("serve", "two-tank-tcp", "--port", 0, "--duration", 0.01, "-o", "my rig.toml")
+    assert 'tankloop check "my rig.toml"' in outcome.out
