@@ -3,7 +3,17 @@ import sys
 import control
 import pytest
 
-from tankloop import InputError, UntrustworthyError, analyze, autotune, load, run, tune
+from tankloop import (
+    Design,
+    InputError,
+    Loop,
+    UntrustworthyError,
+    analyze,
+    autotune,
+    load,
+    run,
+    tune,
+)
 from tests.support.runs import FILL, TANK_PI, experiment
 
 
@@ -42,6 +52,14 @@ def test_plots_hold_the_data_and_show_in_a_notebook(result):
     assert closed.axes[0].lines[0].get_ydata()[-1] == pytest.approx(1, abs=0.05)
     alone = analyze("wood-berry").plot()
     assert alone.axes[0].lines[0].get_ydata()[-1] == pytest.approx(12.8, rel=0.01)
+
+
+def test_the_plot_of_an_unstable_design_does_not_pass_for_its_response():
+    def remarks(*design):
+        return " ".join(text.get_text() for text in analyze("wood-berry", *design).plot().texts)
+
+    assert "UNSTABLE" in remarks(Design(loops=[Loop(kp=5, ki=1), Loop(kp=-5, ki=-1)]))
+    assert "UNSTABLE" not in remarks()
 
 
 @pytest.mark.slow

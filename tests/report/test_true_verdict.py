@@ -106,8 +106,10 @@ def test_a_rig_that_does_far_worse_than_predicted_is_pointed_out(tmp_path):
     slow = rig.twin.changed(pumps=[pump.changed(delay=8) for pump in rig.twin.pumps])
     with pytest.warns(TankloopWarning):
         folder = recorded(tmp_path / "run", rig.changed(twin=slow), design)
-    text = page_of(as_hardware_with_the_examples_twin(folder)).text
-    assert re.search(r"unlike the design's model. The mean error of level\d is", text)
+    page = page_of(as_hardware_with_the_examples_twin(folder))
+    assert re.search(r"unlike the design's model. The mean error of level\d is", page.text)
+    assert "robust, but not in this run" in page.text
+    assert not [a for _, a in page.elements if "good" in a.get("class", "")]
 
 
 @pytest.mark.parametrize("design", [None, Design(loops=[Loop(kp=0)] * 2)], ids=["none", "no gains"])
@@ -143,7 +145,11 @@ def test_safe_values_that_were_only_sent_are_a_caution_and_a_rising_level_an_ala
     assert "The safe values were sent, not confirmed." in page.text
     assert not [a for _, a in page.elements if "alarm" in a.get("class", "")]
     add_events(folder, {"t": 6, "kind": "alarm", "reason": "level1 goes on rising"})
-    assert "Alarm: level1 goes on rising." in page_of(folder).text
+    page = page_of(folder)
+    assert "Alarm: level1 goes on rising." in page.text
+    assert "Ending completed, alarm" in page.text
+    assert "alarm" in page.labels
+    assert "completed" not in page.labels
 
 
 def test_a_rehearsal_that_spilled_says_so(cli):

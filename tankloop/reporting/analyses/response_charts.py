@@ -1,4 +1,4 @@
-"""The step responses of one design or several, on a model."""
+"""A model's step responses, in open loop or under one design or several."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tankloop.config.plant import Plant
+from tankloop.config.value import SECONDS_IN
 from tankloop.config.wording import headed
 from tankloop.reporting.figures.sheet import (
     REFERENCE,
@@ -16,16 +17,20 @@ from tankloop.reporting.figures.sheet import (
     letters_across,
     name_axis,
     portions,
+    series,
     sheet,
     trace,
 )
+from tankloop.rig.simulated.linear import LinearRig
 from tankloop.tuner.analysis.assessment import Curves
+from tankloop.tuner.analysis.elements import corners, flat, longest_delay
 from tankloop.tuner.analysis.scores import Scores
 
 STAMP = "MODEL"
 
 _LINEAR = "Signals are changes from the operating point, and no actuator saturates."
 _STEPS_PER_FIGURE = 4
+_TIME_CONSTANTS, _POINTS = 5, 500  # of a step in open loop
 
 
 @dataclass(frozen=True)
@@ -82,6 +87,27 @@ def step_figure(
         column[0].set_title(clipped(title, letters_across(column[0])))
         column[-1].set(xlabel=headed("time", plant.time_unit), xlim=(rest[0], end))
     for row, name in zip(grid, (*outputs, *inputs), strict=True):
+        name_axis(row[0], name)
+    return figure
+
+
+def open_loop_figure(plant: Plant, stamp: str) -> Figure:
+    rows, columns = plant.shape
+    elements = list(flat(plant.g))
+    end = _TIME_CONSTANTS / min(corners(elements), default=1.0) + longest_delay(elements)
+    time, seconds = np.linspace(0, end, _POINTS + 1), SECONDS_IN[plant.time_unit]
+    figure, grid = sheet([max(3.0 / rows, 0.8)] * rows, columns, [], stamp=stamp, titled=True)
+    for step, column, name in zip(
+        np.eye(columns), zip(*grid, strict=True), plant.input_names, strict=True
+    ):
+        rig = LinearRig(plant.changed(operating_point=None), seconds * end / _POINTS)
+        rig.write(step.tolist())
+        outputs = np.array([rig.read(moment * seconds) for moment in time])
+        for axes, values in zip(column, outputs.T, strict=True):
+            trace(axes, time, values, series(0))
+        column[0].set_title(f"Step on {name}, in open loop")
+        column[-1].set_xlabel(headed("time", plant.time_unit))
+    for row, name in zip(grid, plant.output_names, strict=True):
         name_axis(row[0], name)
     return figure
 

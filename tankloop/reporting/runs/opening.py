@@ -43,7 +43,8 @@ def opening(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) -> Iterato
 
 
 def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]]:
-    yield "Ending", folder.ending + ", overflowed" * bool(folder.summary.get("spilled"))
+    mishaps = {"overflowed": folder.summary.get("spilled"), "alarm": folder.events("alarm")}
+    yield "Ending", ", ".join([folder.ending, *filter(mishaps.get, mishaps)])
     yield "Duration", elapsed(folder.duration)
     if folder.is_open_loop or folder.own_controller:
         yield "Controller", folder.own_controller or "none: open loop"
@@ -58,7 +59,8 @@ def _headlines(folder: Folder, appraisal: Appraisal) -> Iterator[tuple[str, str]
         yield "Model fit", ", ".join(f"{number(each['fit_percent'], 3)}%" for each in fits)
     if analysis := appraisal.analysis:
         peak = f", Ms {number(analysis.robustness.peaks.ms, 3)}" if analysis.robustness else ""
-        yield "Design, on the model", f"{analysis.rating}{peak}"
+        remark = ", but not in this run" if appraisal.cautions and analysis.robustness else peak
+        yield "Design, on the model", f"{analysis.rating}{remark}"
 
 
 def _ending(folder: Folder, whose: str) -> Iterator[Html]:

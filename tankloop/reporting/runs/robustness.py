@@ -37,7 +37,9 @@ def robustness_blocks(overlay: Overlay, appraisals: Mapping[Folder, Appraisal]) 
             yield from [note(basis)] if basis else []
             return
         yield note(f"{basis} {units_text(analysis.time_unit)}")
-        yield verdict(analysis.verdict, analysis.rating)
+        # Green would vouch for a model that this run has contradicted.
+        is_belied = appraisals[folder].cautions and analysis.rating == "robust"
+        yield verdict(analysis.verdict, None if is_belied else analysis.rating)
         yield rendered(robustness_parts(analysis))
 
     yield from overlay.each(findings)

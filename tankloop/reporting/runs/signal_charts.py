@@ -53,7 +53,8 @@ def whole_record(overlay: Overlay, channels: Sequence[Channel], name: str) -> Ch
     if any(np.isnan(f.record[c.name]).any() for c in sensed for f in c.sources):
         legend.append(("no reading", _MISSING))
     if alarms:
-        legend.append((" or ".join(sorted({folder.ending for folder, _ in alarms})), _CUT_SHORT))
+        causes = {"alarm" if event["kind"] == "alarm" else f.ending for f, event in alarms}
+        legend.append((" or ".join(sorted(causes)), _CUT_SHORT))
 
     roomy = 1.5 if len(channels) <= 2 else 1.0
     heights = [roomy * (1.15 if channel.sensors else 0.68) for channel in channels]
