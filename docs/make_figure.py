@@ -1,4 +1,4 @@
-"""Write the README's figure: `python -m docs.make_figure`.
+"""Writes images/report.png, for `make images`.
 
 It is a report's own first figure, of the two-tank twin under the same PI loops with and without
 their decoupler. The loops are gentle, since fast ones hide the coupling by themselves.
@@ -8,13 +8,8 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from tankloop.config.experiment import Experiment, Step
-from tankloop.config.files import load
+from tankloop import Experiment, Profile, Step, load, report, run, tune
 from tankloop.config.plant import OperatingPoint
-from tankloop.config.profile import Profile
-from tankloop.jobs.report import report
-from tankloop.jobs.run import run
-from tankloop.jobs.tune import tune
 
 IMAGE = Path(__file__).parent / "images" / "report.png"
 STEPS = Experiment(
@@ -36,7 +31,7 @@ def steady(rig: Profile, point: OperatingPoint) -> Profile:
 
 def main() -> None:
     design = tune("two-tank", at=(14, 11), method="simplified", lambdas=(15, 15))
-    rig = steady(load("two-tank", Profile), design.operating_point)
+    rig = steady(load("two-tank"), design.operating_point)
     designs = {"with the decoupler": design, "without it": design.without_decoupler()}
     with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(scratch, label) for label in designs]

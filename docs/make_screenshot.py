@@ -1,17 +1,15 @@
-"""Writes images/window.png: the real window, part of the way through a run on the two-tank twin.
-
-Run it from the top of the checkout: python -m docs.make_screenshot
-"""
+"""Writes images/window.png, for `make images`: the real window during a run on two tanks."""
 
 import os
+import sys
 from pathlib import Path
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+sys.path.append(str(Path(__file__).parents[1]))  # for the tests' operator
 
 from PySide6.QtWidgets import QApplication
 
-from tankloop.jobs.run import run
-from tankloop.jobs.tune import tune
+from tankloop import run, tune
 from tests.support.runs import FILL, experiment
 from tests.support.window import operating
 

@@ -65,3 +65,14 @@ def test_a_pages_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_architecture_page_names_files_and_tables_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = re.findall(r"`((?:config|rig|runtime|tuner|tankloop|tests)/[\w./]*)`", page)
+    tables = re.findall(r"`(\w+)` in `([\w/]+\.py)`", page)
+    assert paths
+    assert tables
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    for name, path in tables:
+        assert re.search(rf"(?m)^{name}\b.* = ", (ROOT / path).read_text("utf-8")), name
