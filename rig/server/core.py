@@ -121,7 +121,8 @@ def _dialects(profile: Profile, link: Link, bench: Bench) -> Callable[[], Dialec
     if isinstance(link, SerialLink):
         bench.enables = dict.fromkeys(range(len(link.start)), False)
         return lambda: BoardDialect(profile, link, bench)
-    assert isinstance(link, ModbusLink)
+    if not isinstance(link, ModbusLink):
+        raise InputError(f"a {link.kind} link has no protocol to serve. Rehearse it with --sim.")
     bench.enables = dict.fromkeys(range(len(link.enables)), False)
     registers = RegisterMap(profile, link, bench)
     kind = TcpDialect if isinstance(link, ModbusTcpLink) else RtuDialect
