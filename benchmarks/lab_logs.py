@@ -46,7 +46,7 @@ def outcome(log, *, named=False):
     result = Outcome(log.moves, time.process_time() - start, named=named)
     gains = [each for each in found.parameters if each.name == "gain"]
     values, errors, known = np.transpose([(g.value, g.error, not g.sign_is_open) for g in gains])
-    result.tanks = any("mass balance" in note for note in found.notes)
+    result.tanks = any("follows the record best" in note for note in found.notes)
     result.open_signs = int(np.sum(known == 0))
     true = log.gains(found.plant.operating_point.outputs)
     if true is None:  # no inputs hold the model's levels, which counts as a miss
@@ -73,6 +73,9 @@ def figures(outcomes):
     yield "Gains of the wrong sign", f"{sum(e.wrong_signs for e in outcomes)} of {len(misses)}"
     yield "Gains whose sign is said to be open", sum(each.open_signs for each in outcomes)
     yield "Gains within two standard errors", f"{np.mean(misses < 2):.1%}"
+    for tanks, kind in (True, "mass balances"), (False, "free elements"):
+        if own := [abs(x) < 2 for each in outcomes if each.tanks == tanks for x in each.misses]:
+            yield f"The same, of {kind} alone", f"{np.mean(own):.1%} of {len(own)}"
     median, high = np.quantile(shares, [0.5, 0.95])
     yield "Gain error, median and 95th percentile", f"{median:.1%}, {high:.1%}"
     yield "CPU time, median", f"{np.median([each.seconds for each in outcomes]):.1f} s"

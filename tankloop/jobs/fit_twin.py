@@ -15,7 +15,7 @@ from tankloop.reporting.fit_plot import fit_figure
 from tankloop.rig.simulated.replay import Replay
 from tankloop.tuner.identification.from_log.options import Keys, LogOptions
 from tankloop.tuner.identification.from_log.twin import stamped, twin_from_log
-from tankloop.tuner.identification.records import Trace
+from tankloop.tuner.identification.review import Trace
 from tankloop.tuner.identification.twin import TwinParameter
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from tankloop.reporting.fit_plot import fit_figure
 from tankloop.tuner.identification import Parameter
 from tankloop.tuner.identification.from_log.options import Keys, LogOptions
 from tankloop.tuner.identification.from_log.plant import plant_from_log
-from tankloop.tuner.identification.records import Trace
+from tankloop.tuner.identification.review import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,7 @@ from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.files import PathLike
 from tankloop.config.text import require_free, write_text
 from tankloop.reporting.fit_plot import fit_figure, require_picture, save_plot
-from tankloop.tuner.identification.records import Review
+from tankloop.tuner.identification.review import Review
 
 
 class Destination:

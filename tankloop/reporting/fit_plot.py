@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from tankloop.config.errors import InputError
 from tankloop.config.text import require_free
 from tankloop.palette import BLUE, MUTED, RULE, series_colour
-from tankloop.tuner.identification.records import Trace
+from tankloop.tuner.identification.review import Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

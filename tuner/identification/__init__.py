@@ -5,8 +5,9 @@ tanks of an unknown layout, and the `twin/` that a profile describes. `from_log/
 """
 
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.elements.fitting import Fit, fit
+from tankloop.tuner.identification.elements.fitting import fit
 from tankloop.tuner.identification.estimates import Parameter
+from tankloop.tuner.identification.fitted_model import Fit
 from tankloop.tuner.identification.prediction import Figures, judge, predict
 
 __all__ = ["Data", "Figures", "Fit", "Parameter", "fit", "judge", "predict"]

@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from tankloop.config.arrays import Floats
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.elements.fitting import Fit, discounted, fit
+from tankloop.tuner.identification.elements.fitting import discounted, fit
 from tankloop.tuner.identification.elements.output_model import Start
 from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK, Parameter
+from tankloop.tuner.identification.fitted_model import Fit
+from tankloop.tuner.identification.hidden_errors import with_rival, with_rounding
 from tankloop.tuner.identification.inputs.clipping import is_clipped
 from tankloop.tuner.identification.inputs.feedback import Feedback, feedback_in
-from tankloop.tuner.identification.prediction import judge
-from tankloop.tuner.identification.structured import Scales, fit_tanks
+from tankloop.tuner.identification.prediction import Figures, judge
+from tankloop.tuner.identification.structured import Scales, TankFit, fit_tanks
 
 _DENIED = 3.0  # standard errors
 _CLEARLY, _AS_WELL = 0.85, 1.1  # times the RMSE of the free elements
@@ -35,73 +38,74 @@ def best_model(
         model = fit(data, start=start, order=order or 1, at=at)
         model = replace(model, objections=(verdict.feedback_objection(feedback),))
     else:
-        model = _judged(
+        free = _judged(
             fit(data, start=start, order=order, at=at, feedback=bool(feedback)), feedback
         )
-        if order is None and start in ("auto", "free"):
-            model = _tanks_if_better(data, model, feedback, at) or model
+        competes = order is None and start in ("auto", "free") and data.inputs_move_apart
+        model = _chosen(data, free, _tank_fit(data, at) if competes else None, feedback)
     beyond = tuple(
         verdict.clipped(name, data.inputs[:, j])
         for j, name in enumerate(data.input_names)
         if is_clipped(data, j, [each.rmse for each in model.figures])
     )
-    if beyond and (feedback or _is_doubtful(model)):
+    if beyond and (feedback or model.objections or model.open_signs):
         return replace(model, objections=(*beyond, *model.objections))
-    return replace(model, notes=(*beyond, *model.notes))
+    return replace(model, circumstances=(*beyond, *model.circumstances))
 
 
-def _tanks_if_better(
-    data: Data, free: Fit, feedback: Feedback | None, at: Sequence[float] | None
-) -> Fit | None:
-    """Physics wins by fitting clearly better, or as well where the free elements are in doubt.
-
-    Under feedback they always are, since a noise model hides what bends in a tank's response. So
-    they are where the physics denies their gains, as it does after a fill from empty. Against an
-    open sign alone, it need only fit better at all.
-    """
-    in_doubt = bool(feedback or free.objections)
-    rmse = np.array([each.rmse for each in free.figures])
-    beatable = _open_signs(free) or any(each.noise < _CLEARLY * each.rmse for each in free.figures)
-    low, high = np.nanquantile(data.outputs, [0.02, 0.98], axis=0)
-    if not (data.inputs_move_apart and (in_doubt or beatable or (high > 2 * low).any())):
-        return None
+def _tank_fit(data: Data, at: Sequence[float] | None) -> TankFit | None:
     levels = np.nanmedian(data.outputs, axis=0).tolist() if at is None else at
     scales = Scales.of(data)
     if data.ranges is not None:
         scales = replace(scales, off=data.ranges[:, 0], widths=np.ptp(data.ranges, axis=1))
-    found = fit_tanks(data, at=levels, scales=scales)
-    if found is None:
-        return None
-    figures = judge(data, found.predicted)
-    ratios = np.array([each.rmse for each in figures]) / np.maximum(rmse, 1e-100)
-    better = ratios.prod() < (1 if _open_signs(free) else _CLEARLY) ** len(ratios)
+    return fit_tanks(data, at=levels, scales=scales)
+
+
+def _chosen(data: Data, free: Fit, found: TankFit | None, feedback: Feedback | None) -> Fit:
+    """The mass balance where it wins. Else the free elements, with the errors that they hide.
+
+    Under feedback they have a margin of their own, and the levels keep near their set points.
+    """
+    if found:
+        figures = judge(data, found.predicted)
+        pairs = zip(figures, free.figures, strict=True)
+        ratios = np.array([own.rmse / max(other.rmse, 1e-100) for own, other in pairs])
+        follows = all(verdict.explained(each) >= verdict.POOR_FIT for each in figures)
+        if follows and _wins(found, free, ratios, feedback):
+            tanks = _judged(_as_fit(data, found, figures), feedback)
+            if _is_as_sure(tanks, free):
+                return tanks
+    if feedback:
+        return free
+    free = with_rounding(data, free)
+    return with_rival(data, free, found, ratios < _AS_WELL) if found else free
+
+
+def _wins(found: TankFit, free: Fit, ratios: Floats, feedback: Feedback | None) -> bool:
+    """Physics wins by fitting clearly better, or as well where the free elements are in doubt.
+
+    Under feedback they always are, since a noise model hides what bends in a tank's response. So
+    they are where the physics denies their gains, as it does after a fill from empty. Against an
+    open sign alone, it need only fit better at all. `ratios` are its RMSE over theirs.
+    """
+    better = ratios.prod() < (1 if free.open_signs else _CLEARLY) ** len(ratios)
     errors = np.hypot(found.gain_errors, free.gain_errors)
     gains = free.plant.dc_gain, found.plant.dc_gain
-    if np.isfinite(gains).all():
-        in_doubt |= bool((np.abs(gains[0] - gains[1]) > _DENIED * errors).any())
-    if not (ratios.max() < _AS_WELL and (better or in_doubt)):
-        return None
-    if not all(verdict.explained(each) >= verdict.POOR_FIT for each in figures):
-        return None
-    parameters = discounted(data, found.parameters)
-    point = found.plant.operating_point
-    notes = (
-        verdict.mass_balance(found.layout, point.outputs if point else levels),
-        *verdict.about_plant(parameters, figures),
-    )
+    denied = np.isfinite(gains).all() and (np.abs(gains[0] - gains[1]) > _DENIED * errors).any()
+    return bool(ratios.max() < _AS_WELL and (better or denied or feedback or free.objections))
+
+
+def _as_fit(data: Data, found: TankFit, figures: tuple[Figures, ...]) -> Fit:
+    assert found.plant.operating_point
+    note = verdict.mass_balance(found.layout, found.plant.operating_point.outputs)
     plant = found.plant.changed(g=[[element.rounded() for element in row] for row in found.plant.g])
-    tanks = _judged(Fit(plant, parameters, figures, notes, (), found.predicted), feedback)
-    fixed = {each.output for each in parameters if each.name == "gain" and each.fixed}
-    no_worse = len(fixed) == len(figures) and _open_signs(tanks) <= _open_signs(free)
-    return tanks if not tanks.objections and (no_worse or not _open_signs(tanks)) else None
+    return Fit(plant, discounted(data, found.parameters), figures, (note,), (), found.predicted)
 
 
-def _open_signs(model: Fit) -> int:
-    return sum(each.sign_is_open for each in model.parameters)
-
-
-def _is_doubtful(model: Fit) -> bool:
-    return bool(model.objections or _open_signs(model))
+def _is_as_sure(tanks: Fit, free: Fit) -> bool:
+    fixed = {each.output for each in tanks.parameters if each.name == "gain" and each.fixed}
+    no_worse = len(fixed) == len(tanks.figures) and tanks.open_signs <= free.open_signs
+    return not tanks.objections and (no_worse or not tanks.open_signs)
 
 
 def _judged(model: Fit, feedback: Feedback | None) -> Fit:
@@ -117,4 +121,4 @@ def _judged(model: Fit, feedback: Feedback | None) -> Fit:
     if unsure or model.objections:
         outputs = list(dict.fromkeys(unsure or model.plant.output_names))
         return replace(model, objections=(verdict.feedback_objection(feedback, outputs),))
-    return replace(model, notes=(verdict.under_feedback(feedback), *model.notes))
+    return replace(model, circumstances=(verdict.under_feedback(feedback), *model.circumstances))

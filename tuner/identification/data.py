@@ -81,7 +81,9 @@ class Data:
     @property
     def inputs_move_apart(self) -> bool:
         """Whether each input moves, and none only in step with the others."""
-        return separate_moves(self.inputs[:-1] - self.earlier_inputs) == len(self.input_names)
+        # Counted from the earlier inputs alone, a fill from empty would dwarf every later step.
+        origins = self.earlier_inputs, np.median(self.inputs, axis=0)
+        return any(separate_moves(self.inputs[:-1] - each) == len(each) for each in origins)
 
     def between(self, start: float, end: float) -> Self:
         """The rows from `start` to `end`, both included."""

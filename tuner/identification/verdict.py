@@ -70,6 +70,20 @@ def mass_balance(layout: str, levels: Sequence[float]) -> str:
     )
 
 
+def coarse_sensor(output: str, count: float) -> str:
+    return (
+        f"{output} is read in steps of {count:.2g} and moves by only a few of them, so its gains "
+        "are rough, and its lags and delays may be far off. Move the inputs by more."
+    )
+
+
+def rival_gains(output: str) -> str:
+    return (
+        f"A mass balance of tanks follows {output} about as well, but with other gains. The "
+        "errors include the difference."
+    )
+
+
 def _taken_under(feedback: Feedback) -> str:
     return f"The log was taken under feedback ({listed(feedback.inputs)} computed from the outputs)"
 

@@ -1,7 +1,7 @@
 """A plant from a record: an output-error fit of each output to all the inputs."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -23,27 +23,11 @@ from tankloop.tuner.identification.elements.output_model import (
 )
 from tankloop.tuner.identification.elements.row_estimates import RowEstimates
 from tankloop.tuner.identification.estimates import Parameter
-from tankloop.tuner.identification.prediction import Figures, judge
+from tankloop.tuner.identification.fitted_model import Fit
+from tankloop.tuner.identification.prediction import judge
 from tankloop.tuner.identification.readings import require_readings, without_spikes
 
 _PROMPT = 0.1  # of the record
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A model and the evidence for it."""
-
-    plant: Plant
-    parameters: tuple[Parameter, ...]
-    figures: tuple[Figures, ...]
-    notes: tuple[str, ...]
-    objections: tuple[str, ...]  # reasons not to use the model at all
-    predicted: Floats = field(repr=False)
-
-    @property
-    def gain_errors(self) -> Floats:
-        errors = [parameter.error for parameter in self.parameters if parameter.name == "gain"]
-        return np.reshape(errors, self.plant.shape)
 
 
 def fit(
@@ -78,12 +62,10 @@ def fit(
     parameters = discounted(data, _parameters(data, moving, outputs))
     predicted = np.column_stack([output.predicted for output in outputs])
     figures = judge(data, predicted)
-    moved = [parameter for parameter in parameters if parameter.input in active.input_names]
-    notes = (*_notes(data, outputs), *verdict.about_plant(moved, figures))
     plant = _plant(data, moving, [output.estimates for output in outputs], at)
     unmoved = [n for n, output in zip(data.output_names, outputs, strict=True) if not output.moved]
     objections = tuple(verdict.objections(figures, unmoved))
-    return Fit(plant, parameters, figures, notes, objections, predicted)
+    return Fit(plant, parameters, figures, tuple(_notes(data, outputs)), objections, predicted)
 
 
 def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | None) -> None:

@@ -11,7 +11,7 @@ from tankloop.config.transfer import S, Transfer
 from tankloop.tuner.identification.covariance import error_factor
 from tankloop.tuner.identification.elements.forms import Path
 from tankloop.tuner.identification.elements.projection import LONGEST_LAG, Solution
-from tankloop.tuner.identification.estimates import LOOSE
+from tankloop.tuner.identification.estimates import LOOSE, small_move
 
 
 class PathNumber(NamedTuple):
@@ -52,10 +52,8 @@ class RowEstimates:
         self._rivalled = rivalled
         for first, doubt in zip(self._firsts, doubts, strict=False):
             self._errors[first] = math.hypot(self._errors[first], doubt)
-        # A gain near zero is well known if it is surely small beside the row's largest.
         self.gain_errors = np.take(self._errors, self._firsts[:-1])
-        sure = np.abs(self.gains) - 2 * self.gain_errors
-        self._small = 0.1 * max(np.max(sure * input_spans), 0) / input_spans
+        self._small = small_move(self.gains, self.gain_errors, input_spans) / input_spans
 
     @property
     def fix_a_gain(self) -> bool:

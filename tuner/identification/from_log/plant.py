@@ -19,7 +19,7 @@ from tankloop.tuner.identification.elements.output_model import Start
 from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.from_log.options import LogOptions
 from tankloop.tuner.identification.prediction import judge, predict
-from tankloop.tuner.identification.records import Review, Trace
+from tankloop.tuner.identification.review import Review, Trace
 from tankloop.tuner.option_words import option_word
 
 

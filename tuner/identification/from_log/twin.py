@@ -14,7 +14,7 @@ from tankloop.config.profile import Profile
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.from_log.options import LogOptions
-from tankloop.tuner.identification.records import Review, Trace
+from tankloop.tuner.identification.review import Review, Trace
 from tankloop.tuner.identification.twin import (
     Simulator,
     TwinParameter,
