@@ -10,7 +10,7 @@ from tankloop.config.plant import Plant
 from tankloop.runtime.simulated_trials import carry_out
 from tankloop.tuner.analysis import is_stable, max_sensitivity
 from tankloop.tuner.methods.sequential import sequential_plan
-from tankloop.tuner.twin_facts import rig_facts
+from tankloop.tuner.rig_facts import rig_facts
 from tests.support.methods import RELAY_DECOUPLERS, ULTIMATE_FREQUENCIES, parameters, quietly
 from tests.support.random_rigs import LEVELS, random_two_tank
 from tests.support.standing_twin import standing

@@ -13,8 +13,7 @@ from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.tuner.analysis.tunable import require_tunable
 from tankloop.tuner.conversion import from_control
-from tankloop.tuner.methods.options import RigFacts, sampled
-from tankloop.tuner.twin_facts import rig_facts
+from tankloop.tuner.rig_facts import RigFacts, rig_facts, sampled
 
 Levels = Sequence[float] | Sequence[Sequence[float]]
 

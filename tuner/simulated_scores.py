@@ -14,7 +14,7 @@ from tankloop.tuner.analysis.scores import Scores, StepTrace, scores_of
 from tankloop.tuner.analysis.step_responses import Responses
 from tankloop.tuner.analysis.step_times import StepTimes, filled_in
 from tankloop.tuner.linear_models import LinearModels
-from tankloop.tuner.methods.options import sampled
+from tankloop.tuner.rig_facts import sampled
 
 # From when each loop is stepped, the end, and whether the steps are loads, to rows of the time,
 # the outputs and the inputs.

@@ -5,6 +5,7 @@ import typer
 
 from tankloop.cli.options import Force, Json, numbers, option, optional_numbers
 from tankloop.config.errors import InputError
+from tankloop.tuner.methods import METHODS
 
 
 def command(
@@ -18,8 +19,7 @@ def command(
         str | None,
         option(
             "NAME",
-            "optimal, simplified, imc-filter, reference-model, sequential or blt. "
-            "[default: optimal, or simplified with --lambda]",
+            f"{', '.join(METHODS)}. [default: optimal, or simplified with --lambda]",
         ),
     ] = None,
     ms: Annotated[float | None, option("N", "The highest peak sensitivity. [default: 1.6]")] = None,

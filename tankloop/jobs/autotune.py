@@ -28,7 +28,7 @@ from tankloop.tuner.autotune.plant_stand_in import period_for, stand_in
 from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.autotune.sequential import sequential_autotune_plan
 from tankloop.tuner.autotune.task import Task
-from tankloop.tuner.methods import require_suited, require_used
+from tankloop.tuner.design import require_suited, require_used
 from tankloop.tuner.methods.arguments import choice, numbers
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, Options
 from tankloop.tuner.methods.paired import pair

@@ -11,9 +11,9 @@ from tankloop.config.transfer import Transfer
 from tankloop.runtime.simulated_trials import rehearse
 from tankloop.tuner.analysis import require_tunable
 from tankloop.tuner.analysis.frequency import as_weight
-from tankloop.tuner.design import design_for
+from tankloop.tuner.design import design_for, method_for
 from tankloop.tuner.linear_models import Levels, linear_models
-from tankloop.tuner.methods import arguments, method_for
+from tankloop.tuner.methods import arguments
 from tankloop.tuner.methods.arguments import Numbers, choice, numbers
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options
 

@@ -7,7 +7,8 @@ from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import max_sensitivity, score
 from tankloop.tuner.autotune import designing
 from tankloop.tuner.autotune.designing import Brief, cautious_design
-from tankloop.tuner.methods.options import Options, RigFacts
+from tankloop.tuner.methods.options import Options
+from tankloop.tuner.rig_facts import RigFacts
 
 PAIR = Plant.from_data({"g": [["4/(80s+1)", "2/(90s+1)"], ["2/(90s+1)", "4/(80s+1)"]]})
 

@@ -14,7 +14,7 @@ from tankloop.tuner.analysis import is_stable, max_sensitivity
 from tankloop.tuner.methods.jitter import jitter
 from tankloop.tuner.methods.sequential import sequential_plan
 from tankloop.tuner.methods.sequential.columns import column_from_rest
-from tankloop.tuner.twin_facts import rig_facts
+from tankloop.tuner.rig_facts import rig_facts
 from tests.support.random_rigs import LEVELS, random_two_tank
 from tests.support.standing_twin import standing
 

@@ -16,8 +16,9 @@ from tankloop.tuner.analysis.variations import varied
 from tankloop.tuner.design import design_for
 from tankloop.tuner.linear_models import linear_models
 from tankloop.tuner.methods.jitter import jitter
-from tankloop.tuner.methods.options import Options, RigFacts
+from tankloop.tuner.methods.options import Options
 from tankloop.tuner.noise import NoiseSpectrum
+from tankloop.tuner.rig_facts import RigFacts
 
 TANK = Plant(g=[["3 exp(-2s) / ((60s + 1)(3s + 1))"]])
 PERIOD = 0.5

@@ -17,7 +17,7 @@ from tankloop.rig.simulated.linear import LinearRig
 from tankloop.rig.simulated.twin import TwinRig
 from tankloop.tuner.analysis.integrators import integrator_count
 from tankloop.tuner.noise import NoiseSpectrum
-from tankloop.tuner.twin_facts import rig_facts
+from tankloop.tuner.rig_facts import rig_facts
 from tests.support.runs import experiment, started_at
 
 ROUGH = load("rough-two-tank", Profile)

@@ -6,7 +6,8 @@ from tankloop.config.design import Design
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.tuner.design import design_for
-from tankloop.tuner.methods.options import DEFAULT_MS, DecouplerKind, Options, RigFacts
+from tankloop.tuner.methods.options import DEFAULT_MS, DecouplerKind, Options
+from tankloop.tuner.rig_facts import RigFacts
 
 _MS_ALLOWANCE = 0.35  # for the plausible models, beyond the limit for the best one
 _PLAINER: tuple[DecouplerKind, ...] = ("static", "none")

@@ -28,8 +28,8 @@ from tankloop.tuner.autotune.probe_pulses import probe_pulses
 from tankloop.tuner.autotune.task import Task, as_tuple
 from tankloop.tuner.autotune.verdict import Spoilt
 from tankloop.tuner.identification import judge
-from tankloop.tuner.methods.options import RigFacts
 from tankloop.tuner.noise import NoiseSpectrum
+from tankloop.tuner.rig_facts import RigFacts
 
 Designer = Callable[[Brief], Design]
 Tuned = tuple[Plant, Design]

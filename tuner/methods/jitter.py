@@ -9,7 +9,7 @@ from tankloop.config.design import Design
 from tankloop.config.errors import warn
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import ClosedLoop
-from tankloop.tuner.methods.options import RigFacts
+from tankloop.tuner.rig_facts import RigFacts
 
 # Standard deviations, as shares of an actuator's range.
 CALM = 0.01

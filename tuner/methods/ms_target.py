@@ -12,7 +12,8 @@ from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis import is_stable, max_sensitivity, stability
 from tankloop.tuner.methods.jitter import CALM, jitter
-from tankloop.tuner.methods.options import DEFAULT_MS, Options, RigFacts, flag
+from tankloop.tuner.methods.options import DEFAULT_MS, Options, flag
+from tankloop.tuner.rig_facts import RigFacts
 
 # From one number for each loop, where larger is slower.
 Rule = Callable[[Floats], Design]

@@ -9,7 +9,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.config.trial import Plan
-from tankloop.tuner.noise import NoiseSpectrum
+from tankloop.tuner.rig_facts import RigFacts
 
 DEFAULT_MS = 1.6
 DEFAULT_TRAVEL_FACTOR = 3.0
@@ -36,31 +36,6 @@ _ABOVE = {
 def flag(name: str) -> str:
     """How the command line spells an option."""
     return _FLAGS.get(name, "--" + name.replace("_", "-"))
-
-
-@dataclass(frozen=True)
-class RigFacts:
-    """What a linear model does not say about a rig, in the order of its outputs and inputs."""
-
-    period: float
-    noise: tuple[float, ...]  # each sensor's standard deviation, its resolution included
-    ranges: tuple[tuple[float, float], ...]  # each actuator's lowest and highest command
-    spans: tuple[float, ...]  # the width of each sensor's range
-    spectra: tuple[NoiseSpectrum, ...] = ()  # of each sensor's noise; white if left out
-    jitter: float = 0.005  # of an actuator's range: the standard deviation that `optimal` allows
-
-    @property
-    def noise_spectra(self) -> tuple[NoiseSpectrum, ...]:
-        return self.spectra or tuple(NoiseSpectrum.white(each, self.period) for each in self.noise)
-
-    def sampled(self, plant: Plant) -> Plant:
-        return sampled(plant, self.period)
-
-
-def sampled(plant: Plant, period: float) -> Plant:
-    """Holding a command costs half a period, and the exchange up to as much again."""
-    delay = Transfer.lags(1.0, delay=period)
-    return plant.changed(g=tuple(tuple(g * delay for g in row) for row in plant.g))
 
 
 def _silent(message: str) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.analysis.stacks import product
-from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
+from tankloop.tuner.optimal.adjoint_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import (
     BOOST,
     GAIN,

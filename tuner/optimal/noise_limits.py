@@ -4,9 +4,9 @@ import numpy as np
 
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.integrators import holding_gain
-from tankloop.tuner.methods.options import RigFacts
 from tankloop.tuner.noise import NoiseSpectrum
 from tankloop.tuner.optimal.goal import NoiseLimits
+from tankloop.tuner.rig_facts import RigFacts
 
 _JITTER_OF_HEADROOM = 0.1  # so that noise alone never drives an actuator to its stop
 _LEAST_HEADROOM = 0.01  # of the range

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.plant import Plant
 from tankloop.tuner.analysis.stacks import inverse, largest_gain, product
-from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
+from tankloop.tuner.optimal.adjoint_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import ControllerResponses
-from tankloop.tuner.optimal.limits import highest_in_bands, quarter_turns
+from tankloop.tuner.optimal.frequency_limits import highest_in_bands, quarter_turns
 
 _PEAKS = 3  # plants that get a constraint of their own in each band of frequencies
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.plant import Plant
-from tankloop.tuner.optimal.closed_loop import AdjointLoop
+from tankloop.tuner.optimal.adjoint_loop import AdjointLoop
 from tankloop.tuner.optimal.controller import ControllerFamily, ControllerResponses
 from tankloop.tuner.optimal.error_scores import error_rows
+from tankloop.tuner.optimal.frequency_limits import FrequencyLimits
 from tankloop.tuner.optimal.goal import Errors, Goal
 from tankloop.tuner.optimal.laplace_inversion import Inversion
-from tankloop.tuner.optimal.limits import FrequencyLimits
 from tankloop.tuner.optimal.plausible import PlausiblePlants
 from tankloop.tuner.optimal.time_scales import Scales
 

@@ -14,7 +14,7 @@ from tankloop.tuner.analysis.frequency import max_sensitivity
 from tankloop.tuner.analysis.loop import ClosedLoop
 from tankloop.tuner.analysis.nyquist import stability
 from tankloop.tuner.linear_models import LinearModels, own_model
-from tankloop.tuner.methods.options import sampled
+from tankloop.tuner.rig_facts import sampled
 from tankloop.tuner.run_warnings.run_rig import RunRig, quietly
 from tankloop.tuner.run_warnings.setpoints import hardest_setpoints
 from tankloop.tuner.sampling_period import slow_period_warning

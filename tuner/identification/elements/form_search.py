@@ -73,7 +73,7 @@ class Search:
         self._order = order
         self.tried = list(known)
 
-    def sketch(self) -> Solution:
+    def rough(self) -> Solution:
         """The best of the ladder alone."""
         self._climb()
         if self._order == 1:  # the textbook matrix: a gain, a lag and a delay for each element
@@ -82,8 +82,8 @@ class Search:
 
     def run(self) -> Solution:
         if self._order == 1:
-            return self._restarted(self.sketch())
-        best = self._settle_form(self.sketch())
+            return self._restarted(self.rough())
+        best = self._settle_form(self.rough())
         again = self._restarted(best)
         return best if again is best else self._settle_form(again)
 

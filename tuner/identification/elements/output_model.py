@@ -77,7 +77,7 @@ class _Fitter:
     def settling(self, order: int | None) -> tuple[OutputModel, Solution]:
         """The model, and the best solution of the search that it came from."""
         spans = self._data.input_spans
-        run = Search.sketch if self._feedback else Search.run  # to start the noise model from
+        run = Search.rough if self._feedback else Search.run  # to start the noise model from
         search = Search(self._problem(at_rest=self._start != "free"), order)
         best = run(search)
         rests_on_rest = self._start == "auto" and self._early
@@ -89,16 +89,16 @@ class _Fitter:
                 search, best = other, free
             else:
                 rests_on_rest = blind
-        sketch = best
+        rough = best
         if self._feedback:
-            seed = self._with_noise_model(sketch)
+            seed = self._with_noise_model(rough)
             search = Search(seed.problem, order, [] if order else [seed])
             best = search.run()
         chosen = best if RowEstimates(best, spans).fix_a_gain else search.settled(best)
         rivalled = chosen is not best
         doubts = _spread(chosen, [(best, 1.0)] if rivalled else list(search.rivals(best)))
         if self._feedback:
-            doubts = np.hypot(doubts, _against_output_error(chosen, sketch, spans)).tolist()
+            doubts = np.hypot(doubts, _against_output_error(chosen, rough, spans)).tolist()
         return self._finished(chosen, doubts, rivalled, rests_on_rest), best
 
     def integrating(self, settling: Solution, rival: OutputModel) -> OutputModel | None:
@@ -157,15 +157,15 @@ def _spread(chosen: Solution, rivals: list[tuple[Solution, float]]) -> list[floa
     return list(np.sqrt(np.average((np.array(gains) - chosen.gains) ** 2, axis=0, weights=odds)))
 
 
-def _against_output_error(chosen: Solution, sketch: Solution, spans: Floats) -> Floats:
+def _against_output_error(chosen: Solution, rough: Solution, spans: Floats) -> Floats:
     """What to add to the errors of gains that were found with a noise model.
 
     There the fast response decides a gain, which is right only if the form is. Without one the slow
     response decides, with some bias. The gap counts as error, and so does that fit's own.
     """
-    plain = sketch.problem.refine(chosen.row)
-    if RowEstimates(sketch, spans).fix_a_gain:  # or else its form only mimics drift
-        plain = worthiest([sketch, plain])
+    plain = rough.problem.refine(chosen.row)
+    if RowEstimates(rough, spans).fix_a_gain:  # or else its form only mimics drift
+        plain = worthiest([rough, plain])
     return np.asarray(np.hypot(plain.gains - chosen.gains, RowEstimates(plain, spans).gain_errors))
 
 

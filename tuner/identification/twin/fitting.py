@@ -13,7 +13,6 @@ from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import LOOSE
 from tankloop.tuner.identification.prediction import judge
 from tankloop.tuner.identification.readings import require_readings
-from tankloop.tuner.identification.twin.course import Course, Simulator
 from tankloop.tuner.identification.twin.matching import Match
 from tankloop.tuner.identification.twin.parameters import (
     FreeParameter,
@@ -22,6 +21,7 @@ from tankloop.tuner.identification.twin.parameters import (
     state_parameters,
     with_values,
 )
+from tankloop.tuner.identification.twin.playback import Playback, Simulator
 from tankloop.tuner.identification.twin.pruning import pruned
 from tankloop.tuner.identification.twin.search import search
 
@@ -70,7 +70,7 @@ def fit_parameters(
     positions, errors = pruned(match, match.polish(positions, loose), loose)
     fitted = tuple(map(_parameter, match.parameters, positions.tolist(), errors.tolist()))
     found = with_values(twin, match.parameters, [parameter.value for parameter in fitted])
-    predicted = simulator.readings(found, Course.exact(data))
+    predicted = simulator.readings(found, Playback.exact(data))
     noises = {each.output: each.noise for each in judge(data, predicted)}
     return FittedTwin(_finished(found, twin, noises), fitted[len(states) :], predicted)
 
@@ -83,7 +83,7 @@ def free_run(profile: Profile, data: Data, simulator: Simulator) -> Floats:
     states = state_parameters(twin, _likely_levels(twin, data, simulator))
     match = Match(twin, states, data.between(data.time[0], end), simulator)
     positions = match.polish(np.zeros(len(states)), match.states)
-    return simulator.readings(match.twin(positions), Course.exact(data))
+    return simulator.readings(match.twin(positions), Playback.exact(data))
 
 
 def _prepared(profile: Profile, data: Data) -> Data:
@@ -110,7 +110,7 @@ def _first_levels(twin: Twin, data: Data) -> dict[int, float]:
 def _likely_levels(twin: Twin, data: Data, simulator: Simulator) -> list[float]:
     """The first readings, and for tanks without a gauge the levels that the first inputs hold."""
     held = np.tile(data.earlier_inputs, (2, 1))
-    settling = Course(np.array([0, data.duration]), held, held[0], data.duration / 2000)
+    settling = Playback(np.array([0, data.duration]), held, held[0], data.duration / 2000)
     levels = dict(enumerate(simulator.final_levels(twin, settling))) | _first_levels(twin, data)
     return [min(max(levels[k], 0.0), tank.height) for k, tank in enumerate(twin.tanks)]
 

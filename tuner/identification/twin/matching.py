@@ -14,8 +14,8 @@ from tankloop.config.arrays import Floats
 from tankloop.config.twin import Twin
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.readings import Blocks, without_spikes
-from tankloop.tuner.identification.twin.course import Course, Simulator
 from tankloop.tuner.identification.twin.parameters import FreeParameter, with_values
+from tankloop.tuner.identification.twin.playback import Playback, Simulator
 
 Mask = NDArray[np.bool_]
 
@@ -42,16 +42,16 @@ class Match:
         self._movement = np.linalg.norm((self._measured - centre) * self._weights, axis=0) + 1e-12
         self.low, self.high = np.transpose([parameter.bounds for parameter in parameters])
         self._target = self._measured
-        self._choose_course(twin)
+        self._choose_playback(twin)
 
     def _means(self, columns: Floats) -> Floats:
         sums = [self._blocks.means(column) for column in np.where(self._known, columns, 0.0).T]
         return np.asarray(np.transpose(sums) / np.maximum(self._shares, 1e-100))
 
-    def _choose_course(self, twin: Twin) -> None:
+    def _choose_playback(self, twin: Twin) -> None:
         read_at = self._blocks.time
-        self._course = Course.sketch(self._data, read_at, self._simulator.own_step(twin))
-        self._stops = np.searchsorted(self._course.time, read_at - self._data.time[0])
+        self._playback = Playback.sketch(self._data, read_at, self._simulator.own_step(twin))
+        self._stops = np.searchsorted(self._playback.time, read_at - self._data.time[0])
 
     def twin(self, positions: Floats) -> Twin:
         values = [
@@ -61,14 +61,14 @@ class Match:
         return with_values(self._twin, self.parameters, values)
 
     def _sketched(self, positions: Floats) -> Floats:
-        readings = self._simulator.readings(self.twin(positions), self._course)
+        readings = self._simulator.readings(self.twin(positions), self._playback)
         return np.asarray(readings[self._stops])
 
     def _correct(self, positions: Floats) -> None:
         """Make the sketch agree with the exact simulation here."""
         twin = self.twin(positions)
-        self._choose_course(twin)
-        exact = self._means(self._simulator.readings(twin, Course.exact(self._data)))
+        self._choose_playback(twin)
+        exact = self._means(self._simulator.readings(twin, Playback.exact(self._data)))
         self._target = self._measured - (exact - self._sketched(positions))
 
     def residual(self, positions: Floats) -> Floats:

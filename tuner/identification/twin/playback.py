@@ -14,7 +14,7 @@ _MOST_STEPS = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Playback:
     """At time[k], counted from 0, read the sensors and then write inputs[k]."""
 
     time: Floats
@@ -23,11 +23,11 @@ class Course:
     step: float | None = None  # a fixed step of integration, in place of the twin's own
 
     @classmethod
-    def exact(cls, data: Data) -> "Course":
+    def exact(cls, data: Data) -> "Playback":
         return cls(data.time - data.time[0], data.inputs, data.earlier_inputs)
 
     @classmethod
-    def sketch(cls, data: Data, read_at: Floats, own_step: float) -> "Course":
+    def sketch(cls, data: Data, read_at: Floats, own_step: float) -> "Playback":
         """Stops at `read_at`, and at the inputs' changes if they are few. Else it averages."""
         changes = data.time[1:][np.diff(data.inputs, axis=0).any(axis=1)]
         few = changes if len(changes) <= len(read_at) / 2 else changes[:0]
@@ -40,11 +40,11 @@ class Course:
 
 
 class Simulator(Protocol):
-    def readings(self, twin: Twin, course: Course) -> Floats:
-        """The record's outputs at each time of the course, without noise."""
+    def readings(self, twin: Twin, playback: Playback, /) -> Floats:
+        """The record's outputs at each time of the playback, without noise."""
 
-    def final_levels(self, twin: Twin, course: Course) -> list[float]:
-        """Every tank's level at the end of the course."""
+    def final_levels(self, twin: Twin, playback: Playback, /) -> list[float]:
+        """Every tank's level at the end of the playback."""
 
     def own_step(self, twin: Twin) -> float:
         """The step at which the twin integrates when left to itself."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.tuner.analysis.stacks import determinant, inverse, largest_gain
-from tankloop.tuner.optimal.closed_loop import AdjointLoop, Rows
+from tankloop.tuner.optimal.adjoint_loop import AdjointLoop, Rows
 from tankloop.tuner.optimal.controller import BOOST, GAIN, ControllerFamily
 from tankloop.tuner.optimal.goal import Goal
 from tankloop.tuner.optimal.time_scales import Scales
