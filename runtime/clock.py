@@ -25,7 +25,9 @@ class Clock(Protocol):
     is_virtual: bool
 
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
-        """Ticks without end. `attend` is called before each, and often while waiting."""
+        """Ticks without end, each good until the next. `attend` is called before each, and often
+        while waiting.
+        """
 
 
 def _wait(deadline: float, attend: Attend) -> float:
@@ -74,11 +76,12 @@ class VirtualClock:
         self.speed = speed
 
     def ticks(self, period: float, attend: Attend) -> Iterator[Tick]:
-        deadline = time.perf_counter()
-        for index in itertools.count():
+        deadline, unpaced = time.perf_counter(), Tick(0.0)
+        for index in itertools.count(0.0):
             if self.speed == math.inf:
                 attend()
-                yield Tick(index * period)
+                unpaced.time = index * period
+                yield unpaced
                 continue
             lateness = _wait(deadline, attend) - deadline
             if lateness > max(period / self.speed, _LONGEST_NAP):

@@ -23,6 +23,7 @@ class Controller:
         design = design.in_unit("s")
         self.drives = design.driven_inputs
         self.loops = [Pid(loop, period) for loop in design.loops]
+        self._numbered_loops = list(enumerate(self.loops))
         self._biases = [loop.bias for loop in design.loops]
         self.tracking = [0.0] * design.size
         for row, loop in enumerate(design.loops):
@@ -83,7 +84,7 @@ class Controller:
     def step(self, setpoints: Sequence[float], readings: Sequence[float]) -> list[float]:
         self._setpoints, self._readings = setpoints, readings
         outputs = []
-        for index, loop in enumerate(self.loops):
+        for index, loop in self._numbered_loops:
             outputs.append(loop.step(setpoints[index], readings[index]))
         return self.decoupler.step(outputs)
 

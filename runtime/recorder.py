@@ -56,8 +56,15 @@ def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
 
 
 def _sample_lines(rows: Sequence[Row]) -> bytes:
-    line = b"%.11g" + b",%.8g" * (len(rows[0]) - 1) + b"\n"
-    return (line * len(rows) % tuple(chain.from_iterable(rows))).replace(b"nan", b"")
+    """A column that does not change, as a set point seldom does, is formatted once."""
+    width, values = len(rows[0]), list(chain.from_iterable(rows))
+    cells = [b"%.11g", *[b"%.8g"] * (width - 1)]
+    for column in reversed(range(1, width)):
+        if rows[0][column] == rows[-1][column] and len(set(values[column::width])) == 1:
+            cells[column] %= rows[0][column]
+            del values[column::width]
+            width -= 1
+    return ((b",".join(cells) + b"\n") * len(rows) % tuple(values)).replace(b"nan", b"")
 
 
 class _Spool(Generic[_Entry]):

@@ -4,7 +4,8 @@ import math
 from collections import Counter, deque
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
+from itertools import starmap
+from struct import Struct
 
 import numpy as np
 
@@ -116,6 +117,7 @@ class Scorer:
         self._first_actuator = self._first_setpoint + len(self._level_columns)
         self._ranges = np.array([actuator.range for actuator in profile.actuators])
         self._rows: list[Row] = []
+        self._pack = Struct(f"{len(column_names(profile))}d").pack
         self._count = 0
         self._errors = np.zeros((2, len(self._level_columns)))
         self._travel, self._saturated = np.zeros((2, len(profile.actuators)))
@@ -155,7 +157,8 @@ class Scorer:
     def _digest(self) -> None:
         if not self._rows:
             return
-        table = np.fromiter(chain.from_iterable(self._rows), float).reshape(len(self._rows), -1)
+        packed = b"".join(starmap(self._pack, self._rows))  # twice as quick as np.array
+        table = np.frombuffer(packed).reshape(len(self._rows), -1)
         self._count += len(table)
         self._rows.clear()
         applied = table[:, self._first_actuator :]

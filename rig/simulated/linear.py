@@ -91,7 +91,7 @@ class LinearRig:
         self._values: Sequence[float] = rest.inputs
         self._offsets = [-value for value in rest.inputs]  # and any loads
         self._readings = list(rest.outputs)
-        self._steps = 0
+        self._due = period / 2  # a reading after this time needs another step
         matrix, taps = _one_period(plant, period)
         self._advance = matrix.dot
         self._lines = [
@@ -102,14 +102,14 @@ class LinearRig:
         self._now, self._next = (_State(start.copy(), len(rest.outputs)) for _ in range(2))
 
     def read(self, time: float) -> list[float]:
-        while time > (self._steps + 0.5) * self._period:
+        while time > self._due:
             now, new = self._now, self._next
             for place, column, line in self._lines:
                 line.append(self._values[column] + self._offsets[column])
                 now.entries[place] = line[0]
             self._advance(now.vector, new.vector)
             self._now, self._next, self._readings = new, now, new.outputs.tolist()
-            self._steps += 1
+            self._due += self._period
         return self._readings
 
     def write(self, values: Sequence[float]) -> None:

@@ -87,11 +87,8 @@ class Schedule:
         return True
 
     def step(self, time: float, readings: Sequence[float]) -> Sequence[float]:
-        for loop in self._steps.never_given:
-            if self._is_free(loop):  # so that the loop, once closed, holds the level that it finds
-                self._steps.move(loop, readings[self._read_by_loops[loop]])
-                self._wanted = self._wanted.copy()
-                self._wanted[loop] = self._steps.values[loop]
+        if self._steps.never_given:
+            self._follow_free_levels(readings)
         self._asked = self._commands = self._law.step(time, self._wanted, readings)
         if self._manual or self._added:
             self._asked = [
@@ -123,6 +120,13 @@ class Schedule:
         law.take_over(self._law)
         self._law = law
         self._journal.note("retune", by="operator", design=plain(order.design))
+
+    def _follow_free_levels(self, readings: Sequence[float]) -> None:
+        """So that a loop, once closed, holds the level that it finds."""
+        for loop in filter(self._is_free, self._steps.never_given):
+            self._steps.move(loop, readings[self._read_by_loops[loop]])
+            self._wanted = self._wanted.copy()
+            self._wanted[loop] = self._steps.values[loop]
 
     def _is_free(self, loop: int) -> bool:
         return loop in self._steps.never_given and not self._law.holds(loop)

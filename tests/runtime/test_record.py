@@ -137,3 +137,17 @@ def test_samples_saved_again_by_a_spreadsheet_read_the_same(tmp_path, separator)
 def test_a_stray_reading_hours_later_does_not_unsettle_a_step():
     steps = experiment(15_000, FILL, {"at": 200, "setpoint": {"level1": 15.5}})
     assert run("two-tank", TANK_PI, steps, sim=True).scores.steps[2].settling < 60
+
+
+def test_columns_that_stand_still_or_only_end_as_they_began_are_written_whole(tmp_path):
+    rows = [
+        (0.0, 1.5, 7.0, 2.0, math.nan),
+        (0.1, 2.5, 7.0, 3.0, math.nan),
+        (0.2, 1.5, 7.0, 4.0, 1e-9),
+    ]
+    writer = recorder.Recorder(tmp_path, ["t", "back", "still", "up", "late"], {}, may_wait=True)
+    for row in rows:
+        writer.sample(row)
+    assert writer.close() == ""
+    lines = (tmp_path / "samples.csv").read_text().splitlines()
+    assert lines[1:] == ["0,1.5,7,2,", "0.1,2.5,7,3,", "0.2,1.5,7,4,1e-09"]
