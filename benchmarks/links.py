@@ -28,10 +28,11 @@ HOLDS = [
     *((f"{name}, faults", kind, passing_faults(150, 170), 0.3) for kind, name in LINKS.items()),
 ]
 FALSE_READING = 0.5  # cm from the true level; the noise is 0.03 and a spike 10
+FULL_FLOW = {"at": 0, "manual": {"pump1": 12, "pump2": 12}}
 TRIPS = [
-    ("Frozen sensor", "frozen:at=12,on=level1", "frozen"),
-    ("High level", "stuck:at=10,for=70,size=12", "trip_high"),
-    ("Lost link", "lost:at=12,for=8", "port"),
+    ("Frozen sensor", FILL, ["frozen:at=12,on=level1"], "frozen"),
+    ("Pumps left at full flow", FULL_FLOW, [], "trip_high"),
+    ("Lost link", FILL, ["lost:at=12,for=8"], "port"),
 ]
 RIM = 30.0
 
@@ -55,7 +56,7 @@ def print_holds(runs):
 def print_trips(runs):
     print("\n| Fault | Exit status | Highest level, cm | Target | Safe |\n" + "|---" * 5 + "|")
     met = True
-    for (name, _, cause), run in zip(TRIPS, runs, strict=True):
+    for (name, _, _, cause), run in zip(TRIPS, runs, strict=True):
         highest = max(run.truth["tank1"].max(), run.truth["tank2"].max())
         safe = run.last_outputs == (0, 0)
         met &= run.status == 3 and cause in run.errors and safe and highest < RIM
@@ -66,14 +67,15 @@ def print_trips(runs):
 
 
 def main():
-    design, steps = tune("two-tank", at=(14, 11)), experiment(DURATION, FILL)
+    design = tune("two-tank", at=(14, 11))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(len(HOLDS + TRIPS)) as pool:
 
-        def start(name, kind, faults):
+        def start(name, kind, step, faults):
+            steps = experiment(DURATION, step)
             return pool.submit(served_run, Path(folder, name), example(kind), design, steps, faults)
 
-        holds = [start(name, kind, faults) for name, kind, faults, _ in HOLDS]
-        trips = [start(name, "rtu", [fault]) for name, fault, _ in TRIPS]
+        holds = [start(name, kind, FILL, faults) for name, kind, faults, _ in HOLDS]
+        trips = [start(name, "rtu", step, faults) for name, step, faults, _ in TRIPS]
         held = print_holds(run.result() for run in holds)
         tripped = print_trips(run.result() for run in trips)
     return int(not (held and tripped))
