@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from serial.tools.list_ports import comports
 
@@ -12,7 +11,7 @@ from tankloop.bringup.terminal import teller
 from tankloop.config.files import PathLike
 from tankloop.config.link import SerialLink
 from tankloop.config.profile import Profile
-from tankloop.config.text import require_free, write_text
+from tankloop.config.text import require_free, user_path, write_text
 from tankloop.rig.links.lock import RigLock
 from tankloop.rig.probe.enables import nothing_moved
 from tankloop.rig.probe.finding import Finding, escaped
@@ -79,11 +78,11 @@ def listen_for_starter(port: str, out: PathLike | None, overwrite: bool, progres
     """The text of a profile for the board that streams on this port, also written to `out`."""
     link = SerialLink.from_data({"kind": "serial", "port": port, "reply": "", "command": ""})
     if out is not None:
-        require_free(Path(out), overwrite=overwrite)
+        require_free(user_path(out), overwrite=overwrite)
     with RigLock(link):
         text = starter_profile(link, teller(progress))
     if out is not None:
-        write_text(Path(out), text, overwrite=overwrite)
+        write_text(user_path(out), text, overwrite=overwrite)
     return text
 
 

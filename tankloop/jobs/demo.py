@@ -8,6 +8,7 @@ from tankloop.config.design import Design
 from tankloop.config.files import PathLike
 from tankloop.config.plant import Plant
 from tankloop.config.record import require_empty
+from tankloop.config.text import user_path
 from tankloop.jobs.autotune import autotune
 from tankloop.jobs.report import report
 from tankloop.jobs.run import Run, run
@@ -30,7 +31,7 @@ class Demo:
 
 def demo(out: PathLike | None = None, *, live: bool = False, progress: bool = False) -> Demo:
     """Write everything into the folder `out` or, without one, into a new one under runs/."""
-    folder = _new_folder() if out is None else Path(out).expanduser()
+    folder = _new_folder() if out is None else user_path(out)
     require_empty(folder)
     speed = _LIVE_SPEED if live else None
     tuned = autotune(

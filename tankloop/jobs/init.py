@@ -8,7 +8,7 @@ from tankloop.config.experiment import Experiment
 from tankloop.config.files import EXAMPLES, PathLike, example_names, load_any, source_text
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
-from tankloop.config.text import require_free, write_text
+from tankloop.config.text import require_free, user_path, write_text
 
 _FILE_NAMES: dict[type, str] = {
     Profile: "rig.toml",
@@ -35,7 +35,7 @@ def init(
 
     Without a name, this copies the two-tank rig and, into a folder, an experiment for it.
     """
-    target = Path(out or ".").expanduser()
+    target = user_path(out or ".")
     one_file = target.suffix.lower() in (".toml", ".py")
     names = [example.lower()] if example else _STARTER[:1] if one_file else _STARTER
     copies = {}

@@ -8,7 +8,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.fault import Fault, as_fault
 from tankloop.config.files import PathLike, load
 from tankloop.config.profile import Profile
-from tankloop.config.text import require_free
+from tankloop.config.text import require_free, user_path
 from tankloop.rig.server.endpoints import endpoint_for
 from tankloop.rig.server.served import Served, serving
 
@@ -44,7 +44,7 @@ def serve(
     schedule = [as_fault(fault) for fault in ([faults] if isinstance(faults, str) else faults)]
     for fault in schedule:
         fault.targets(profile)
-    log_path = None if log is None else Path(log)
+    log_path = None if log is None else user_path(log)
     if log_path:
         require_free(log_path, overwrite=overwrite)
     endpoint = endpoint_for(profile.link, None if port is None else str(port))

@@ -2,11 +2,10 @@
 
 import os
 from collections.abc import Sequence
-from pathlib import Path
 
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.files import PathLike
-from tankloop.config.text import require_free, write_text
+from tankloop.config.text import require_free, user_path, write_text
 from tankloop.reporting.fit_plot import fit_figure, require_picture, save_plot
 from tankloop.tuner.identification.review import Review
 
@@ -17,12 +16,12 @@ class Destination:
     def __init__(
         self, out: PathLike | None, plot: PathLike | None, overwrite: bool, logs: Sequence[object]
     ) -> None:
-        self.out = None if out is None else Path(out).expanduser()
-        self._plot = None if plot is None else Path(plot).expanduser()
+        self.out = None if out is None else user_path(out)
+        self._plot = None if plot is None else user_path(plot)
         self._overwrite = overwrite
         if self.out:
-            files = (Path(log) for log in logs if isinstance(log, str | os.PathLike))
-            if self.out.resolve() in (file.expanduser().resolve() for file in files):
+            files = (user_path(log) for log in logs if isinstance(log, str | os.PathLike))
+            if self.out.resolve() in (file.resolve() for file in files):
                 raise InputError(f"{out} is the log itself. Choose another name for the result.")
             require_free(self.out, overwrite=overwrite)
         if self._plot:

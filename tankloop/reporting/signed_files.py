@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike
+from tankloop.config.text import user_path
 
 _SIGNED_WITHIN = 1024  # bytes of either end
 _PAGE_SUFFIXES = (".html", ".htm")
@@ -27,7 +28,7 @@ def signature(kind: str) -> str:
 
 def require_page(path: PathLike) -> Path:
     """The path of a page that may be written. Call this before any long work."""
-    page = Path(path).expanduser()
+    page = user_path(path)
     if page.suffix.lower() not in _PAGE_SUFFIXES:
         raise InputError(f"{page}: a report is a web page. Give it a name that ends in .html.")
     require_ours(page)

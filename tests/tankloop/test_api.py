@@ -35,7 +35,7 @@ def test_every_command_is_a_function_too():
 
 
 @pytest.mark.parametrize(("command", "names"), [("tune", METHODS), ("serve", get_args(Kind))])
-def test_help_lists_every_choice_although_it_cannot_load_their_table(cli, command, names):
+def test_help_lists_every_choice(cli, command, names):
     text = "".join(cli(command, "--help").out.split())
     assert [name for name in names if name not in text] == []
 
@@ -57,3 +57,16 @@ def test_a_users_own_modules_may_bear_the_names_of_ours(tmp_path):
     code += "[getattr(tankloop, name) for name in tankloop.__all__]\n"
     done = python(f"{code}print(config.PORT, rig.PORT, runtime.PORT, tuner.PORT)", tmp_path)
     assert done.stdout.split() == ["3"] * 4, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (["init", "-o", "~$rig.toml"], 0),
+        (["report", "~$run"], 2),
+        (["identify", "~$log.csv", "-o", "~$plant.toml", "--plot", "~$fit.png"], 2),
+        (["analyze", "no-such-plant", "--report", "~$page.html"], 2),
+    ],
+)
+def test_a_name_may_start_with_a_tilde_that_is_nobodys_home(cli, arguments, status):
+    assert cli(*arguments).status == status

@@ -7,6 +7,7 @@ from pathlib import Path
 from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike
 from tankloop.config.record import EVENTS, SAMPLES, SUMMARY
+from tankloop.config.text import user_path
 
 
 def named_folders(sources: Sequence[PathLike], labels: Sequence[str] | None) -> dict[Path, str]:
@@ -17,7 +18,7 @@ def named_folders(sources: Sequence[PathLike], labels: Sequence[str] | None) -> 
 
 
 def _run_folder(source: PathLike) -> Path:
-    path = Path(source).expanduser()
+    path = user_path(source)
     if os.path.isdir(path):  # noqa: PTH112 (it never raises)
         if (path / SAMPLES).exists():
             return path
