@@ -76,3 +76,17 @@ def test_the_dissent_of_a_mass_balance_counts_as_error():
     miss = abs(model.plant.dc_gain - log.gains(model.plant.operating_point.outputs))
     assert (miss > 10 * fit(log.data).gain_errors).any()
     assert (miss < 3 * model.gain_errors).all()
+
+
+def test_drift_beside_a_pulse_gives_no_integrator_of_the_wrong_sign():
+    model = best_model(step_log(8067).data)
+    gain = model.parameters[0]
+    assert gain.value > 0 or gain.sign_is_open
+
+
+@pytest.mark.slow
+def test_an_open_gain_does_not_move_the_operating_point_off_the_record():
+    data = step_log(8023).data
+    model = fit(data)
+    assert model.open_signs
+    assert model.plant.operating_point.outputs == pytest.approx(data.outputs.mean(axis=0), abs=1)

@@ -161,9 +161,12 @@ def _operating_point(
         drifts = [row.drift for row in rows if row.integrates]
         inputs = data.earlier_inputs + balancing_move(slopes, drifts)
     outputs = np.array([row.offset for row in rows]) + steady @ (inputs - data.earlier_inputs)
-    for i in np.flatnonzero(ramps).tolist():
-        outputs[i] = np.nanmedian(data.outputs[:, i]) if at is None else at[i]
-    if at is not None:
+    if at is None:
+        # Nobody knows where the mean inputs lead through a gain whose very sign is open.
+        unknown = ramps | [row.never_settle for row in rows]
+        outputs = np.where(unknown, np.nanmedian(data.outputs, axis=0), outputs)
+    else:
+        outputs = np.where(ramps, at, outputs)
         move = np.linalg.lstsq(gains, np.subtract(at, outputs))[0]
         inputs, outputs = inputs + move, outputs + steady @ move
     held, levels = (tuple(significant(x, 7) for x in values) for values in (inputs, outputs))

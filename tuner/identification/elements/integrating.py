@@ -13,6 +13,7 @@ from tankloop.tuner.identification.elements.projection import Projection, Soluti
 _LEAK = 0.3  # of a rise, over the whole record: the most that a level may lose unseen
 _NO_LEAK = 0.05  # and what it may be seen to lose, as through walls that slope a little
 _ROUGHLY = 0.03  # of a slope
+_LONGEST = 1 / 3  # of the record, for a lag or a lead
 
 
 def ramp_fit(problem: Projection) -> Solution:
@@ -25,7 +26,7 @@ def ramp_fit(problem: Projection) -> Solution:
         one = search.best_of(plain.with_shared_lag(lag, lead=lead) for lag in lags).row
         search.best_of(one.with_shared_lag(one.lags[0] * k, lead=False) for k in (0.03, 0.1, 0.4))
     # A lag within a row, with a lead, would only mimic a reading taken just after its row's move.
-    shortest, longest = problem.period / 2, problem.duration / 3
+    shortest, longest = problem.period / 2, _LONGEST * problem.duration
     return worthiest([s for s in search.tried if all(shortest < x < longest for x in s.row.lags)])
 
 
@@ -39,6 +40,14 @@ def holds_its_level(solution: Solution) -> bool:
     variances = spectrum(solution.residual - scaled @ step, jacobian)
     error = float(np.linalg.norm(error_factor([(jacobian, variances)])[-1]))
     return bool(leak < max(3 * error, _NO_LEAK) and leak + 2 * error < _LEAK)
+
+
+def turns_back_unseen(solution: Solution) -> bool:
+    """For one input: whether the slope opposes the move that the record shows, as drift would."""
+    if not solution.row.paths[0].lead:
+        return False
+    slope, lead_times_slope = solution.weights[:2]
+    return bool(lead_times_slope * slope < -_LONGEST * solution.problem.duration * slope**2)
 
 
 def shared_slopes(slopes: Floats, errors: Floats) -> Floats:

@@ -9,7 +9,11 @@ from tankloop.config.arrays import Floats
 from tankloop.tuner.identification import verdict
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.elements.form_search import Search, advantage, is_near, worthiest
-from tankloop.tuner.identification.elements.integrating import holds_its_level, ramp_fit
+from tankloop.tuner.identification.elements.integrating import (
+    holds_its_level,
+    ramp_fit,
+    turns_back_unseen,
+)
 from tankloop.tuner.identification.elements.projection import Projection, Solution
 from tankloop.tuner.identification.elements.row_estimates import RowEstimates
 from tankloop.tuner.identification.estimates import SURE_UNDER_FEEDBACK
@@ -116,7 +120,8 @@ class _Fitter:
         if holds and model.moved and self.explains(model.predicted):
             return model
         single = len(self._data.input_names) == 1 and not self._feedback
-        if single and model.moved and not rival.estimates.signs_are_sure():
+        ramps = single and model.moved and not turns_back_unseen(best)
+        if ramps and not rival.estimates.signs_are_sure():
             return replace(model, note=verdict.never_settles(self._data.output_names[0]))
         return None
 
