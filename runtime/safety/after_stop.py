@@ -13,6 +13,7 @@ _SHORTEST, _USUAL, _WHILE_RISING, _LONGEST = 3.0, 6.0, 30.0, 60.0  # s
 _FEWEST_READINGS = 6
 _RECENT = 32  # blocks
 _NOTICEABLE_CHANGES = 4  # that the watch leaves time for
+_FAR_BEHIND = 3  # noticeable changes
 _LEAST_DRIVE = 0.1  # of a pump's range
 _LEAST_TURN = 0.3  # of the change in rate that stopping the pump should make
 _NOT_SLOWING = 0.7
@@ -26,6 +27,7 @@ class Course(NamedTuple):
     noticeable: float
     empty: float  # the level below which it has nowhere to fall
     inflow: float  # how much of the rate its pump was meant to make; 0 if its fall proves nothing
+    is_suspect: bool = False  # it was not showing the pumped water, so it may fall for that reason
 
     @classmethod
     def of(cls, tank: Tank) -> Self:
@@ -34,7 +36,9 @@ class Course(NamedTuple):
         can_tell = balance.fell_from is None and not trend.seems_empty
         inflow = balance.fill * balance.drive if can_tell and balance.drive > _LEAST_DRIVE else 0.0
         rate = 0.0 if is_stale else trend.rate
-        return cls(trend.level, rate, trend.noticeable, trend.empty_below, inflow)
+        is_behind = balance.likely.level > trend.level + _FAR_BEHIND * trend.noticeable
+        is_suspect = is_behind and tank.sensor.control
+        return cls(trend.level, rate, trend.noticeable, trend.empty_below, inflow, is_suspect)
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,8 @@ class AfterStop:
 
     @property
     def confirm(self) -> bool:
-        return self.fall and any(move.has_turned for move in self._moves)
+        is_suspect = any(course.is_suspect for course in self._courses)
+        return self.fall and any(move.has_turned for move in self._moves) and not is_suspect
 
     @property
     def is_over(self) -> bool:

@@ -10,7 +10,7 @@ from tankloop.config.profile import Profile
 from tankloop.runtime.safety.trend import Trend
 from tankloop.runtime.safety.water_balance import HARD, WaterBalance
 
-_BRISK = 0.5  # of the tank's fill
+_PUSHED_ON = 0.1  # of a pump's range
 _FAR = 0.1  # of a sensor's span
 _UNSEEN_STEPS = 8
 _HARDER, _HARDER_FOR_A_STEP = 0.15, 5  # of a pump's range; times a step's share of the span
@@ -86,11 +86,16 @@ class Tank:
 
     @property
     def has_stopped_short(self) -> bool:
-        """Whether the reading rose briskly and then stood still, under a pump that went on."""
-        highest, balance = self.balance.highest, self.balance
-        is_pushed = balance.drive >= HARD and balance.pace > _BRISK and self.is_paired
-        unseen = highest.level - self.trend.level
-        return bool(self.trend.still_for) and is_pushed and unseen > _UNSEEN_STEPS * self.trend.step
+        """Whether the reading stands still, under a pump that should have kept it rising."""
+        balance, trend = self.balance, self.trend
+        if not (trend.still_for and self.is_paired):
+            return False
+        if balance.brisk_drive:
+            is_pushed = balance.drive >= min(HARD, balance.brisk_drive + _PUSHED_ON)
+        else:
+            has_dipped = trend.level < balance.likely.anchor - trend.noticeable
+            is_pushed = balance.drive >= HARD and self.is_working_harder and not has_dipped
+        return is_pushed and balance.highest.level - trend.level > _UNSEEN_STEPS * trend.step
 
     @property
     def pump_name(self) -> str:

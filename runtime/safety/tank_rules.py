@@ -113,9 +113,7 @@ class LowReadingRule:
                 fall = f"it fell from {tank.text(balance.fell_from)} faster than a tank drains"
                 self._trip(f"{name} may read too low: {fall}", highest)
             return
-        if (tank.trend.is_stuck and highest.level > tank.trend.level + self._much) or (
-            tank.has_stopped_short and self._is_full(highest)
-        ):
+        if self._is_frozen(highest):
             self._trip(f"{name} is frozen: it does not change at all", highest)
         if self._is_another_being_lowered():
             likely.hold(balance.drive)
@@ -146,6 +144,13 @@ class LowReadingRule:
             gained = (other.trend.level - level) / (other.trend.span or math.inf)
             if gained + drive - other.balance.drive > _GAINED + dip:
                 self._trip(f"{name} may read too low: only {other.sensor.name} gains water", likely)
+
+    def _is_frozen(self, highest: Estimate) -> bool:
+        tank, trend = self._tank, self._tank.trend
+        if not trend.still_for or highest.level <= trend.level + self._much:
+            return False
+        is_plain = tank.ignores_its_pump and trend.has_moved
+        return trend.is_stuck or (tank.has_stopped_short and (is_plain or self._is_full(highest)))
 
     @property
     def _much(self) -> float:

@@ -75,7 +75,8 @@ class TankWatch:
             peers = [each for each in self.tanks if each.sensor.control and each.balance.fill]
             share = max((each.balance.fill / each.trend.span for each in peers), default=0.0)
             known = max(known, tank.modelled_fill or share * tank.trend.span)
-        if tank.trend.is_stuck or (tank.balance.fell_from is not None and not tank.balance.fill):
+        has_fallen = tank.balance.fell_from is not None
+        if tank.trend.is_stuck or (has_fallen and not tank.balance.is_fill_sure):
             return max(known, tank.trend.span / _ASSUMED_FILL)
         return known
 

@@ -24,6 +24,7 @@ _LEAST_PUSH, _SURE_PUSH = 0.1, 0.25
 _STEADY = 0.02
 _WIDEST_DEAD_ZONE = 0.4
 HARD = 0.9
+_BRISK = 0.5  # of the rise that its drive would make in an empty tank
 _PUMP_LAG = 5  # blocks
 _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
 
@@ -73,9 +74,11 @@ class WaterBalance:
         self.trend = trend
         self.likely, self.highest = Estimate(trend), Estimate(trend, outflow_grows=False)
         self.fill = self.drive = 0.0  # `fill` is in levels each second, at full drive
+        self.is_fill_sure = False  # a gentler pump may have lost most of its push to a dead zone
         self.fell_from: float | None = None
         self.has_risen = False  # in this block
         self.pace = 0.0  # the rate when the reading last changed, as a share of `fill`
+        self.brisk_drive: float | None = None  # under which it last rose briskly, unless eased
         self._resting_drive = self._leapt = 0.0
         self._is_climbing = False
         self.lowest = self._last = self._last_time = math.nan
@@ -114,7 +117,8 @@ class WaterBalance:
         """A fall that only undoes an earlier leap upwards is none."""
         before = self._last - self._leapt
         self._leapt = max(self.trend.level - before, 0.0)
-        if before - self.trend.level > _LEAST_FALL * self.trend.span:
+        least = self.trend.noticeable if self._has_emptied else _LEAST_FALL * self.trend.span
+        if before - self.trend.level > least:
             self.fell_from = before
 
     def _follow_fall(self, fell_from: float) -> None:
@@ -130,14 +134,22 @@ class WaterBalance:
         self._look_for_a_rise(is_starved)
         if (holding := self._holding_drive(fill, is_starved)) is not None:
             self._believe(holding)
-        if not trend.still_for:
-            self.pace = trend.rate / (self.fill or fill or math.inf) if trend.rate > 0 else 0.0
+        self._note_pace(fill)
         if is_starved:
             self.highest.holding = min(self.highest.holding, _WIDEST_DEAD_ZONE)
             if self.has_risen:
                 self.highest.set(trend.level, self.highest.holding)
-        elif not (trend.still_for and (trend.is_noisy or self.drive >= HARD)):
+        elif not (trend.still_for and (trend.is_noisy or self.brisk_drive or self.drive >= HARD)):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
+
+    def _note_pace(self, fill: float) -> None:
+        """A coarse sensor's first rise may stand out from its steps only after it has stopped."""
+        trend = self.trend
+        if not (trend.still_for and self.pace):
+            self.pace = trend.rate / (self.fill or fill or math.inf) if trend.rate > 0 else 0.0
+            self.brisk_drive = self.drive if self.pace > _BRISK * self.drive > 0 else None
+        elif self.brisk_drive and self.drive < self.brisk_drive - _STEADY:
+            self.brisk_drive = None
 
     def _look_for_a_rise(self, is_starved: bool) -> None:
         """Under a hard pump a reading has to gain ground, or noise would for ever pass for one."""
@@ -174,6 +186,8 @@ class WaterBalance:
             return None
         if abs(self._levels[blocks] - trend.level) > trend.noticeable:
             return None
+        if not self.fill and trend.level - self._levels[-1] > trend.noticeable:
+            return None  # a few seconds of its first rise would pass for a rest
         late = sum(islice(self._drives, blocks)) / blocks
         early = sum(islice(self._drives, blocks, 2 * blocks)) / blocks
         if trend.still_for:  # it proves nothing, so a pump that creeps upwards must not pass
@@ -181,15 +195,22 @@ class WaterBalance:
         return late if late < early + _STEADY else None
 
     def _learn_fill(self) -> None:
-        push = max(islice(self._drives, self.trend.lookback + _PUMP_LAG)) - self._resting_drive
-        if push > _LEAST_PUSH:
+        drive = max(islice(self._drives, self.trend.lookback + _PUMP_LAG))
+        if (push := drive - self._resting_drive) > _LEAST_PUSH:
             self.fill = max(self.fill, self.trend.rate / max(push, _SURE_PUSH))
+            self.is_fill_sure |= drive >= HARD
 
     def _largest_change(self, seconds: float) -> float:
-        trend = self.trend
-        was_held = trend.level < self._last and self.drive >= self._resting_drive - _STEADY > 0
-        if self.fill or was_held:
+        trend, falls = self.trend, self.trend.level < self._last
+        if falls and self._has_emptied and self.drive >= self._drives[1]:
+            speed = 0.0
+        elif self.fill or (falls and self.drive >= self._resting_drive - _STEADY > 0):
             speed = max(_FASTEST_DRAIN * trend.span, _DRAIN_OVER_FILL * self.fill)
         else:
             speed = _FASTEST_UNKNOWN_DRAIN * trend.span
         return max(trend.noticeable + speed * seconds, trend.sensor.spike or 0.0)
+
+    @property
+    def _has_emptied(self) -> bool:
+        """Whether it reads empty, though it was last seen to rise."""
+        return self.trend.seems_empty and self.pace > 0

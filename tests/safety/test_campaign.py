@@ -6,9 +6,21 @@ from tests.support.campaign import try_schedule
 from tests.support.faultless import try_faultless
 
 pytestmark = pytest.mark.slow
+HARD_SCHEDULES = [
+    949,
+    101_183,
+    120_212,
+    130_781,
+    300_345,
+    300_677,
+    301_301,
+    301_594,
+    302_007,
+    302_280,
+]
 
 
-@pytest.mark.parametrize("seed", [*range(60), 949, 101_183, 120_212, 130_781])
+@pytest.mark.parametrize("seed", [*range(60), *HARD_SCHEDULES])
 def test_a_random_fault_schedule_does_no_harm(seed, tmp_path):
     verdict = try_schedule(seed, tmp_path)
     assert not verdict.is_harmful, verdict

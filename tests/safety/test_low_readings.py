@@ -52,6 +52,32 @@ def test_a_wire_that_comes_off_early_in_the_fill():
     assert 15 < buckets.highest < 26
 
 
+def test_a_small_fall_to_empty_counts_in_a_tank_that_was_rising():
+    buckets = Buckets(kp=0.4, ki=0.02)
+    buckets.run(15)
+    assert 4 < buckets.levels[0] < 5
+    buckets.floats()
+    assert "it fell from" in buckets.run(100)
+    assert buckets.highest < 12
+
+
+def test_a_tank_that_only_crept_under_a_gentle_pump_may_be_a_quick_one():
+    buckets = Buckets(fill=3, kp=0.1, ki=0.002, setpoints=[20])
+    buckets.run(200)
+    buckets.floats()
+    assert "it fell from" in buckets.run(100)
+    assert buckets.highest < 27
+
+
+@pytest.mark.parametrize(("frozen_at", "highest"), [(10, 28), (40, 28)])
+def test_a_coarse_sensor_that_freezes_under_a_gentle_design(frozen_at, highest):
+    buckets = Buckets(profile_of(period=0.25), fill=1.4, kp=0.3, ki=0.006, step=1, setpoints=[20])
+    buckets.run(frozen_at)
+    buckets.freezes()
+    assert "level1 is frozen" in buckets.run(400)
+    assert buckets.highest < highest
+
+
 def test_a_wire_that_was_never_on_is_judged_by_the_other_tank():
     buckets = Buckets(profile_of(2), fill=1.5)
     buckets.floats()

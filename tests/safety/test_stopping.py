@@ -227,11 +227,23 @@ def test_the_watch_can_be_cut_short():
     assert shutdown.now == pytest.approx(1.2)
 
 
+def test_a_level_that_was_not_showing_its_pump_confirms_nothing_by_falling():
+    buckets = Buckets(profile_of(2))
+    buckets.run(200)
+    falling = [line(12, -0.4), line(14, -0.4)]
+    assert watched(falling, buckets.ticker.layer.courses())[0] == BY_LEVELS
+    buckets.drifts(0.2)
+    assert not buckets.run(30)
+    courses = buckets.ticker.layer.courses()
+    assert [each.is_suspect for each in courses] == [True, False]
+    assert watched([line(each.level, -0.4) for each in courses], courses)[0].state == "sent"
+
+
 def test_a_course_is_what_the_run_last_saw():
     buckets = Buckets(setpoints=[20])
     buckets.run(12)
     (rising,) = buckets.ticker.layer.courses()
-    assert rising == pytest.approx((5.6, 0.5, 0.75, 3.6, 0.6), abs=0.25)
+    assert rising == pytest.approx((5.6, 0.5, 0.75, 3.6, 0.6, False), abs=0.25)
     buckets.run(110)
     (steady,) = buckets.ticker.layer.courses()
     assert (steady.rate, steady.inflow) == (0, pytest.approx(0.36, abs=0.05))
