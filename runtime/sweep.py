@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass, fields, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from tankloop.config.errors import InputError
 from tankloop.config.files import PathLike
 from tankloop.config.plain import json_text
 from tankloop.config.record import require_empty, spreadsheet_text
-from tankloop.config.text import write_text
+from tankloop.config.text import user_path, write_text
 from tankloop.config.value import FORMAT
 from tankloop.config.variation import varied
 from tankloop.runtime import workers
@@ -83,7 +82,7 @@ def swept(
         control = prepared.control.repeatable()
         control.build(prepared.setup.profile)  # refuses here what every worker would refuse
         prepared = replace(prepared, control=control)
-    folder = None if out is None else Path(out).expanduser()
+    folder = None if out is None else user_path(out)
     if folder:
         require_empty(folder)
         for name, text in prepared.copies.items():

@@ -17,7 +17,7 @@ from tankloop.config.errors import InputError, TankloopError
 from tankloop.config.files import load
 from tankloop.config.limits import MAX_TOML_BYTES
 from tankloop.config.profile import Profile
-from tankloop.config.text import read_text
+from tankloop.config.text import read_text, user_path
 from tankloop.config.user_code import described, import_reference, is_file, split_reference
 from tankloop.config.value import Document
 from tankloop.runtime.own_controller.linear_system import adapted
@@ -88,7 +88,7 @@ def load_control(given: Any) -> Control:
         return load(text, Design)
     find = partial(import_reference, text, Path.cwd())
     found, place = find(), split_reference(text)[0]
-    source = _read(Path(place).expanduser()) if is_file(place) else _source_of(found)
+    source = _read(user_path(place)) if is_file(place) else _source_of(found)
     return OwnController(text, source, find)
 
 
@@ -122,7 +122,7 @@ def _read(path: Path) -> str:
 
 
 def _only_class(path: Path) -> str:
-    names: list[str] = re.findall(r"^class +(\w+)", _read(path.expanduser()), re.MULTILINE)
+    names: list[str] = re.findall(r"^class +(\w+)", _read(user_path(path)), re.MULTILINE)
     if len(names) != 1:
         example = names[0] if names else "Class"
         raise InputError(f"{path}: name the controller in it, as in {path}:{example}")

@@ -58,16 +58,16 @@ class Tank:
     def advance(self, fill: float) -> None:
         """Take in the trend's new block."""
         drive = max(map(self.drives.__getitem__, self.feeders))
+        is_low = self.trend.level < self.setpoint - _FAR * self.trend.span
         if math.isnan(self.setpoint):
             is_hard = self.pump is not None and self.drives[self.pump] >= HARD
             self.is_starved = is_hard and self.trend.seems_empty
         else:
-            is_low = self.trend.level < self.setpoint - _FAR * self.trend.span
             self.is_starved = is_low and drive >= HARD
         if not self._was_still:  # also one block on, for the controller's answer to that change
             self._drive_at_change = drive
         self._was_still = bool(self.trend.still_for)
-        self.balance.advance(drive, fill, self.is_starved)
+        self.balance.advance(drive, fill, self.is_starved, is_low)
 
     @property
     def is_halfway(self) -> bool:

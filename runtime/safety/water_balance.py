@@ -85,8 +85,11 @@ class WaterBalance:
         self._drives: deque[float] = deque(maxlen=2 * _LONGEST_REST)  # the latest first
         self._levels: deque[float] = deque(maxlen=_LONGEST_REST + 1)
 
-    def advance(self, drive: float, fill: float, is_starved: bool) -> None:
-        """Take in the trend's new block. `fill` is this tank's own, or else the best guess."""
+    def advance(self, drive: float, fill: float, is_starved: bool, is_low: bool = False) -> None:
+        """Take in the trend's new block. `fill` is this tank's own, or else the best guess.
+
+        `is_low` says that it reads far below its set point; `is_starved`, under a hard pump too.
+        """
         trend, seconds = self.trend, self.trend.time - self._last_time
         self.drive, self.has_risen = drive, False
         self._drives.appendleft(drive)
@@ -105,7 +108,7 @@ class WaterBalance:
             elif has_jumped:
                 self._note_jump()
             else:
-                self._follow(fill, is_starved)
+                self._follow(fill, is_starved, is_low)
         self._last, self._last_time = trend.level, trend.time
 
     def _begin(self) -> None:
@@ -127,14 +130,14 @@ class WaterBalance:
             self._believe(self.likely.holding)
             self.highest.set(self.trend.level, self.highest.holding)
 
-    def _follow(self, fill: float, is_starved: bool) -> None:
+    def _follow(self, fill: float, is_starved: bool, is_low: bool) -> None:
         trend = self.trend
         if trend.rate > 0:
             self._learn_fill()
         self._look_for_a_rise(is_starved)
         if (holding := self._holding_drive(fill, is_starved)) is not None:
             self._believe(holding)
-        self._note_pace(fill)
+        self._note_pace(fill, is_low)
         if is_starved:
             self.highest.holding = min(self.highest.holding, _WIDEST_DEAD_ZONE)
             if self.has_risen:
@@ -142,13 +145,14 @@ class WaterBalance:
         elif not (trend.still_for and (trend.is_noisy or self.brisk_drive or self.drive >= HARD)):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
-    def _note_pace(self, fill: float) -> None:
+    def _note_pace(self, fill: float, is_low: bool) -> None:
         """A coarse sensor's first rise may stand out from its steps only after it has stopped."""
         trend = self.trend
         if not (trend.still_for and self.pace):
             self.pace = trend.rate / (self.fill or fill or math.inf) if trend.rate > 0 else 0.0
             self.brisk_drive = self.drive if self.pace > _BRISK * self.drive > 0 else None
-        elif self.brisk_drive and self.drive < self.brisk_drive - _STEADY:
+        is_meant_to_rise = is_low or self.drive >= HARD
+        if self.brisk_drive and not (is_meant_to_rise and self.drive > self.brisk_drive - _STEADY):
             self.brisk_drive = None
 
     def _look_for_a_rise(self, is_starved: bool) -> None:

@@ -5,13 +5,13 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from datetime import datetime
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from tankloop.config.design import Design
 from tankloop.config.errors import TankloopError, warn
 from tankloop.config.files import PathLike
 from tankloop.config.record import Record, column_names, read_record, require_empty
+from tankloop.config.text import user_path
 from tankloop.config.value import FORMAT
 from tankloop.config.version import VERSION
 from tankloop.rig.base import Rig
@@ -61,7 +61,7 @@ class Session:
     ) -> None:
         self._open_panel = open_panel
         self.setup, self.kind, self.design = setup, kind, design
-        self.folder = None if out is None else Path(out).expanduser()
+        self.folder = None if out is None else user_path(out)
         self.journal = Journal(watchers)
         self.clock = VirtualClock(setup.speed) if setup.simulated else WallClock()
         self.policy: Policy | None = None
