@@ -15,7 +15,7 @@ from tankloop.tuner.methods import METHODS
 from tankloop.tuner.methods.jitter import warn_if_rough
 from tankloop.tuner.methods.options import Options, flag
 from tankloop.tuner.methods.rounding import rounded
-from tankloop.tuner.option_words import option_word
+from tankloop.tuner.option_values import option_word
 
 
 def design_for(plant: Plant, method: str, options: Options) -> Design:

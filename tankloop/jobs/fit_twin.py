@@ -17,6 +17,7 @@ from tankloop.tuner.identification.from_log.options import Keys, LogOptions
 from tankloop.tuner.identification.from_log.twin import stamped, twin_from_log
 from tankloop.tuner.identification.review import Trace
 from tankloop.tuner.identification.twin import TwinParameter
+from tankloop.tuner.option_values import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +53,7 @@ def fit_twin(
     time: Key | None = None,
     period: float | None = None,
     time_unit: str | None = None,
-    before: Sequence[float] | None = None,
+    before: Numbers | None = None,
     span: Sequence[float] | None = None,
     keep: str | Sequence[str] = (),
     free: str | Sequence[str] = (),

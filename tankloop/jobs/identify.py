@@ -15,6 +15,7 @@ from tankloop.tuner.identification import Parameter
 from tankloop.tuner.identification.from_log.options import Keys, LogOptions
 from tankloop.tuner.identification.from_log.plant import plant_from_log
 from tankloop.tuner.identification.review import Trace
+from tankloop.tuner.option_values import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,12 +52,12 @@ def identify(
     time: Key | None = None,
     period: float | None = None,
     time_unit: str | None = None,
-    before: Sequence[float] | None = None,
+    before: Numbers | None = None,
     span: Sequence[float] | None = None,
     input_range: Sequence[float] | Sequence[Sequence[float]] | None = None,
     start: str | None = None,
     order: int | None = None,
-    at: Sequence[float] | None = None,
+    at: Numbers | None = None,
     validate: LogSource | None = None,
     validate_inputs: Keys = (),
     validate_outputs: Keys = (),

@@ -14,8 +14,9 @@ from tankloop.tuner.analysis.frequency import as_weight
 from tankloop.tuner.design import design_for, method_for
 from tankloop.tuner.linear_models import Levels, linear_models
 from tankloop.tuner.methods import arguments
-from tankloop.tuner.methods.arguments import Numbers, choice, numbers
+from tankloop.tuner.methods.arguments import choice, numbers
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, DelayModel, Options
+from tankloop.tuner.option_values import Numbers
 
 
 def tune(

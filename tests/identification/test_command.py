@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+import tankloop
 from tankloop.config.files import load
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
@@ -161,3 +162,22 @@ def test_mistakes_are_named(cli, log, arguments, said):
     outcome = cli("identify", *arguments.split())
     assert outcome.status == 2
     assert said in outcome.err
+
+
+def first_order_step():
+    time = np.arange(200.0)
+    level = 5 + 2 * (1 - np.exp(-time / 30)) + np.random.default_rng(0).normal(0, 0.02, 200)
+    return {"t": time, "u": np.ones(200), "y": level}
+
+
+def test_one_number_will_do_for_one_signal():
+    found = tankloop.identify(first_order_step(), inputs="u", outputs="y", before=0, at=6, order=1)
+    assert found.plant.operating_point.inputs == pytest.approx([0.5], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("at", np.nan), ("at", "high"), ("order", 1.5), ("span", 5)]
+)
+def test_a_bad_number_names_its_option(option, value):
+    with pytest.raises(tankloop.InputError, match=f"--{option}"):
+        tankloop.identify(first_order_step(), inputs="u", outputs="y", before=0, **{option: value})

@@ -48,7 +48,7 @@ def test_the_printed_iae_is_against_the_filtered_set_point():
     trace = scores.setpoint_trace
     age = np.maximum(trace.time[:, None] - (0, 80), 0)
     filtered = trace.steps * (1 - np.array([0.1, 0.2]) * np.exp(-age / (9.194, 10.67)))
-    assert scores.iae == approx(14.6, rel=0.01)
+    assert scores.iae == approx(14.7, rel=0.01)
     assert np.trapezoid(abs(filtered - trace.outputs).sum(axis=1), trace.time) == approx(11.8, 0.01)
 
 

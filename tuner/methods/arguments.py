@@ -1,6 +1,6 @@
 """Options as a caller gives them, checked and put into the form that the methods take."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from operator import index
 from typing import Any, get_args
 
@@ -11,16 +11,11 @@ from tankloop.config.plant import Plant
 from tankloop.config.transfer import Transfer
 from tankloop.config.value import as_transfer
 from tankloop.tuner.methods.options import flag
-from tankloop.tuner.option_words import option_word
-
-Numbers = float | Sequence[float]
+from tankloop.tuner.option_values import Numbers, option_numbers, option_word, several
 
 
 def numbers(name: str, given: Numbers) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, _several(given)))
-    except (TypeError, ValueError):
-        raise InputError(f"{flag(name)} takes numbers, not {given!r}.") from None
+    return option_numbers(flag(name), given)
 
 
 def choice(name: str, text: str | None, kinds: Any) -> Any:
@@ -30,7 +25,7 @@ def choice(name: str, text: str | None, kinds: Any) -> Any:
 
 def elements(name: str, given: Sequence[Transfer | str]) -> tuple[Transfer, ...]:
     try:
-        return tuple(map(as_transfer, _several(given)))
+        return tuple(map(as_transfer, several(given)))
     except InputError as error:
         raise InputError(f"{flag(name)}: {error}") from None
 
@@ -53,7 +48,3 @@ def design_on(plant: Plant, given: Design | PathLike) -> Design:
     design = load(given, Design)
     design.require_fits(*plant.shape, "the plant")
     return design.in_unit(plant.time_unit)
-
-
-def _several(given: Any) -> Iterable[Any]:
-    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]

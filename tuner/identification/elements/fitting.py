@@ -69,9 +69,9 @@ def fit(
 
 
 def _check(data: Data, start: Start, order: int | None, at: Sequence[float] | None) -> None:
-    if order is not None and not 1 <= order <= MAX_LAGS:
+    if order is not None and order not in range(1, MAX_LAGS + 1):
         raise InputError(f"--order takes 1 to {MAX_LAGS} lags, not {order}.")
-    if at is not None and len(at) != len(data.output_names):
+    if at is not None and not (len(at) == len(data.output_names) and np.isfinite(at).all()):
         raise InputError(f"--at needs one value for each of {', '.join(data.output_names)}.")
     fewest = 2 * (2 + len(data.input_names) * (2 + (order or 1)))
     for name, raw in zip(data.output_names, data.outputs.T, strict=True):

@@ -11,7 +11,7 @@ from tankloop.config.logs import Log, LogSource, Spelling, read_log
 from tankloop.config.logs.log import Key
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.selection import Selection
-from tankloop.tuner.option_words import option_word
+from tankloop.tuner.option_values import Numbers, option_numbers, option_word
 
 Keys = Key | Sequence[Key]
 
@@ -27,7 +27,7 @@ class LogOptions:
     time: Key | None = None
     period: float | None = None
     time_unit: str | None = None
-    before: Sequence[float] | None = None
+    before: Numbers | None = None
     span: Sequence[float] | None = None
     input_range: Sequence[float] | Sequence[Sequence[float]] | None = None
     validate: LogSource | None = None
@@ -55,8 +55,8 @@ class LogOptions:
             self.time,
             self.period,
             self.time_unit,
-            self.before,
-            self.span,
+            None if self.before is None else option_numbers("--before", self.before),
+            None if self.span is None else option_numbers("--span", self.span),
             _keys(self.setpoints),
             None if limits is None else limits.tolist(),
         )

@@ -1,7 +1,7 @@
 """From a log and the options of `identify` to a plant and its review."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import cast, get_args
@@ -20,14 +20,15 @@ from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.from_log.options import LogOptions
 from tankloop.tuner.identification.prediction import judge, predict
 from tankloop.tuner.identification.review import Review, Trace
-from tankloop.tuner.option_words import option_word
+from tankloop.tuner.option_values import Numbers, option_numbers, option_word
 
 
 def plant_from_log(
-    options: LogOptions, start: str | None, order: int | None, at: Sequence[float] | None
+    options: LogOptions, start: str | None, order: int | None, at: Numbers | None
 ) -> tuple[Plant, tuple[Parameter, ...], Review]:
     selection = options.selection()
     begins = option_word("--start", start or "auto", get_args(Start))
+    levels = None if at is None else option_numbers("--at", at)
     log = options.read()
     hints = log.hints
     if selection.span is None and hints.span:  # an autotune's tests, fitted as it fitted them
@@ -39,10 +40,10 @@ def plant_from_log(
     )
     data = replace(selection, lead_in=begins == "free").record(log)
     second = options.second_record(log, selection)
-    if at is None and hints.at.keys() >= set(data.output_names):
-        at = [hints.at[name] for name in data.output_names]
+    if levels is None and hints.at.keys() >= set(data.output_names):
+        levels = tuple(hints.at[name] for name in data.output_names)
     with threadpool_limits(1):
-        model = best_model(data, start=cast(Start, begins), order=order, at=at)
+        model = best_model(data, start=cast(Start, begins), order=order, at=levels)
     trace, validation = Trace.of(log, data, model.predicted), None
     notes, objections = (*data.doubts, *model.notes), model.objections
     if second:
