@@ -24,7 +24,7 @@ _ROUNDS = 16
 _FIRST_SHARE, _SHARE_STEP = 0.4, 0.12  # of a pump's range
 _EVIDENCE, _SURELY = 3.0, 1.3
 _TELLING, _FAR = 0.15, 0.35  # of a span: a rise that tells pumps apart, and the most to allow
-# Once a level has moved, a pump that shows nothing may be filling a tank whose sensor has failed.
+# While one level moves and another does not, a pump may be filling a tank whose sensor has failed.
 _LAST_ROUNDS, _LAST_SHARE = 3, 0.88
 _BEND = 0.6  # of the levels' largest movement in one round
 
@@ -41,10 +41,10 @@ def probe_pulses(logbook: Logbook, observer: Observer) -> Plan[float]:
         pulses, pulsed = _pulses(task, attempt, share), answers.silent or list(range(task.size))
         cut_short, drift = yield from _round(logbook, np.diag(pulses)[pulsed], attempt, length)
         answers.update(pulses, length, drift)
-        if len(answers.silent) < task.size:
+        if max(len(answers.silent), len(answers.still)) < task.size:
             since_answer, strongest = since_answer + 1, _LAST_SHARE
             longest = min(longest, _PATIENCE * length)
-        is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS
+        is_risky = task.directions.all() and answers.still and since_answer >= _LAST_ROUNDS
         is_last = answers.rise > _FAR or (share >= strongest and (length >= longest or is_risky))
         if not answers.still:
             if answers.silent and (is_last or answers.rise > _TELLING or task.size == 1):
