@@ -21,24 +21,7 @@ from tankloop.tuner.conversion.minimal import from_state_space
 from tankloop.tuner.methods.options import Options
 from tests.support.population import Simulator, TankRig
 from tests.support.population.tank_rig import FULL_DRIVE
-
-
-class _Wired:
-    def __init__(self, simulator):
-        self._simulator, self._names = simulator, simulator.rig.actuators
-
-    def read(self, time):
-        self._simulator.advance(time)
-        return list(self._simulator.read().values())
-
-    def write(self, values):
-        self._simulator.write(dict(zip(self._names, values, strict=True)))
-
-    def held(self):
-        return None
-
-    def close(self):
-        pass
+from tests.support.population.wired import Wired
 
 
 @dataclass
@@ -92,7 +75,7 @@ class Scorecard:
         rig = replace(self.rig, gauges=tuple(replace(g, wild=0.0) for g in self.rig.gauges))
         size, design = len(rig.at), self.tuned.design
         simulator = Simulator(rig=rig, levels=rig.balance(self.duration)[0].tolist())
-        simulator.time, wired, rows = self.duration, _Wired(simulator), []
+        simulator.time, wired, rows = self.duration, Wired(simulator), []
         controller = Controller(design, rig.period, [(0.0, FULL_DRIVE)] * size)
         controller.start(rig.at, rig.at, design.operating_point.inputs)
         for time in np.arange(0, 5 * rig.time_constants()[0], rig.period).tolist():
@@ -113,7 +96,7 @@ class Scorecard:
 
 def autotuned(rig, simulator=None, *, at=None, out=None, **options):
     profile, simulator = Profile.from_data(rig.profile()), simulator or Simulator(rig=rig)
-    session = Session(Setup(profile, None, True, math.inf), out, rig=_Wired(simulator))
+    session = Session(Setup(profile, None, True, math.inf), out, rig=Wired(simulator))
     plan = plan_for(task_for(profile, at or rig.at, ()), "optimal", Options(**options))
     try:
         tuned, error = conduct(session, plan), None

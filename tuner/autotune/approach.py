@@ -50,7 +50,7 @@ def approach(logbook: Logbook, observer: Observer, length: float) -> Plan[LocalM
         if _lasts(State.NEAR, states, model.moves_to_learn) and _would_stay(model, swing, states):
             return model
         if _lasts(State.AT_A_LIMIT, states, model.moves_to_learn + _MOVES_AT_A_LIMIT):
-            raise _out_of_reach(model, move.final_levels)
+            _require_in_reach(model, move.final_levels)
 
         distance = _distance(model.levels, task.levels, swing)
         furthest = max(furthest, distance)
@@ -124,22 +124,25 @@ def _fence(logbook: Logbook, model: LocalModel) -> Bounds:
     return as_limits(np.column_stack([low, high]))
 
 
-def _out_of_reach(model: LocalModel, nearest: Floats) -> UntrustworthyError:
-    task = model.task
+def _require_in_reach(model: LocalModel, nearest: Floats) -> None:
+    """Levels that only stall on their way are not out of reach: the model must show a cause."""
+    task, n = model.task, model.task.size
+    others = model.course(np.array([6 * model.time_scale]), model.held)[0, n:]
+    needs = [
+        *zip(task.actuators, model.holding, model.ranges, strict=True),
+        *zip(task.sensors[n:], others, task.band[n:], strict=False),
+    ]
     reasons = [
-        f"{name} would have to go {'below' if value < low else 'above'} "
-        f"{low if value < low else high:.3g}"
-        for name, value, (low, high) in zip(
-            task.actuators, model.holding, model.ranges, strict=True
-        )
+        f"{name} would have to go {f'below {low:.3g}' if value < low else f'above {high:.3g}'}"
+        for name, value, (low, high) in needs
         if not low <= value <= high
     ]
-    return UntrustworthyError(
-        f"the rig cannot hold {listed(task.levels)}: "
-        f"{' and '.join(reasons) or 'another level would leave its band'}. "
-        f"The nearest that it can hold is about {listed(nearest)}. Choose --at well short of that, "
-        "or check that every pump works."
-    )
+    if reasons:
+        raise UntrustworthyError(
+            f"the rig cannot hold {listed(task.levels)}: {' and '.join(reasons)}. The nearest that "
+            f"it can hold is about {listed(nearest)}. Choose --at well short of that, or check "
+            "that every pump works."
+        )
 
 
 def listed(values: Iterable[float]) -> str:

@@ -25,6 +25,7 @@ _LONGEST_IN_DELAYS = 3.0
 _SIZES = (1.0, -1.0, 0.7, -0.7, 0.5, -0.5)  # swings, towards the operating point
 _SLIGHT_CLIPPING = 0.05  # of the inputs' movement
 _FURTHEST = 1.4  # swings
+_FENCE_WEIGHT = 60.0  # for each span beyond it
 _CLOSED_LOOP, _OPEN_LOOP = 0.35, 0.13  # the RMS errors to allow, in swings
 CALM = 0.03  # of an actuator's range
 
@@ -94,6 +95,7 @@ def _steps(model: LocalModel, loop: PredictedLoop, swing: Floats, length: float)
     """For each loop in turn, the largest step that keeps actuators and levels off their limits."""
     task, drift, held = model.task, _drift(model, loop), model.held
     away = model.levels[: task.size] - task.levels
+    course = model.course(loop.time[1:], held)
     starts, steps = length * np.arange(task.size, dtype=float), np.zeros(task.size)
 
     def excess(index: int, step: float) -> float:
@@ -102,7 +104,10 @@ def _steps(model: LocalModel, loop: PredictedLoop, swing: Floats, length: float)
         lost = abs(held + moves - np.clip(held + moves, *model.ranges.T)).sum(axis=0)
         clipping = np.max(lost / (abs(moves).sum(axis=0) + 1e-12 * task.widths))
         straying = np.max(abs(away + levels) / swing)
-        return float(max(clipping, _SLIGHT_CLIPPING) + 2 * max(straying, _FURTHEST))
+        delivered = np.clip(held + moves, *model.ranges.T)[:-1] - held
+        every = course[: len(delivered)] + model.forced(loop.time[during], delivered)
+        fenced = _FENCE_WEIGHT * max(task.beyond_fence(every).max(), 0)
+        return float(max(clipping, _SLIGHT_CLIPPING) + 2 * max(straying, _FURTHEST) + fenced)
 
     for index in range(task.size):
         choices = np.array(_SIZES) * swing[index] * (-1 if away[index] > 0 else 1)

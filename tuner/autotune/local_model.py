@@ -24,6 +24,7 @@ class LocalModel(ABC):
     # A linear model that was fitted in one place knows little beyond it, and learns slowly.
     moves_to_learn = 10  # made in one place, before it can be believed there
     boldest = 3.0  # the largest move to stake on it, by how many swings that would end in
+    stage = 0.07  # of a span: how far ahead it can see
     tests_together = False
     leg = 1.5  # time scales for which a relay's centre must stay, to show the gains
 
@@ -82,6 +83,11 @@ class LocalModel(ABC):
         """The levels, should these inputs be applied from now on."""
         return np.asarray(self.coast(times) + self.step(times) @ (inputs - self.inputs))
 
+    def forced(self, times: Floats, moves: Floats) -> Floats:
+        """What a move from each of these even times to the next adds to the levels by then."""
+        pulses = np.diff(self.step(times), axis=0)
+        return np.asarray(fftconvolve(pulses, moves[:, None], axes=0).sum(axis=2)[: len(moves)])
+
     def replay(self, later: TrialRecord) -> Floats:
         """The levels under the inputs of the record that followed, at its samples."""
         since = later.time - later.time[0] + self.task.period
@@ -89,7 +95,6 @@ class LocalModel(ABC):
         moves = np.clip(later.inputs, *self.ranges.T) - self.inputs
         areas = np.cumsum(moves * np.diff(since, append=times[-1])[:, None], axis=0)
         totals = [np.interp(times, [*since, times[-1]], [0, *area]) for area in areas.T]
-        means = np.diff(np.transpose(totals), axis=0)[:, None] / times[1]
-        forced = fftconvolve(np.diff(self.step(times), axis=0), means, axes=0).sum(axis=2)
-        levels = self.coast(times[1:]) + forced[:_REPLAY_STEPS]
+        means = np.diff(np.transpose(totals), axis=0) / times[1]
+        levels = self.coast(times[1:]) + self.forced(times, means)
         return np.transpose([np.interp(since, times[1:], level) for level in levels.T])

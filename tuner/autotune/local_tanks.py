@@ -12,18 +12,19 @@ from tankloop.tuner.identification.structured import TankFit
 
 _LATEST_BINS = 5
 _INTEGRATING_IN_FILLS = 1.5
-# An upper tank with no sensor can overflow. Its level is estimated, and kept below one of these.
-_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.3, 0.55
+# A tank with no sensor can overflow. The record shows its volume but not its area, so its level is
+# known as a share of the level that it needs. In cm it is a guess, which may be half of the truth.
+_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.35
 
 
 class LocalTanks(LocalModel):
     """It is linear about half way to the operating point, and so right at both ends."""
 
-    moves_to_learn, boldest, tests_together, leg = 2, 8.0, True, 0.6
+    moves_to_learn, boldest, stage, tests_together, leg = 2, 8.0, 0.12, True, 0.6
 
     def __init__(self, task: Task, fit: TankFit) -> None:
         self.fit, tanks, layout = fit, fit.best.tanks, fit.best.tanks.layout
-        upper = [k for k in np.flatnonzero(~layout.to_reservoir).tolist() if k not in layout.read]
+        upper = layout.unseen
         highest = np.maximum(_UNSEEN_OF_HOLDING * fit.best.levels[upper], _UNSEEN_OF_SPAN)
         self.task = task.with_unseen(tanks.scales.span * highest)
         self._rows = [*layout.read, *upper]

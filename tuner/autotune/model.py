@@ -25,6 +25,10 @@ _FAR_OFF = 0.35  # one at which a mass balance's errors mean nothing
 _SMALL_GAIN = 0.3  # of a level's strongest; a smaller gain need only be known beside that
 _DRAWS, _DIGITS = 30, 5
 _LEAD = 1.5  # time scales before the tests, whose inputs a delay may carry into them
+_UNSEEN = (
+    "A pump fills a tank that has no sensor. The record cannot show how near its rim it is, no "
+    "trip guards it, and a step of a set point raises it most. Give it a sensor or an overflow."
+)
 
 
 @dataclass(frozen=True)
@@ -126,7 +130,7 @@ def _tank_details(task: Task, tanks: TankFit, swing: Floats) -> Details:
         tuple(_controlled(task, each) for each in plausible),
         tuple(each for each in tanks.parameters if each.output in names),
         tuple(map(ActuatorFindings, task.actuators, *(each.tolist() for each in findings))),
-        tuple(tanks.flaws),
+        (*tanks.flaws, *[_UNSEEN] * bool(best.tanks.layout.unseen)),
     )
 
 

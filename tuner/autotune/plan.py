@@ -34,8 +34,7 @@ from tankloop.tuner.rig_facts import RigFacts
 Designer = Callable[[Brief], Design]
 Tuned = tuple[Plant, Design]
 
-_FEWEST_LEGS = 4
-_LONGEST_START = 4.0  # time scales
+_SHORTEST_TEST, _LONGEST_START = 2.0, 4.0  # time scales
 _JITTERS = (0.012, 0.005)  # of an actuator's range: to design for, and if that proves too much
 _SUSPECTS = "Look for a disturbance, a drifting pump or a sticking valve."
 _GENTLER = 0.7  # swings, after a level came near the edge of its band
@@ -90,7 +89,10 @@ class Procedure:
         return (self.logbook.time_in_trials - start) / scale + min(start / scale, _LONGEST_START)
 
     def first_tests(self) -> Plan[None]:
-        yield from self._legs(max(_FEWEST_LEGS, 2 * self.task.size))
+        began = self.logbook.time_in_trials
+        yield from self._legs(2 * self.task.size)
+        if self.logbook.time_in_trials - began < _SHORTEST_TEST * self.local.time_scale:
+            yield from self._legs(2)
 
     def _learn(self, **facts: Any) -> None:
         self.evidence = replace(self.evidence, **facts)

@@ -20,6 +20,8 @@ from tankloop.tuner.autotune.task import Task, as_tuple
 _CENTRE_ROOM = 0.6  # of an actuator's room may go to moving the centres, and the rest to cycling
 _MOST_OF_RANGE = 0.2  # for an amplitude
 _BIASES, _AMPLITUDES = (1.0, 0.6, 0.3), 0.7 ** np.arange(9)  # shares of the most, to rehearse
+_RISES = (1.0, 0.5, 0.25)  # of an amplitude, on the side that pumps more: upper tanks fill fast
+_STRETCHES, _SWITCHES = (1.0, 1.8, 3.3), 2  # a leg is stretched until a relay switches this often
 _ALONE = 0.75  # swings, for the centre of a relay that works alone
 _FURTHEST = 1.45  # swings
 _STEPS = 40  # in a rehearsed leg
@@ -51,13 +53,23 @@ def leg(model: LocalModel, number: int, swing: Floats, hysteresis: Floats) -> Tr
     most = np.minimum(_MOST_OF_RANGE * task.widths, model.boldest * units) * tested
     sensors, signs = _pairing(model)
 
-    shares = np.array(list(product(_BIASES, _AMPLITUDES)))
-    biases, amplitudes = shares[:, :1] * bias, shares[:, 1:] * most * signs
+    shares = np.array(list(product(_BIASES, _AMPLITUDES, _RISES)))
+    biases, amplitudes = shares[:, :1] * bias, shares[:, 1:2] * most * signs
     centres = (task.levels + biases @ gains.T)[:, sensors]
-    below, above = np.clip(biases + amplitudes, *room), np.clip(biases - amplitudes, *room)
-    duration = model.leg * model.time_scale
-    courses = _rehearsed(model, duration, sensors, centres, below, above, hysteresis[sensors])
-    best = _strongest_in_bounds(task, courses, swing, shares.prod(axis=1) * shares[:, 0])
+    below, above = (
+        np.clip(biases + side * np.where(side * task.directions > 0, shares[:, 2:], 1), *room)
+        for side in (amplitudes, -amplitudes)
+    )
+    strengths = shares[:, 0] ** 2 * shares[:, 1] * np.sqrt(shares[:, 2])
+    options = []
+    for duration in model.leg * model.time_scale * np.array(_STRETCHES):
+        courses, switches = _rehearsed(
+            model, duration, sensors, centres, below, above, hysteresis[sensors]
+        )
+        cycles = np.minimum(switches[:, tested].max(axis=1), _SWITCHES)
+        best = _strongest_in_bounds(task, courses, swing, strengths * 3**cycles)
+        options.append((cycles[best], float(duration), best))
+    _, duration, best = max(options, key=lambda option: option[0])
     relays = [
         Relay(i, centres[best, j], below[best, j], above[best, j], float(hysteresis[i]), j)
         for j, i in enumerate(sensors)
@@ -85,25 +97,27 @@ def _rehearsed(
     below: Floats,
     above: Floats,
     hysteresis: Floats,
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """The levels as [case, time, sensor], through the leg and as long again at the held inputs."""
     times = np.arange(2 * _STEPS) * duration / _STEPS
     steps = model.step(times)
     levels = np.tile(model.course(times, model.held), (len(centres), 1, 1))
     is_above, applied = np.zeros(centres.shape, dtype=bool), np.zeros(centres.shape)
+    switches = np.zeros(centres.shape)
     for k in range(_STEPS + 1):
         errors = levels[:, k, sensors] - centres
-        is_above ^= np.where(is_above, -errors, errors) > hysteresis
+        flips = np.where(is_above, -errors, errors) > hysteresis
+        is_above ^= flips
+        switches += flips * (0 < k < 0.9 * _STEPS)
         wanted = np.where(is_above, above, below) * (k < _STEPS)
         levels[:, k:] += np.moveaxis(steps[: len(times) - k] @ (wanted - applied).T, 2, 0)
         applied = wanted
-    return levels
+    return levels, switches
 
 
 def _strongest_in_bounds(task: Task, courses: Floats, swing: Floats, strengths: Floats) -> int:
     """If none stays in bounds, as when the levels start outside, the one that strays least."""
     strays = (abs(courses[..., : task.size] - task.levels) / swing).max(axis=(1, 2))
-    low, high = np.transpose(task.fence)
-    beyond = (np.maximum(low - courses, courses - high) / task.spans).max(axis=(1, 2))
+    beyond = task.beyond_fence(courses).max(axis=1)
     excess = np.maximum(strays - _FURTHEST, 0) + 30 * np.maximum(beyond + 0.01, 0)
     return int(np.argmax(np.where(excess <= excess.min() + 0.05, strengths, 0)))

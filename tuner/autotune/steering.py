@@ -13,10 +13,12 @@ from tankloop.config.arrays import Floats
 from tankloop.tuner.autotune.local_model import LocalModel
 
 _POINTS = 14
-_HORIZON = 4.0  # time scales
+_EARLY, _HORIZON = 0.2, 4.0  # time scales
 _EFFORT = 0.4  # about 2.5 times as fast as the open loop, which keeps unseen tanks low
-_STAGE = 0.07  # of a span; the goal is never further ahead than a local model can see
+_CROSSWISE_EFFORT = 10.0  # times that, for moves that an inverse response would turn against us
 _CAUTION = 0.05
+# Time scales that the course's end counts for. Else an inverse response would never be worth it.
+_AFTERWARDS = 30.0
 _FENCE_WEIGHT = 10.0
 _LARGEST_MOVE = 0.3  # of an actuator's range
 
@@ -39,13 +41,13 @@ def steer(model: LocalModel, length: float) -> Move:
     coast = model.coast(times)
 
     way = task.levels - model.levels[:n]
-    stages = max(np.max(abs(way) / task.spans[:n]) / _STAGE, 1)
+    stages = max(np.max(abs(way) / task.spans[:n]) / model.stage, 1)
     goal = task.levels - way * (1 - 1 / stages)
 
-    shares = np.sqrt(np.gradient(times) / scale)[:, None]
+    shares = np.sqrt(np.gradient(times) / scale + _AFTERWARDS * (times == times[-1]))[:, None]
     tracking = (shares[..., None] * effects[:, :n]).reshape(-1, 3 * n)
     errors = (shares * (goal - coast[:, :n]) / task.spans[:n]).ravel()
-    strength = np.diag(np.linalg.norm(effects[-1, :n, 2 * n :], axis=0) + 1e-6 / task.widths)
+    strength = _strength(model, effects[-1, :n, 2 * n :])
     first, second = _EFFORT * np.sqrt(np.diff(starts) / scale)
     effort = np.kron([[first, 0, -first], [0, second, -second], [0, 0, _CAUTION]], strength)
 
@@ -66,3 +68,18 @@ def steer(model: LocalModel, length: float) -> Move:
     moves = lsq_linear(rows, wanted, tuple(bounds), method="bvls").x[: 3 * n]
     final_levels = coast[-1] + effects[-1] @ moves * task.spans
     return Move(model.inputs + moves[:n], goal, final_levels[:n])
+
+
+def _strength(model: LocalModel, gains: Floats) -> Floats:
+    """Weighs each move by its effect.
+
+    Where the levels first part one way and then the other, as four tanks may, haste in parting them
+    only puts off the moves that will hold them there. So that is left to the final inputs.
+    """
+    n = model.task.size
+    sizes = np.linalg.norm(gains, axis=0) + 1e-6 / model.task.widths
+    early = model.step(np.array([_EARLY * model.time_scale]))[0, :n]
+    if n == 1 or np.linalg.det(early) * np.linalg.det(gains) >= 0:
+        return np.diag(sizes)
+    weakest = np.linalg.svd(gains / sizes)[2][-1]
+    return np.asarray((np.eye(n) + _CROSSWISE_EFFORT * np.outer(weakest, weakest)) * sizes)

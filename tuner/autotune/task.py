@@ -54,6 +54,11 @@ class Task:
         ]
         return (*controlled, *self.band[self.size :])
 
+    def beyond_fence(self, levels: Floats) -> Floats:
+        """For each row of levels, how far the worst is outside, as a share of its span."""
+        low, high = np.transpose(self.fence)
+        return np.asarray((np.maximum(low - levels, levels - high) / self.spans).max(axis=-1))
+
     def fence_around(self, levels: Floats, room: Floats | float) -> Floats:
         """The fence, moved out to leave some room round levels that are still outside it."""
         low, high = np.transpose(self.fence)

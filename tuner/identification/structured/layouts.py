@@ -33,6 +33,11 @@ class Layout:
         return np.array([below is None for below in self.drains_into])
 
     @cached_property
+    def unseen(self) -> list[int]:
+        """The tanks that a pump fills and no sensor reads. They can stand higher than any other."""
+        return sorted({tank for tanks in self.feeds for tank in tanks} - {*self.read, self.emptied})
+
+    @cached_property
     def draws(self) -> NDArray[np.bool_]:
         """By pump."""
         return np.array([tanks == (self.emptied,) for tanks in self.feeds])
