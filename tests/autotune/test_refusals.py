@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 import pytest
 
+from tankloop.assembly.autotune import conduct
 from tankloop.config.design import Design, Loop
 from tankloop.config.errors import UntrustworthyError
-from tankloop.jobs.autotune import conduct
 from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import set_up
@@ -107,8 +107,8 @@ def test_a_rig_that_changes_after_the_fit_fails_the_confirmation():
     profile = two_tank()
     rig = _WearingRig(profile)
 
-    def designer(brief):
-        plant = brief.plant
+    def designer(basis):
+        plant = basis.plant
         rig.wear()
         loop = Loop(kp=3.0, ki=0.05)
         return Design.from_data(

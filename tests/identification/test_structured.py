@@ -67,11 +67,11 @@ def test_joined_tanks_with_no_free_outlet_share_one_integrator(pumped):
 @pytest.mark.slow
 def test_sensitivities_agree_with_differences():
     best = fitted(13)[2].estimates[0]
-    now, packed = best.simulation, best.physics.packed
-    slopes = now.sensitivities()
+    now, packed = best.model, best.model.packed
+    slopes = now.sensitivities
     for k in np.flatnonzero(best.prior.deviation):
         change = 1e-3 * best.prior.deviation[k]
-        physics = best.physics.with_values(packed + change * (np.arange(len(packed)) == k))
+        physics = now.physics.with_values(packed + change * (np.arange(len(packed)) == k))
         moved = Simulation(now.layout, physics, now.bins, now.levels).levels - now.levels
         assert abs(moved - change * slopes[..., k]).max() < 0.05 * abs(moved).max() + 1e-6
 

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tankloop.assembly.autotune import AutotuneResult, conduct
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.hydraulics.trim import linearise
 from tankloop.config.plant import Plant
 from tankloop.config.record import Record
-from tankloop.jobs.autotune import Autotuned, conduct, plan_for
 from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import set_up
 from tankloop.tuner.analysis import is_stable, max_sensitivity
+from tankloop.tuner.autotune.methods import plan_for
 from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.methods.options import Options
 from tests.support.faulty_rig import FaultyRig
@@ -21,7 +22,7 @@ from tests.support.random_rigs import LEVELS, random_two_tank
 
 @dataclass
 class Attempt:
-    tuned: Autotuned | None
+    tuned: AutotuneResult | None
     refusal: str | None
     record: Record
     truth: Plant | None  # the twin's linearisation, where it can hold the levels

@@ -6,16 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
+from tankloop.assembly.autotune import AutotuneResult, conduct
 from tankloop.config.errors import RigError, UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.config.realisation import StateSpace
 from tankloop.config.transfer import Transfer
-from tankloop.jobs.autotune import Autotuned, conduct, plan_for
 from tankloop.runtime.controller import Controller
 from tankloop.runtime.session.session import Session
 from tankloop.runtime.session.setup import Setup
 from tankloop.tuner.analysis import is_stable, max_sensitivity, score
+from tankloop.tuner.autotune.methods import plan_for
 from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.conversion.minimal import from_state_space
 from tankloop.tuner.methods.options import Options
@@ -27,7 +28,7 @@ from tests.support.population.wired import Wired
 @dataclass
 class Scorecard:
     rig: TankRig
-    tuned: Autotuned | None
+    tuned: AutotuneResult | None
     refusal: str | None
     tripped: bool
     duration: float

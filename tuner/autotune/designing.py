@@ -15,29 +15,29 @@ _FOR_FULL_DESIGN = 0.15  # the most doubt in a gain that a dynamic decoupler is 
 
 
 @dataclass(frozen=True)
-class Brief:
+class DesignBasis:
     plant: Plant
     plausible: tuple[Plant, ...]
     doubt: float  # the largest standard error of a gain, as a share of it
     rig: RigFacts
 
 
-def cautious_design(options: Options, brief: Brief) -> Design:
+def cautious_design(options: Options, basis: DesignBasis) -> Design:
     """The user's own choice of decoupler or controller stands."""
     full = replace(
         options,
-        rig=brief.rig,
-        plausible=brief.plausible,
+        rig=basis.rig,
+        plausible=basis.plausible,
         plausible_ms=(options.ms or DEFAULT_MS) + _MS_ALLOWANCE,
     )
     plain = replace(full, controller=options.controller or "pi")
-    ladder = [full] if brief.doubt <= _FOR_FULL_DESIGN else []
-    for decoupler in _PLAINER[: len(brief.plant.g)]:  # one loop has no use for both
+    ladder = [full] if basis.doubt <= _FOR_FULL_DESIGN else []
+    for decoupler in _PLAINER[: len(basis.plant.g)]:  # one loop has no use for both
         rung = replace(plain, decoupler=options.decoupler or decoupler)
         ladder += [rung] if rung not in ladder else []
     for rung in ladder[:-1]:
         try:
-            return design_for(brief.plant, "optimal", rung)
+            return design_for(basis.plant, "optimal", rung)
         except UntrustworthyError:
             continue
-    return design_for(brief.plant, "optimal", ladder[-1])
+    return design_for(basis.plant, "optimal", ladder[-1])

@@ -8,8 +8,8 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.digits import significant
 from tankloop.config.trial import Bounds
-from tankloop.tuner.autotune.confirmation import Confirmation
-from tankloop.tuner.autotune.model import ActuatorFindings
+from tankloop.tuner.autotune.models.model import ActuatorFindings
+from tankloop.tuner.autotune.phases.confirmation import Confirmation
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Figures, Parameter
 
@@ -32,7 +32,9 @@ class Evidence:
     actuators: tuple[ActuatorFindings, ...] = ()
     confirmation: Confirmation | None = None
     repeats: tuple[str, ...] = ()  # why each was needed
-    structure: str | None = None  # of the model: a layout of tanks, or "free elements"
+    structure: str | None = (
+        None  # of the model: a layout of tanks, "shared poles" or "free elements"
+    )
 
 
 def curves(task: Task, time: Floats, predicted: Floats) -> dict[str, Any]:

@@ -12,26 +12,34 @@ from tankloop.config.design import Design
 from tankloop.config.errors import InputError, UntrustworthyError
 from tankloop.config.plant import Plant
 from tankloop.config.trial import Plan
-from tankloop.tuner.autotune import relay_tests, verdict
-from tankloop.tuner.autotune.approach import approach
-from tankloop.tuner.autotune.confirmation import CALM, Confirmation, change, confirm, failure
-from tankloop.tuner.autotune.designing import Brief
+from tankloop.tuner.autotune import verdict
+from tankloop.tuner.autotune.designing import DesignBasis
 from tankloop.tuner.autotune.evidence import Evidence, curves
-from tankloop.tuner.autotune.hold import hold
-from tankloop.tuner.autotune.local_model import LocalModel
-from tankloop.tuner.autotune.local_tanks import LocalTanks
+from tankloop.tuner.autotune.local.model import LocalModel
+from tankloop.tuner.autotune.local.tanks import LocalTanks
+from tankloop.tuner.autotune.local.tracker import Tracker
 from tankloop.tuner.autotune.logbook import Logbook, Notify
 from tankloop.tuner.autotune.misfit import slow_part
-from tankloop.tuner.autotune.model import Model, best_model
-from tankloop.tuner.autotune.observer import Observer
-from tankloop.tuner.autotune.probe_pulses import probe_pulses
+from tankloop.tuner.autotune.models.choice import best_model
+from tankloop.tuner.autotune.models.model import Model
+from tankloop.tuner.autotune.phases import relay_tests
+from tankloop.tuner.autotune.phases.approach import approach
+from tankloop.tuner.autotune.phases.confirmation import (
+    MOST_JITTER,
+    Confirmation,
+    change,
+    confirm,
+    failure,
+)
+from tankloop.tuner.autotune.phases.hold import hold
+from tankloop.tuner.autotune.phases.probe_pulses import probe_pulses
 from tankloop.tuner.autotune.task import Task, as_tuple
-from tankloop.tuner.autotune.verdict import Spoilt
+from tankloop.tuner.autotune.verdict import RigChanged
 from tankloop.tuner.identification import judge
 from tankloop.tuner.noise import NoiseSpectrum
 from tankloop.tuner.rig_facts import RigFacts
 
-Designer = Callable[[Brief], Design]
+Designer = Callable[[DesignBasis], Design]
 Tuned = tuple[Plant, Design]
 
 _SHORTEST_TEST, _LONGEST_START = 2.0, 4.0  # time scales
@@ -47,16 +55,16 @@ def autotune_plan(task: Task, designer: Designer, notify: Notify) -> Plan[Tuned]
 class Procedure:
     """Its notes of the kind "evidence" carry all that is known so far, so a trip loses nothing."""
 
-    calm = CALM
+    most_jitter = MOST_JITTER
     local: LocalModel
     hysteresis: Floats
     time_before_tests: float
 
     def __init__(self, task: Task, designer: Designer, notify: Notify) -> None:
         self.designer, self.logbook = designer, Logbook(task, notify)
-        self.observer = Observer(self.logbook)
+        self.tracker = Tracker(self.logbook)
         self.evidence = Evidence(task.levels, task.band[: task.size])
-        self._leg_numbers, self._boldness = count(), 1.0
+        self._leg_numbers, self._swing_share = count(), 1.0
 
     @property
     def task(self) -> Task:
@@ -65,22 +73,22 @@ class Procedure:
     def run(self) -> Plan[Tuned]:
         self._learn()
         try:
-            pulse = yield from probe_pulses(self.logbook, self.observer)
-            self.local = yield from approach(self.logbook, self.observer, pulse)
+            pulse = yield from probe_pulses(self.logbook, self.tracker)
+            self.local = yield from approach(self.logbook, self.tracker, pulse)
             self.time_before_tests = self.logbook.time_in_trials
             try:
                 return (yield from self._attempt())
-            except Spoilt as trouble:
+            except RigChanged as trouble:
                 self._repeat(str(trouble))
                 yield from self._return()
-                self.observer.forget(self.logbook.now)
+                self.tracker.forget(self.logbook.now)
                 return (yield from self._attempt())
         except (InputError, np.linalg.LinAlgError) as error:
             raise UntrustworthyError(f"the tests gave no model to tune for: {error}") from None
 
     @property
     def _has_restarted(self) -> bool:
-        return self.observer.since > 0
+        return self.tracker.since > 0
 
     @property
     def _spent(self) -> float:
@@ -103,26 +111,26 @@ class Procedure:
         self.logbook.note("repeat", reason=reason)
 
     def _return(self) -> Plan[None]:
-        self.local = yield from approach(self.logbook, self.observer, 0.1 * self.local.time_scale)
+        self.local = yield from approach(self.logbook, self.tracker, 0.1 * self.local.time_scale)
 
     def _attempt(self) -> Plan[Tuned]:
-        """Raises `Spoilt` if the record shows a rig that changed."""
+        """Raises `RigChanged` if the record shows a rig that changed."""
         logbook, task, began = self.logbook, self.task, self.logbook.now
         logbook.keeps_band, noise = True, logbook.noise()
         self.hysteresis = relay_tests.hysteresis_for(task, logbook.swing(), noise)
         has_balanced = isinstance(self.local, LocalTanks)
-        span = self.observer.since if has_balanced else began, None
+        span = self.tracker.since if has_balanced else began, None
         facts = {"noise": as_tuple(noise[: task.size]), "hysteresis": as_tuple(self.hysteresis)}
         self._learn(band=task.band[: task.size], span=span, confirmation=None, **facts)
         logbook.note("noise", **facts)
         yield from self.first_tests()
         while True:
-            model = best_model(logbook, self.local, self.observer.tanks, began)
+            model = best_model(logbook, self.local, self.tracker.tanks, began)
             if has_balanced and not self._has_restarted:
                 verdict.require_undisturbed(task, model, noise)
             if model.doubts.max() <= verdict.ROUGH and model.local:
-                self.observer.elements = model.local
-                self.local = self.observer.update()
+                self.tracker.linear = model.local
+                self.local = self.tracker.update()
             if verdict.is_enough(model, self._spent):
                 try:
                     return (yield from self._designed(model))
@@ -133,34 +141,34 @@ class Procedure:
 
     def _legs(self, legs: int) -> Plan[None]:
         for number in range(legs):
-            swing = self._boldness * self.logbook.swing()
+            swing = self._swing_share * self.logbook.swing()
             trial = relay_tests.leg(self.local, next(self._leg_numbers), swing, self.hysteresis)
             progress = number / legs, (number + 1) / legs
             record = yield from self.logbook.run(replace(trial, progress=progress))
             if record.ending == "fence":
-                self._boldness *= _GENTLER
+                self._swing_share *= _GENTLER
                 yield from self._return()
-            self.local = self.observer.update(is_fine=number == legs - 1)
+            self.local = self.tracker.update(is_fine=number == legs - 1)
 
     def _designed(self, model: Model) -> Plan[Tuned]:
         task, logbook = self.task, self.logbook
         holding = hold(self.local, "designing")
         yield from logbook.run(holding)
-        brief = self._brief(model)
+        basis = self._basis(model)
         verdict.require_usable(task, model, logbook.swing(), is_repeat=self._has_restarted)
         for jitter in _JITTERS:
             try:
-                design = self.designer(replace(brief, rig=replace(brief.rig, jitter=jitter)))
+                design = self.designer(replace(basis, rig=replace(basis.rig, jitter=jitter)))
             except UntrustworthyError as error:
                 raise verdict.no_design(task, model, error) from None
             yield from logbook.run(replace(holding, resume=True))
-            self.local = self.observer.update(is_fine=True)
-            found = yield from confirm(logbook, self.local, brief.plant, design)
+            self.local = self.tracker.update(is_fine=True)
+            found = yield from confirm(logbook, self.local, basis.plant, design)
             self._learn(confirmation=found)
             logbook.note("confirmation", **curves(task, found.time, found.closed_loop))
             self._require_confirmed(found, model)
-            if max(found.jitter) <= self.calm:
-                return brief.plant, design
+            if max(found.jitter) <= self.most_jitter:
+                return basis.plant, design
             shaken = task.actuators[int(np.argmax(found.jitter))]
             trouble = f"noise shook {shaken} by {max(found.jitter):.1%} of its range."
             self._repeat(trouble)
@@ -173,11 +181,11 @@ class Procedure:
         changed = change(self.task, found, swing, usual)
         may_restart = not self._has_restarted and self._spent < verdict.LATEST_RESTART
         if sign := failure(self.task, found, swing) or (changed if may_restart else None):
-            raise Spoilt(f"the confirmation failed: {sign}. {_SUSPECTS}")
+            raise RigChanged(f"the confirmation failed: {sign}. {_SUSPECTS}")
         if changed:
             self._learn(notes=(*self.evidence.notes, f"At the end, {changed}. {_SUSPECTS}"))
 
-    def _brief(self, model: Model) -> Brief:
+    def _basis(self, model: Model) -> DesignBasis:
         """The model goes into the evidence on the way."""
         task, details, errors = self.task, model.details(), model.errors
         certainty, doubt = verdict.certainty(task, model), float(model.doubts.max())
@@ -196,4 +204,4 @@ class Procedure:
         noise, spans = as_tuple(errors.std(axis=0)), task.spans[: task.size]
         facts = RigFacts(task.period, noise, task.ranges, spans, spectra=spectra)
         plant = details.plant.changed(doubts=certainty if doubt > verdict.ROUGH else ())
-        return Brief(plant, details.plausible, doubt, facts)
+        return DesignBasis(plant, details.plausible, doubt, facts)

@@ -1,5 +1,6 @@
 """All that the plan is told: names, limits and the levels to reach, but nothing of the dynamics."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -110,3 +111,8 @@ def as_tuple(values: Floats) -> tuple[float, ...]:
 
 def as_limits(pairs: Floats) -> Bounds:
     return tuple((low, high) for low, high in pairs.tolist())
+
+
+def levels_text(levels: Iterable[float]) -> str:
+    """As --at takes them."""
+    return ",".join(f"{level:.3g}" for level in levels)

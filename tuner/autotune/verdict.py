@@ -6,7 +6,7 @@ from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.wording import capitalised
 from tankloop.tuner.autotune.misfit import slow_part
-from tankloop.tuner.autotune.model import Model
+from tankloop.tuner.autotune.models.model import Model
 from tankloop.tuner.autotune.task import Task
 
 # Standard errors of the least sure gain, as shares of it.
@@ -16,7 +16,7 @@ LATEST_RESTART = 8.5  # time scales, for a rig that has only changed a little
 _NOTICEABLE, _DISTURBED, _USELESS = 0.12, 0.2, 0.35  # misfits
 
 
-class Spoilt(UntrustworthyError):
+class RigChanged(UntrustworthyError):
     """The rig changed during the tests, so they are worth one fresh start."""
 
 
@@ -33,12 +33,12 @@ def is_enough(model: Model, spent: float) -> bool:
 def require_undisturbed(task: Task, model: Model, noise: Floats) -> None:
     """A fit can absorb much of a disturbance, and is then left with doubts that no test mends."""
     if model.doubts.max() > ROUGH and np.any(slow_part(model.errors) > 2 * noise[: task.size]):
-        raise Spoilt(f"the fit is poor, and {_missed(task, model)}")
+        raise RigChanged(f"the fit is poor, and {_missed(task, model)}")
 
 
 def require_usable(task: Task, model: Model, swing: Floats, *, is_repeat: bool) -> None:
     if not model.misfits.max() <= (_USELESS if is_repeat else _DISTURBED):
-        raise Spoilt(f"the fit is poor, and {_missed(task, model)}")
+        raise RigChanged(f"the fit is poor, and {_missed(task, model)}")
     reach = (abs(model.gains) * task.widths / swing[:, None]).max(axis=0)
     if reach.min() < 1 and not model.integrates:
         name = task.actuators[reach.argmin()]

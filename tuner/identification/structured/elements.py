@@ -1,13 +1,16 @@
-"""A tank model's transfer functions, made fit to be read."""
+"""A structured model's transfer functions and numbers, made fit to be read."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.config.transfer import Transfer
+from tankloop.config.plant import Plant
+from tankloop.config.transfer import Matrix, Transfer
+from tankloop.tuner.identification.estimates import LOOSE, Parameter
 
 _NEAR = 0.03
+_SLIGHT_CURVE = 0.1  # for the log of a power
 
 
 def without_near_pairs(element: Transfer) -> Transfer:
@@ -33,7 +36,27 @@ def without_near_pairs(element: Transfer) -> Transfer:
     return shape * (element.dc_gain / shape.dc_gain)
 
 
-def times_with_errors(
+def curved_pumps(names: Sequence[str], log_curves: Floats, errors: Floats) -> Iterator[str]:
+    for name, log_curve, error in zip(names, log_curves, errors, strict=True):
+        if abs(log_curve) > max(3 * error, _SLIGHT_CURVE):
+            power = np.exp(log_curve)
+            yield f"{name} is not linear: its flow is the drive to the power {power:.2g}."
+
+
+def parameters_of(
+    plant: Plant, gains: Floats, gain_errors: Floats, rivals: Sequence[Matrix]
+) -> Iterator[Parameter]:
+    for i, j in np.ndindex(gains.shape):
+        ends = plant.output_names[i], plant.input_names[j]
+        gain = "gain", gains.item(i, j), gain_errors.item(i, j), abs(gains[i]).max()
+        rows = gain, *_times_with_errors(plant.g[i][j], [g[i][j] for g in rivals])
+        for name, value, error, largest in rows:
+            # A small number need only be known well beside the largest of its kind.
+            fixed = bool(error <= LOOSE * max(abs(value), 0.1 * largest))
+            yield Parameter(*ends, name, value, error, fixed)
+
+
+def _times_with_errors(
     element: Transfer, rivals: Sequence[Transfer]
 ) -> Iterator[tuple[str, float, float, float]]:
     """Each lag, lead and delay: its name, its value, its error, and the longest of them all.

@@ -8,6 +8,7 @@ from tankloop.tuner.identification.structured.bins import Bins
 from tankloop.tuner.identification.structured.layouts import Layout
 from tankloop.tuner.identification.structured.physics import Physics
 
+PUMP_LAW_ERROR = 0.02  # of a pump's slope, since its law is only nearly a power
 _NEARLY_EMPTY = 0.002  # below this level an outlet's flow fades to nothing
 _NEARLY_DRY = 0.01  # and that of a pump which draws from the tank
 

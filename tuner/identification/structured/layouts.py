@@ -22,6 +22,7 @@ class Layout:
     read: tuple[int, ...]  # by sensor
     is_symmetric: bool = False  # swapping the sensors is the same as swapping the pumps
     emptied: int | None = None  # a tank whose pump draws from it
+    is_rare: bool = False  # it competes only once the others have missed a good fill
     integrates: bool = False  # the outlets to the reservoir are closed or pumped
 
     @property
@@ -76,6 +77,11 @@ _COMMON = (
     Layout("three joined tanks", _THREE, _ROW, ((0,), (2,)), (0, 2), is_symmetric=True),
     Layout("two joined tanks", _TWO, ((0, 1),), ((0,), (1,)), (0, 1), emptied=1),
     Layout("three joined tanks", _THREE, _ROW, ((0,), (2,)), (0, 2), emptied=2),
+    Layout("three joined tanks", _THREE, _ROW, ((0,), (2,)), (0, 1), is_rare=True),
+    Layout("three joined tanks", _THREE, _ROW, ((0,), (1,)), (0, 2), is_rare=True),
+    Layout("three joined tanks", _THREE, _ROW, ((0,), (1,)), (0, 1), is_rare=True),
+    Layout("three joined tanks", _THREE, _ROW, ((0,),), (0,), is_rare=True),
+    Layout("three joined tanks", _THREE, _ROW, ((0,),), (1,), is_rare=True),
     Layout("a cascade", (1, None), (), ((0,), (1,)), (0, 1)),
     Layout("four tanks", (*_TWO, 0, 1), (), ((0, 3), (1, 2)), (0, 1), is_symmetric=True),
     Layout("three joined tanks", _THREE, (*_ROW, (0, 2)), ((0,), (1,), (2,)), (0, 1, 2), True),

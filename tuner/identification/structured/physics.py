@@ -5,7 +5,6 @@ for flaws that a rig may lack. Their priors keep them small unless the record in
 whatever the record leaves open about them widens the errors of the rest.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy.optimize import nnls
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.structured.bins import Bins
 from tankloop.tuner.identification.structured.layouts import Layout
+from tankloop.tuner.identification.structured.search import Prior, Row
 
 
 class Physics(NamedTuple):
@@ -51,17 +51,8 @@ class Physics(NamedTuple):
         return Physics(*parts)
 
 
-@dataclass(frozen=True, eq=False)
-class Prior:
-    """Independent normal distributions within bounds. A deviation of 0 fixes a number."""
-
-    mean: Physics
-    deviation: Floats
-    lowest: Floats
-    highest: Floats
-
-
-def prior_for(layout: Layout, bins: Bins) -> Prior:
+def prior_for(layout: Layout, bins: Bins) -> tuple[Physics, Prior]:
+    """The likeliest physics, and the prior of its packed numbers."""
     tanks, pipes, pumps = layout.tanks, len(layout.pipes), len(layout.feeds)
     flow, inf = _typical_flow(bins), np.inf
     first = np.maximum(np.median(bins.levels[:3], axis=0), 0)
@@ -72,7 +63,7 @@ def prior_for(layout: Layout, bins: Bins) -> Prior:
     drains[:tanks] -= layout.to_reservoir & layout.integrates
     is_split = np.array([len(fed) > 1 for fed in layout.feeds])
     timing, lifts = 0.02 / flow, ~(layout.draws | layout.integrates)
-    table = {  # how many, mean, deviation, lowest, highest
+    table: dict[str, Row] = {  # how many, mean, deviation, lowest, highest
         "log_area": (tanks, 0, 0.6, -5, 5),
         "flare": (tanks, 0, 0.2 + 0.5 * sloping, -6, 6),
         "bulge": (tanks, 0, 0.3 * sloping, -4, 4),
@@ -92,11 +83,9 @@ def prior_for(layout: Layout, bins: Bins) -> Prior:
         "split": (pumps, 0.5, 0.25 * is_split, 0.02, 0.98),
         "empty": (len(layout.read), 0, 0.08, -3, 1),
     }
-    mean, *others = (
-        Physics(**{name: np.zeros(int(row[0])) + row[k] for name, row in table.items()})
-        for k in range(1, 5)
-    )
-    return Prior(mean, *(each.packed for each in others))
+    prior = Prior.of([table[name] for name in Physics._fields])
+    counts = [table[name][0] for name in Physics._fields]
+    return Physics(*np.split(prior.mean, np.cumsum(counts)[:-1])), prior
 
 
 def _typical_flow(bins: Bins) -> float:

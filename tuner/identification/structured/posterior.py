@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.identification.structured.estimation import Estimate
+from tankloop.tuner.identification.structured.flows import PUMP_LAW_ERROR
+from tankloop.tuner.identification.structured.layout_fit import LayoutFit
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
 from tankloop.tuner.identification.structured.physics import Physics
 from tankloop.tuner.identification.structured.tanks import Tanks
 
 _NUDGE = 1e-3  # standard errors
-_PUMP_LAW = 0.02  # the error of a pump's slope that comes of its law's being only nearly a power
 
 
 class Posterior:
@@ -21,9 +21,11 @@ class Posterior:
     model by the delta method.
     """
 
-    def __init__(self, estimate: Estimate, at: Floats) -> None:
+    def __init__(self, estimate: LayoutFit, at: Floats) -> None:
         self._estimate, self._at = estimate, at
-        self.tanks = Tanks(estimate.layout, estimate.physics, estimate.simulation.bins.scales)
+        self.tanks = Tanks(
+            estimate.model.layout, estimate.model.physics, estimate.model.bins.scales
+        )
         self.levels, self.holding = self.tanks.balance(at)
         self.linear = self.tanks.linear(self.levels, self.holding)
 
@@ -39,7 +41,7 @@ class Posterior:
         changes = (np.array(rows) - np.append(self.linear.packed, self.holding)) / _NUDGE
         linear, holding = np.split(changes, [-len(self.holding)], axis=1)
         # A pump that drifted during the record may go on, or go back.
-        slopes = np.hypot(_PUMP_LAW, (physics.drift + physics.early_drift) / 2)
+        slopes = np.hypot(PUMP_LAW_ERROR, (physics.drift + physics.early_drift) / 2)
         first = self.linear.by_tank.size + self.linear.by_pipe.size
         return np.vstack(
             [linear, slopes[:, None] * np.eye(len(slopes), linear.shape[1], first)]

@@ -4,7 +4,8 @@ The mass balances from each bin to the next form one banded system, which Newton
 for all times at once. That takes a millisecond, where stepping through time takes fifty.
 """
 
-from functools import cache
+from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +43,22 @@ class Simulation:
     @property
     def readings(self) -> Floats:
         return np.asarray(self.levels[:, self.layout.read] + self.physics.empty)
+
+    @property
+    def packed(self) -> Floats:
+        return self.physics.packed
+
+    def slopes(self) -> Floats:
+        """Of the readings. The last numbers are the sensors' own."""
+        read = self.layout.read
+        slopes = self.sensitivities[:, read]
+        slopes[:, :, -len(read) :] = np.eye(len(read))
+        return slopes
+
+    def moved(self, packed: Floats) -> Self | None:
+        guess = self.levels + self.sensitivities @ (packed - self.packed)
+        other = type(self)(self.layout, self.physics.with_values(packed), self.bins, guess)
+        return other if other.has_converged else None
 
     def levels_at(self, time: Floats) -> Floats:
         return np.transpose([np.interp(time, self.bins.time, level) for level in self.levels.T])
@@ -94,6 +111,7 @@ class Simulation:
         solved = dgbsv(2 * n - 1, n - 1, packed, surpluses.reshape(count * n, -1), True)[2]
         return np.asarray(solved.reshape(surpluses.shape))
 
+    @cached_property
     def sensitivities(self) -> Floats:
         """Of the levels, as [bin, tank, number of the packed physics]."""
         layout, openings = self.layout, self._openings

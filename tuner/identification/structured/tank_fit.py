@@ -9,10 +9,14 @@ from tankloop.config.arrays import Floats
 from tankloop.config.digits import significant
 from tankloop.config.plant import OperatingPoint, Plant
 from tankloop.tuner.identification.data import Data
-from tankloop.tuner.identification.estimates import LOOSE, Parameter
+from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.structured.bins import Bins, Scales
-from tankloop.tuner.identification.structured.elements import times_with_errors, without_near_pairs
-from tankloop.tuner.identification.structured.estimation import Estimate
+from tankloop.tuner.identification.structured.elements import (
+    curved_pumps,
+    parameters_of,
+    without_near_pairs,
+)
+from tankloop.tuner.identification.structured.layout_fit import LayoutFit
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
 from tankloop.tuner.identification.structured.posterior import Posterior
 from tankloop.tuner.identification.structured.selection import race
@@ -20,9 +24,8 @@ from tankloop.tuner.identification.structured.simulation import Simulation
 
 _DRAWS = 30
 _FEWEST_READINGS = 20
-_TEMPER = 4.0  # twice what Bayes asks, since no layout is the whole truth
 _LEAST_ODDS = 0.05
-_SLIGHT = 0.1
+_SLIGHT_FLARE = 0.2
 
 
 def fit_tanks(
@@ -52,17 +55,19 @@ def fit_tanks(
 
 
 class TankFit:
-    def __init__(self, data: Data, estimates: list[Estimate], at: Floats) -> None:
+    def __init__(self, data: Data, estimates: list[LayoutFit], at: Floats) -> None:
         self.data, self.estimates, self._at = data, estimates, at
         self.best = Posterior(estimates[0], at)
-        self.layout = estimates[0].layout.name
+        self.layout = estimates[0].model.layout.name
 
     @cached_property
     def _rivals(self) -> tuple[list[Posterior], Floats]:
         """The layouts that the record leaves in doubt, the best included, and their chances."""
         best = self.estimates[0]
-        alike = [e for e in self.estimates if e.layout.integrates == best.layout.integrates]
-        odds = np.exp([(best.deviance - each.deviance) / _TEMPER for each in alike])
+        alike = [
+            e for e in self.estimates if e.model.layout.integrates == best.model.layout.integrates
+        ]
+        odds = np.array([each.odds_against(best) for each in alike])
         odds = odds[odds > _LEAST_ODDS]
         others = [Posterior(each, self._at) for each in alike[1 : len(odds)]]
         return [self.best, *others], odds / odds.sum()
@@ -104,11 +109,11 @@ class TankFit:
     @cached_property
     def predicted(self) -> Floats:
         """For each row of the record."""
-        return self._readings(self.estimates[0].simulation, self.data.time)
+        return self._readings(self.estimates[0].model, self.data.time)
 
     def predict(self, longer: Data) -> Floats:
         """For each row of a record that goes on from the fitted one. It is not fitted to that."""
-        fitted = self.estimates[0].simulation
+        fitted = self.estimates[0].model
         bins = Bins.of(longer, fitted.bins.scales, 2 * len(fitted.bins.time))
         guess = fitted.levels_at(bins.time)
         return self._readings(Simulation(fitted.layout, fitted.physics, bins, guess), longer.time)
@@ -121,8 +126,10 @@ class TankFit:
         """How far each pump has moved each reading, by the rival that gives it least credit."""
         effects = []
         for each in self.estimates[: len(self._rivals[0])]:
-            places = each.physics.with_values(np.arange(len(each.factor), dtype=float)).log_flow
-            moves = each.simulation.sensitivities()[:, each.layout.read][..., places.astype(int)]
+            places = each.model.physics.with_values(
+                np.arange(len(each.factor), dtype=float)
+            ).log_flow
+            moves = each.model.sensitivities[:, each.model.layout.read][..., places.astype(int)]
             effects.append(abs(moves).max(axis=0))
         return np.asarray(np.min(effects, axis=0) * self.best.tanks.scales.span)
 
@@ -130,25 +137,14 @@ class TankFit:
     def flaws(self) -> Iterator[str]:
         """What the record surely shows of the rig that a linear model cannot hold."""
         found, errors = self.best.tanks.physics, self.best.physics_errors
-        for j, name in enumerate(self.data.input_names):
-            if abs(found.log_curve[j]) > max(3 * errors.log_curve[j], _SLIGHT):
-                power = np.exp(found.log_curve[j])
-                yield f"{name} is not linear: its flow is the drive to the power {power:.2g}."
+        yield from curved_pumps(self.data.input_names, found.log_curve, errors.log_curve)
         for name, tank in zip(self.data.output_names, self.best.tanks.layout.read, strict=True):
-            if abs(found.flare[tank]) > max(3 * errors.flare[tank], 2 * _SLIGHT):
+            if abs(found.flare[tank]) > max(3 * errors.flare[tank], _SLIGHT_FLARE):
                 way = "wider" if found.flare[tank] > 0 else "narrower"
                 yield f"The tank of {name} seems {way} at the top, so its lag is not constant."
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        dice, gains, found = np.random.default_rng(0), self.best.linear.gains, []
+        dice = np.random.default_rng(0)
         others = [self.best.drawn(dice, 0.0).elements() for _ in range(_DRAWS // 2)]
-        for i, j in np.ndindex(gains.shape):
-            ends = self.data.output_names[i], self.data.input_names[j]
-            gain = "gain", gains.item(i, j), self.gain_errors.item(i, j), abs(gains[i]).max()
-            rows = gain, *times_with_errors(self.plant.g[i][j], [g[i][j] for g in others])
-            for name, value, error, largest in rows:
-                # A small number need only be known well beside the largest of its kind.
-                fixed = bool(error <= LOOSE * max(abs(value), 0.1 * largest))
-                found.append(Parameter(*ends, name, value, error, fixed))
-        return tuple(found)
+        return tuple(parameters_of(self.plant, self.best.linear.gains, self.gain_errors, others))

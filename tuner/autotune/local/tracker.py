@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tankloop.tuner.autotune.local_model import LocalModel
-from tankloop.tuner.autotune.local_tanks import LocalTanks
+from tankloop.tuner.autotune.local.model import LocalModel
+from tankloop.tuner.autotune.local.rough import RoughModel, fit_rough_model
+from tankloop.tuner.autotune.local.tanks import LocalTanks
 from tankloop.tuner.autotune.logbook import Logbook
 from tankloop.tuner.autotune.misfit import slow_part
-from tankloop.tuner.autotune.rough_model import RoughModel, fit_rough_model
 from tankloop.tuner.identification.structured import Scales, TankFit, fit_tanks
 
 _REOPEN = 1.8  # times the record's length, before every layout gets another chance
@@ -18,7 +18,7 @@ _QUICK_BINS, _FINE_BINS = 160, 480
 _FAITHFUL, _FAITHFUL_AGAIN = 0.008, 0.002
 
 
-class Observer:
+class Tracker:
     def __init__(self, logbook: Logbook) -> None:
         self._logbook = logbook
         self._rough: RoughModel | None = None
@@ -28,15 +28,15 @@ class Observer:
         """The rig has changed, so the mass balance starts again."""
         self.since, self._opened_at, self._allowed = until, 0.0, _FAITHFUL
         self.tanks: TankFit | None = None
-        self.elements: Callable[[], LocalModel] | None = None  # once they have proved the best
+        self.linear: Callable[[], LocalModel] | None = None  # once one has proved the best
 
     def update(self, *, is_fine: bool = False) -> LocalModel:
         logbook, task = self._logbook, self._logbook.task
         noise = logbook.noise()
         if np.all(task.directions > 0):  # only pumps fill tanks
             self._fit_tanks(is_fine)
-        if self.elements:
-            return self.elements()
+        if self.linear:
+            return self.linear()
         if self.tanks:
             error = slow_part(self.tanks.data.outputs - self.tanks.predicted)
             if np.all(error < self._allowed * np.array(task.spans) + noise):

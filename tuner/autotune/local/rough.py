@@ -13,8 +13,8 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.trial import TrialRecord
-from tankloop.tuner.autotune.local_model import LONGEST_IN_FILLS, LocalModel
-from tankloop.tuner.autotune.recent import BINS, Recent, binned
+from tankloop.tuner.autotune.local.model import LONGEST_IN_FILLS, LocalModel
+from tankloop.tuner.autotune.local.recent_bins import BINS, RecentBins, binned
 from tankloop.tuner.autotune.task import Task
 
 _MEMORY = 8.0  # time scales
@@ -28,7 +28,7 @@ _DEAD_ZONE_MOVES = np.array([0, *np.outer([-1, 1], 0.004 * 1.7 ** np.arange(9)).
 class RoughModel(LocalModel):
     task: Task
     last_inputs: Floats
-    recent: Recent
+    recent: RecentBins
     lags: Floats  # [sensor, 2]
     delays: Floats  # [sensor, actuator]
     dead_zones: Floats  # counted from each actuator's rest
@@ -122,7 +122,7 @@ def fit_rough_model(
     )
 
 
-def _best_lags(recent: Recent, sensor: int, drives: Floats) -> tuple[float, Floats]:
+def _best_lags(recent: RecentBins, sensor: int, drives: Floats) -> tuple[float, Floats]:
     count = np.log(4 * len(recent.levels)) / np.log(_LAG_RATIO)
     grid = recent.width / 2 * _LAG_RATIO ** np.arange(count)
     responses = recent.regressors(drives, grid)
@@ -134,7 +134,7 @@ def _best_lags(recent: Recent, sensor: int, drives: Floats) -> tuple[float, Floa
 
 
 def _best_delays(
-    recent: Recent, sensor: int, lags: Floats, delays: Floats, dead_zones: Floats
+    recent: RecentBins, sensor: int, lags: Floats, delays: Floats, dead_zones: Floats
 ) -> Floats:
     delays = delays.copy()
     choices = recent.width * _DELAYS_IN_BINS[len(recent.levels) / 4 >= _DELAYS_IN_BINS]
@@ -145,7 +145,9 @@ def _best_delays(
     return delays
 
 
-def _best_dead_zones(recent: Recent, lags: Floats, delays: Floats, dead_zones: Floats) -> Floats:
+def _best_dead_zones(
+    recent: RecentBins, lags: Floats, delays: Floats, dead_zones: Floats
+) -> Floats:
     """A dead zone moves only as far as the data insist, since most moves never enter it."""
     task, dead_zones = recent.task, dead_zones.copy()
     for j in np.flatnonzero(task.directions).tolist():

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from tankloop.config.arrays import Floats
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
 
 _POINTS = 14
 _EARLY, _HORIZON = 0.2, 4.0  # time scales

@@ -1,4 +1,4 @@
-"""Fitted free elements as a local model, in place of the rough one that they are better than."""
+"""A fitted linear plant as a local model, once it is better than the rough one."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,13 +7,13 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.plant import Plant
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
 from tankloop.tuner.identification import Data, predict
 
 _HORIZON, _POINTS = 10.0, 1000  # time scales ahead, and how finely
 
 
-class LocalElements(LocalModel):
+class LocalLinear(LocalModel):
     """`past` sets its state. Sensors that no loop reads are left to the `earlier` model."""
 
     def __init__(self, plant: Plant, past: Data, earlier: LocalModel) -> None:

@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Relay, Trial
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
 from tankloop.tuner.autotune.task import Task, as_tuple
 
 _CENTRE_ROOM = 0.6  # of an actuator's room may go to moving the centres, and the rest to cycling
@@ -50,7 +50,7 @@ def leg(model: LocalModel, number: int, swing: Floats, hysteresis: Floats) -> Tr
         bias, tested = _ALONE * units * turn, turn
     bias = bias * (-1) ** number
     bias /= max(np.max(abs(bias) / (_CENTRE_ROOM * np.ptp(room, axis=0) / 2 + 1e-12)), 1.0)
-    most = np.minimum(_MOST_OF_RANGE * task.widths, model.boldest * units) * tested
+    most = np.minimum(_MOST_OF_RANGE * task.widths, model.largest_move * units) * tested
     sensors, signs = _pairing(model)
 
     shares = np.array(list(product(_BIASES, _AMPLITUDES, _RISES)))
@@ -62,7 +62,7 @@ def leg(model: LocalModel, number: int, swing: Floats, hysteresis: Floats) -> Tr
     )
     strengths = shares[:, 0] ** 2 * shares[:, 1] * np.sqrt(shares[:, 2])
     options = []
-    for duration in model.leg * model.time_scale * np.array(_STRETCHES):
+    for duration in model.leg_length * model.time_scale * np.array(_STRETCHES):
         courses, switches = _rehearsed(
             model, duration, sensors, centres, below, above, hysteresis[sensors]
         )
@@ -85,8 +85,13 @@ def _pairing(model: LocalModel) -> tuple[list[int], Floats]:
     """For each actuator, the level that answers soonest and most, and in which direction."""
     early = model.step(model.time_scale * np.linspace(0.05, 0.6, 10))[:, : model.task.size]
     effects = early.mean(axis=0).T
-    actuators, sensors = linear_sum_assignment(np.log(abs(effects) + 1e-300), maximize=True)
-    return sensors.tolist(), np.where(effects[actuators, sensors] < 0, -1.0, 1.0)
+    sensors = strongest_pairs(effects)
+    return sensors, np.where(effects[:, sensors].diagonal() < 0, -1.0, 1.0)
+
+
+def strongest_pairs(effects: Floats) -> list[int]:
+    """A column for each row, such that the product of their effects is the largest."""
+    return list(map(int, linear_sum_assignment(np.log(abs(effects) + 1e-300), maximize=True)[1]))
 
 
 def _rehearsed(
@@ -98,7 +103,10 @@ def _rehearsed(
     above: Floats,
     hysteresis: Floats,
 ) -> tuple[Floats, Floats]:
-    """The levels as [case, time, sensor], through the leg and as long again at the held inputs."""
+    """The levels as [case, time, sensor], and how often each relay switches as [case, actuator].
+
+    The levels go on through the leg, and for as long again at the held inputs.
+    """
     times = np.arange(2 * _STEPS) * duration / _STEPS
     steps = model.step(times)
     levels = np.tile(model.course(times, model.held), (len(centres), 1, 1))

@@ -5,7 +5,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.design import Design, Loop
 from tankloop.config.trial import Trial
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
 from tankloop.tuner.autotune.task import as_tuple
 
 _GAINS = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)

@@ -21,7 +21,7 @@ _LIKELY_GAIN, _LIKELY_STATE = 10.0, 3.0  # in spans; only what the data leave op
 
 
 @dataclass(frozen=True)
-class Recent:
+class RecentBins:
     """Recent samples, averaged over equal bins that end at the last one."""
 
     task: Task
@@ -91,7 +91,7 @@ class Recent:
         return self.solve(sensor, regressors.reshape(choices.size, -1), choices)
 
 
-def binned(task: Task, record: TrialRecord, noise: Floats, memory: float) -> Recent:
+def binned(task: Task, record: TrialRecord, noise: Floats, memory: float) -> RecentBins:
     """Samples count for less the further they lie from the present levels."""
     end = record.time[-1] + task.period / 2
     samples = round(min(end - record.time[0], memory) / task.period)
@@ -111,7 +111,7 @@ def binned(task: Task, record: TrialRecord, noise: Floats, memory: float) -> Rec
             for span, deviation in zip(task.spans, noise, strict=True)
         ]
     )
-    return Recent(task, record, edges, levels, weights, origin)
+    return RecentBins(task, record, edges, levels, weights, origin)
 
 
 def _whitening(noise: Floats, drift: Floats, span: float) -> Floats:

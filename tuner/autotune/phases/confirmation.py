@@ -13,10 +13,10 @@ from tankloop.config.arrays import Floats
 from tankloop.config.design import Design
 from tankloop.config.plant import Plant
 from tankloop.config.trial import Plan, Trial, TrialRecord, joined
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
 from tankloop.tuner.autotune.logbook import Logbook
 from tankloop.tuner.autotune.misfit import slow_part
-from tankloop.tuner.autotune.prediction import PredictedLoop
+from tankloop.tuner.autotune.phases.predicted_loop import PredictedLoop
 from tankloop.tuner.autotune.task import Task, as_tuple
 
 PHASE = "confirming the design"
@@ -27,7 +27,7 @@ _SLIGHT_CLIPPING = 0.05  # of the inputs' movement
 _FURTHEST = 1.4  # swings
 _FENCE_WEIGHT = 60.0  # for each span beyond it
 _CLOSED_LOOP, _OPEN_LOOP = 0.35, 0.13  # the RMS errors to allow, in swings
-CALM = 0.03  # of an actuator's range
+MOST_JITTER = 0.03  # of an actuator's range
 
 
 @dataclass(frozen=True, eq=False)

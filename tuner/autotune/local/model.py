@@ -23,10 +23,10 @@ class LocalModel(ABC):
     last_inputs: Floats
     # A linear model that was fitted in one place knows little beyond it, and learns slowly.
     moves_to_learn = 10  # made in one place, before it can be believed there
-    boldest = 3.0  # the largest move to stake on it, by how many swings that would end in
+    largest_move = 3.0  # the largest move to stake on it, by how many swings that would end in
     stage = 0.07  # of a span: how far ahead it can see
     tests_together = False
-    leg = 1.5  # time scales for which a relay's centre must stay, to show the gains
+    leg_length = 1.5  # time scales for which a relay's centre must stay, to show the gains
 
     @property
     @abstractmethod

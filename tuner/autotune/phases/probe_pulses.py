@@ -10,10 +10,10 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Plan, Trial
-from tankloop.tuner.autotune.local_tanks import LocalTanks
+from tankloop.tuner.autotune.local.rough import fit_rough_model
+from tankloop.tuner.autotune.local.tanks import LocalTanks
+from tankloop.tuner.autotune.local.tracker import Tracker
 from tankloop.tuner.autotune.logbook import Logbook
-from tankloop.tuner.autotune.observer import Observer
-from tankloop.tuner.autotune.rough_model import fit_rough_model
 from tankloop.tuner.autotune.task import Task, as_tuple
 
 PHASE = "finding the signs"
@@ -29,7 +29,7 @@ _LAST_ROUNDS, _LAST_SHARE = 3, 0.88
 _BEND = 0.6  # of the levels' largest movement in one round
 
 
-def probe_pulses(logbook: Logbook, observer: Observer) -> Plan[float]:
+def probe_pulses(logbook: Logbook, tracker: Tracker) -> Plan[float]:
     """Returns the length of pulse that it took."""
     task = logbook.task
     listening = Trial("measuring the noise", task.rest, _LISTENING_PERIODS * task.period)
@@ -48,7 +48,7 @@ def probe_pulses(logbook: Logbook, observer: Observer) -> Plan[float]:
         is_last = answers.rise > _FAR or (share >= strongest and (length >= longest or is_risky))
         if not answers.still:
             if answers.silent and (is_last or answers.rise > _TELLING or task.size == 1):
-                answers.ask_the_mass_balance(observer)
+                answers.ask_the_mass_balance(tracker)
             if not answers.silent:
                 return length
         if is_last:
@@ -80,9 +80,9 @@ class _Answers:
             j for j in self.silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))
         ]
 
-    def ask_the_mass_balance(self, observer: Observer) -> None:
+    def ask_the_mass_balance(self, tracker: Tracker) -> None:
         """It sees through noise and upper tanks, where the rough model cannot."""
-        if isinstance(model := observer.update(), LocalTanks):
+        if isinstance(model := tracker.update(), LocalTanks):
             faint = model.fit.least_effects[: self._size] < _SURELY * self._clear[:, None]
             self.silent = [j for j in self.silent if faint[:, j].all()]
 

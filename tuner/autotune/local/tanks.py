@@ -6,7 +6,7 @@ import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
 from tankloop.config.trial import TrialRecord
-from tankloop.tuner.autotune.local_model import LONGEST_IN_FILLS, LocalModel
+from tankloop.tuner.autotune.local.model import LONGEST_IN_FILLS, LocalModel
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification.structured import TankFit
 
@@ -20,7 +20,11 @@ _UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.35
 class LocalTanks(LocalModel):
     """It is linear about half way to the operating point, and so right at both ends."""
 
-    moves_to_learn, boldest, stage, tests_together, leg = 2, 8.0, 0.12, True, 0.6
+    moves_to_learn = 2
+    largest_move = 8.0
+    stage = 0.12
+    tests_together = True
+    leg_length = 0.6
 
     def __init__(self, task: Task, fit: TankFit) -> None:
         self.fit, tanks, layout = fit, fit.best.tanks, fit.best.tanks.layout
@@ -29,7 +33,7 @@ class LocalTanks(LocalModel):
         self.task = task.with_unseen(tanks.scales.span * highest)
         self._rows = [*layout.read, *upper]
         self.dead_zones, self.last_inputs = tanks.dead_zones, fit.data.inputs[-1]
-        simulation = fit.estimates[0].simulation
+        simulation = fit.estimates[0].model
         now, self._late = simulation.levels[-1], fit.data.time[-1] - simulation.bins.time[-1]
         self._linear = tanks.linear((now + fit.best.levels) / 2, (self.inputs + self.held) / 2)
         self._dead_times = self._linear.lags + self._linear.delays

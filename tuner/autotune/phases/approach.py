@@ -8,7 +8,6 @@ record keeps telling the actuators apart. After each move the levels are in one 
     at a limit   they are as near as the actuators allow; if that lasts, they are out of reach
 """
 
-from collections.abc import Iterable
 from enum import Enum, auto
 
 import numpy as np
@@ -16,11 +15,11 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Bounds, Plan, Trial
-from tankloop.tuner.autotune.local_model import LocalModel
+from tankloop.tuner.autotune.local.model import LocalModel
+from tankloop.tuner.autotune.local.tracker import Tracker
 from tankloop.tuner.autotune.logbook import Logbook
-from tankloop.tuner.autotune.observer import Observer
-from tankloop.tuner.autotune.steering import Move, steer
-from tankloop.tuner.autotune.task import as_limits, as_tuple
+from tankloop.tuner.autotune.phases.steering import Move, steer
+from tankloop.tuner.autotune.task import as_limits, as_tuple, levels_text
 
 PHASE = "reaching the operating point"
 _MOVES = 90  # the time limit
@@ -38,12 +37,12 @@ class State(Enum):
     AT_A_LIMIT = auto()
 
 
-def approach(logbook: Logbook, observer: Observer, length: float) -> Plan[LocalModel]:
+def approach(logbook: Logbook, tracker: Tracker, length: float) -> Plan[LocalModel]:
     """Ends at the operating point, with a model for it. `length` is the first move's."""
     dice, furthest, is_fenced = np.random.default_rng(0), 1.0, False
     states: list[State] = []
     for _ in range(_MOVES):
-        swing, model, task = logbook.swing(), observer.update(), logbook.task
+        swing, model, task = logbook.swing(), tracker.update(), logbook.task
         length = _next_length(model, logbook.now, length)
         move = steer(model, length)
         states.append(_state(model, move, swing, is_fenced=is_fenced))
@@ -67,9 +66,9 @@ def approach(logbook: Logbook, observer: Observer, length: float) -> Plan[LocalM
         )
         is_fenced = record.ending == "fence"
     raise UntrustworthyError(
-        f"the levels did not settle at {listed(task.levels)} within the time limit, and ended at "
-        f"{listed(logbook.levels[: task.size])}. Check that the rig can hold these levels, and "
-        "that nothing else feeds or drains the tanks."
+        f"the levels did not settle at {levels_text(task.levels)} within the time limit, and ended "
+        f"at {levels_text(logbook.levels[: task.size])}. Check that the rig can hold these levels, "
+        "and that nothing else feeds or drains the tanks."
     )
 
 
@@ -139,11 +138,7 @@ def _require_in_reach(model: LocalModel, nearest: Floats) -> None:
     ]
     if reasons:
         raise UntrustworthyError(
-            f"the rig cannot hold {listed(task.levels)}: {' and '.join(reasons)}. The nearest that "
-            f"it can hold is about {listed(nearest)}. Choose --at well short of that, or check "
-            "that every pump works."
+            f"the rig cannot hold {levels_text(task.levels)}: {' and '.join(reasons)}. The nearest "
+            f"that it can hold is about {levels_text(nearest)}. Choose --at well short of that, or "
+            "check that every pump works."
         )
-
-
-def listed(values: Iterable[float]) -> str:
-    return ",".join(f"{value:.3g}" for value in values)
