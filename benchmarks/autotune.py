@@ -1,14 +1,18 @@
 """Autotune the shipped rigs, seeded variations of the twin, and the population of flawed rigs.
 
-python -m benchmarks.autotune [COUNT [FIRST_SEED [twins|population]]]
+python -m benchmarks.autotune [COUNT [FIRST_SEED [twins|population [FOLDER]]]]
+
+FOLDER holds designs to compare with, as benchmarks/release/autotune.py saves them.
 """
 
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
-from tankloop.config.files import load_target
+from tankloop.config.design import Design
+from tankloop.config.files import load, load_target
 from tests.support.autotuning import attempt, random_attempt
 from tests.support.calm_pi import against_calm_pi
 from tests.support.population import draw
@@ -22,14 +26,14 @@ RIGS = {
 }
 
 
-def main(count=50, first=0, only=None):
+def main(count=50, first=0, only=None, folder=None):
     seeds = range(int(first), int(first) + int(count))
     if only is None:
         _shipped()
     if only != "population":
         _print(f"{len(seeds)} twins", twin_figures([_told(twin_row(seed)) for seed in seeds]))
     if only != "twins":
-        rows = [_told(population_row(autotuned(draw(seed)))) for seed in seeds]
+        rows = [_told(population_row(seed, folder)) for seed in seeds]
         _print(f"{len(seeds)} flawed rigs", population_figures(rows))
 
 
@@ -65,27 +69,37 @@ def twin_figures(rows):
     }
 
 
-def population_row(card):
-    row = {"seed": card.rig.seed, "refusal": card.refusal, "time": card.time_constants}
-    row |= {"holds": card.holds, "tripped": card.tripped}
+def population_row(seed, folder):
+    began = time.process_time()
+    card = autotuned(draw(seed))
+    row = {"seed": seed, "cpu": time.process_time() - began, "time": card.time_constants}
+    row |= {"refusal": card.refusal, "holds": card.holds, "tripped": card.tripped}
+    row |= {"highest": max(card.highest) / card.rig.height}
     if card.tuned:
         row |= {"ms": card.ms(card.tuned.design), "jitter": card.at_rest[1]}
         row |= {"scores": card.gain_scores, "iae": against_calm_pi(card)}
+        if folder and (other := Path(folder, f"{seed}.toml")).exists():
+            design = load(other, Design)
+            row |= {"release": card.iae(card.tuned.design) / card.iae(design)}
     return row
 
 
 def population_figures(rows):
     offered = [row for row in rows if not row["refusal"]]
+    compared = [row for row in rows if "release" in row]
     scores = np.concatenate([row["scores"] for row in offered])
     return {
         "A confirmed design that holds the true levels": _count(rows, "holds"),
         "Refused or tripped": _count(rows, "refusal"),
         "Tripped": _count(rows, "tripped"),
+        "Highest true level, of the rim": _spread(rows, "highest", ".0%"),
         "True Ms": _spread(offered, "ms", ".2f"),
         "Pump's deviation at rest, of its range": _spread(offered, "jitter", ".1%"),
         "Time in slow lags": _spread(rows, "time", ".1f"),
         "IAE over that of static PI at the same Ms and pump noise": _spread(offered, "iae", ".2f"),
-        "True gains within two standard errors": f"{np.mean(abs(scores) < 2):.1%}",
+        f"IAE over the release's, on {len(compared)} rigs": _spread(compared, "release", ".2f"),
+        "True gains within two standard errors": f"{np.mean(abs(scores) < 2):.1%} of {len(scores)}",
+        "CPU time, s": _spread(rows, "cpu", ".1f"),
     }
 
 
@@ -100,7 +114,7 @@ def _count(rows, key):
 
 def _spread(rows, key, style):
     values = [row[key] for row in rows]
-    return f"{np.median(values):{style}}, {max(values):{style}}"
+    return f"{np.median(values):{style}}, {max(values):{style}}" if values else "-"
 
 
 def _print(title, figures):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tankloop.tuner.analysis.integrators import integrator_count
+from tests.support.odd_rigs import header_tank, heated_blocks
 from tests.support.population import Simulator, draw
 from tests.support.population.tank_rig import Gauge, Pipe, Pump, Tank, TankRig
 from tests.support.population_autotune import autotuned
@@ -25,6 +26,32 @@ def test_a_flawed_rig_gets_a_safe_and_calm_design_in_time(seed):
     assert card.time_constants < 12
     assert max(map(abs, card.gain_scores)) < 3.5
     assert "each gain known to" in card.tuned.evidence.notes[0]
+
+
+@pytest.mark.parametrize("seed", [3, 27, 189])
+def test_an_upper_tank_with_no_sensor_stays_near_the_level_that_it_needs(seed):
+    card = autotuned(draw(seed))
+    assert card.holds, card.refusal
+    assert max(card.highest) < 1.25 * max(card.rig.balance()[0]) < 0.91 * card.rig.height
+    assert any("has no sensor" in note for note in card.tuned.evidence.notes)
+
+
+@pytest.mark.parametrize(
+    "seed", [5119, 5125, 165], ids=["slow pump", "inverse response", "and unseen tanks"]
+)
+def test_a_rig_that_is_hard_to_start_is_not_refused(seed):
+    card = autotuned(draw(seed), **QUICK)
+    assert card.holds, card.refusal
+
+
+@pytest.mark.parametrize("build", [heated_blocks, header_tank])
+def test_a_rig_that_fits_no_layout_gets_shared_poles(build):
+    card = autotuned(build())
+    assert card.holds, card.refusal
+    assert card.tuned.evidence.structure == "shared poles"
+    assert card.ms(card.tuned.design) < 2.2
+    assert max(map(abs, card.gain_scores)) < 3
+    assert not card.tuned.evidence.repeats
 
 
 def test_a_sensor_of_whole_centimetres_widens_the_band(cli):

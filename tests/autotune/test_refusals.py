@@ -37,7 +37,7 @@ def test_dead_pumps_are_refused_before_they_trip():
 
 @pytest.mark.slow
 def test_a_pump_that_dies_in_mid_test():
-    assert_refused(attempt(two_tank(), faults=["dead:on=pump2,at=500"]), "band", "pump")
+    assert_refused(attempt(two_tank(), faults=["dead:on=pump2,at=300"]), "band", "pump")
 
 
 @pytest.mark.slow

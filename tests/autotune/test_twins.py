@@ -42,6 +42,11 @@ def test_one_pump_cascade_keeps_its_upper_tank_clear_of_the_trip():
     assert_good(found)
     assert found.tuned.plant.output_names == ("lower",)
     assert np.nanmax(found.record["upper"]) < 26
+    assert len(found.events("relay")) >= 4
+    level, centre = found.record["lower"], found.record["lower_sp"]
+    for switch in found.events("relay"):
+        now = np.searchsorted(found.record.time, switch["t"] - 1e-6)
+        assert (level[now] > centre[now]) == switch["above"]
 
 
 def test_swapped_pumps_and_a_reversed_sensor_are_found_out():

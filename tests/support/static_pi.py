@@ -46,8 +46,11 @@ class _Search:
         self.undo, self.limits = np.linalg.inv(plant.dc_gain), np.array([[ms], [noise_gain]])
         self.on_axis, self.in_time = plant.response(self.axis), plant.response(self.times.s)
 
+    def start(self, reset_time):
+        return np.log(np.repeat([10 * reset_time, 10 / self.slowest], self.size))
+
     def descend(self, reset_time):
-        x = np.log(np.repeat([10 * reset_time, 10 / self.slowest], self.size))
+        x = self.start(reset_time)
         while self.room(x).min() < 0:
             x -= 0.3
         met = [(self.error(x), x)]

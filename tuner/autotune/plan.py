@@ -81,7 +81,7 @@ class Procedure:
             except RigChanged as trouble:
                 self._repeat(str(trouble))
                 yield from self._return()
-                self.tracker.forget(self.logbook.now)
+                self.tracker.forget(self.logbook.now, self.local.time_scale)
                 return (yield from self._attempt())
         except (InputError, np.linalg.LinAlgError) as error:
             raise UntrustworthyError(f"the tests gave no model to tune for: {error}") from None

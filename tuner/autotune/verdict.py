@@ -13,7 +13,7 @@ from tankloop.tuner.autotune.task import Task
 _SHARP, ROUGH, _OPEN = 0.04, 0.12, 0.4
 _AMPLE, LONGEST = 5.5, 12.0  # time scales, after which a rough model will do, and then any
 LATEST_RESTART = 8.5  # time scales, for a rig that has only changed a little
-_NOTICEABLE, _DISTURBED, _USELESS = 0.12, 0.2, 0.35  # misfits
+_NOTICEABLE, _DISTURBED, _USELESS = 0.12, 0.2, 0.5  # misfits
 
 
 class RigChanged(UntrustworthyError):
@@ -64,7 +64,7 @@ def no_design(task: Task, model: Model, error: UntrustworthyError) -> Untrustwor
 
 def certainty(task: Task, model: Model) -> tuple[str, ...]:
     """How sure the model is, and what would sharpen it."""
-    doubt = model.doubts.max()
+    doubt = max(model.doubts.max(), 0.01)
     notes = [f"Modelled as {model.structure}, with each gain known to about {doubt:.0%} or better."]
     if doubt > _SHARP:
         notes.append(f"The least sure is {_least_sure(task, model)}. {_advice(task, model)}")

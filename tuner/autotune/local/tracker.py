@@ -9,23 +9,29 @@ from tankloop.tuner.autotune.local.rough import RoughModel, fit_rough_model
 from tankloop.tuner.autotune.local.tanks import LocalTanks
 from tankloop.tuner.autotune.logbook import Logbook
 from tankloop.tuner.autotune.misfit import slow_part
-from tankloop.tuner.identification.structured import Scales, TankFit, fit_tanks
+from tankloop.tuner.identification.structured import Layout, Scales, TankFit, fit_tanks
 
 _REOPEN = 1.8  # times the record's length, before every layout gets another chance
 _QUICK_BINS, _FINE_BINS = 160, 480
 # Of a span: the slow error that a mass balance may leave. One that has failed before must do
 # better, since with enough tries the wrong layout can mimic a rig.
 _FAITHFUL, _FAITHFUL_AGAIN = 0.008, 0.002
+_SLOWER = 3.0  # with no fill to go by, a mass balance can follow the record and still be absurd
 
 
 class Tracker:
     def __init__(self, logbook: Logbook) -> None:
         self._logbook = logbook
         self._rough: RoughModel | None = None
+        self._faithful: Layout | None = None  # the last layout that followed the record
         self.forget()
 
-    def forget(self, until: float = 0.0) -> None:
-        """The rig has changed, so the mass balance starts again."""
+    def forget(self, until: float = 0.0, time_scale: float = np.inf) -> None:
+        """The rig has changed, so the mass balance starts again. `time_scale` was the rig's.
+
+        A leak leaves the plumbing as it was, and without a fill the layouts look alike.
+        """
+        self._slowest, self._layout = _SLOWER * time_scale, self._faithful
         self.since, self._opened_at, self._allowed = until, 0.0, _FAITHFUL
         self.tanks: TankFit | None = None
         self.linear: Callable[[], LocalModel] | None = None  # once one has proved the best
@@ -39,9 +45,11 @@ class Tracker:
             return self.linear()
         if self.tanks:
             error = slow_part(self.tanks.data.outputs - self.tanks.predicted)
-            if np.all(error < self._allowed * np.array(task.spans) + noise):
-                return LocalTanks(task, self.tanks)
-            self._allowed = _FAITHFUL_AGAIN
+            if not np.all(error < self._allowed * np.array(task.spans) + noise):
+                self._allowed = _FAITHFUL if self._layout else _FAITHFUL_AGAIN
+            elif (tanks := LocalTanks(task, self.tanks)).time_scale < self._slowest:
+                self._faithful = self.tanks.best.tanks.layout
+                return tanks
         self._rough = fit_rough_model(task, logbook.record, noise, self._rough)
         return self._rough
 
@@ -57,5 +65,6 @@ class Tracker:
             scales=scales,
             earlier=self.tanks,
             is_open=is_open,
+            layout=self._layout,
             bins=_FINE_BINS if is_fine else _QUICK_BINS,
         )

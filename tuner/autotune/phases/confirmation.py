@@ -22,11 +22,11 @@ from tankloop.tuner.autotune.task import Task, as_tuple
 PHASE = "confirming the design"
 _SHORTEST_STEP, _LONGEST_STEP = 0.5, 1.0  # time scales
 _LONGEST_IN_DELAYS = 3.0
-_SIZES = (1.0, -1.0, 0.7, -0.7, 0.5, -0.5)  # swings, towards the operating point
+_SIZES = (1.5, 1.0, -1.0, 0.7, -0.7, 0.5, -0.5)  # swings, towards the operating point
 _SLIGHT_CLIPPING = 0.05  # of the inputs' movement
 _FURTHEST = 1.4  # swings
 _FENCE_WEIGHT = 60.0  # for each span beyond it
-_CLOSED_LOOP, _OPEN_LOOP = 0.35, 0.13  # the RMS errors to allow, in swings
+_CLOSED_LOOP, _OPEN_LOOP = 0.35, 0.13  # the RMS errors to allow, in steps of at least a swing
 MOST_JITTER = 0.03  # of an actuator's range
 
 
@@ -148,7 +148,8 @@ def failure(task: Task, found: Confirmation, swing: Floats) -> str | None:
     """Why the loop will not do."""
     if found.is_fenced:
         return "the design let a level near the edge of its band"
-    errors = abs(np.multiply(found.closed_loop_errors, found.steps)) / swing
+    sizes = np.maximum(np.abs(found.steps), swing)
+    errors = abs(np.multiply(found.closed_loop_errors, found.steps)) / sizes
     name = task.sensors[errors.argmax()]
     return None if errors.max() <= _CLOSED_LOOP else f"{name} did not follow its set point"
 
@@ -156,6 +157,6 @@ def failure(task: Task, found: Confirmation, swing: Floats) -> str | None:
 def change(task: Task, found: Confirmation, swing: Floats, usual: Floats) -> str | None:
     """A sign that the rig is not as it was modelled. `usual` is the model's error in the tests."""
     errors = abs(np.multiply(found.open_loop_errors, found.steps))
-    excess = errors / np.hypot(_OPEN_LOOP * swing, 3 * usual)
+    excess = errors / np.hypot(_OPEN_LOOP * np.maximum(np.abs(found.steps), swing), 3 * usual)
     name = task.sensors[excess.argmax()]
     return None if excess.max() <= 1 else f"{name} did not answer as it had in the tests"

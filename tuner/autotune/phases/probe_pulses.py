@@ -24,8 +24,9 @@ _ROUNDS = 16
 _FIRST_SHARE, _SHARE_STEP = 0.4, 0.12  # of a pump's range
 _EVIDENCE, _SURELY = 3.0, 1.3
 _TELLING, _FAR = 0.15, 0.35  # of a span: a rise that tells pumps apart, and the most to allow
-# While one level moves and another does not, a pump may be filling a tank whose sensor has failed.
+# Once a level has moved, a pump that shows nothing may be filling a tank whose sensor has failed.
 _LAST_ROUNDS, _LAST_SHARE = 3, 0.88
+_LEAST_RISE = 0.005  # of a span, in one round
 _BEND = 0.6  # of the levels' largest movement in one round
 
 
@@ -44,7 +45,8 @@ def probe_pulses(logbook: Logbook, tracker: Tracker) -> Plan[float]:
         if max(len(answers.silent), len(answers.still)) < task.size:
             since_answer, strongest = since_answer + 1, _LAST_SHARE
             longest = min(longest, _PATIENCE * length)
-        is_risky = task.directions.all() and answers.still and since_answer >= _LAST_ROUNDS
+        is_promising = answers.is_rising and not answers.still
+        is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS and not is_promising
         is_last = answers.rise > _FAR or (share >= strongest and (length >= longest or is_risky))
         if not answers.still:
             if answers.silent and (is_last or answers.rise > _TELLING or task.size == 1):
@@ -65,11 +67,13 @@ class _Answers:
         self._first, self._moved = logbook.mean_levels, np.zeros(self._size)
         self.silent, self.still = list(range(self._size)), list(range(self._size))
         self.rise = 0.0  # the most that pumps have raised a level, as a share of its span
+        self.is_rising = False  # in the last round
 
     def update(self, pulses: Floats, length: float, drift: Floats) -> None:
         logbook, task, n = self._logbook, self._logbook.task, self._size
         change = (logbook.mean_levels - self._first)[:n]
-        self.rise = float(np.max(change * task.directions.max() / task.spans[:n]))
+        rise = float(np.max(change * task.directions.max() / task.spans[:n]))
+        self.is_rising, self.rise = rise > self.rise + _LEAST_RISE, rise
         self._clear = np.maximum(logbook.swing() / 4, 2 * logbook.noise()[:n])
         self._moved = np.maximum(self._moved, abs(change))
         self.still = np.flatnonzero(self._moved <= self._clear).tolist()

@@ -9,7 +9,7 @@ import numpy as np
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.structured.bins import Bins
 from tankloop.tuner.identification.structured.layout_fit import LayoutFit, fit_layout
-from tankloop.tuner.identification.structured.layouts import Layout, layouts
+from tankloop.tuner.identification.structured.layouts import Layout
 
 _ROUNDS = ((4, 400.0), (8, 60.0), (25, 20.0))  # steps, and the deviance to stay within afterwards
 _POOR = 0.05  # of the levels' movement; then a pump may be one that empties its tank
@@ -18,14 +18,17 @@ _LARGE = 0.005  # of the span, for an error
 _FEWEST = 3  # that go on to the last round of an open race
 
 
-def race(bins: Bins, earlier: Sequence[LayoutFit], *, is_open: bool) -> list[LayoutFit]:
+def race(
+    bins: Bins, every: list[Layout], earlier: Sequence[LayoutFit], *, is_open: bool
+) -> list[LayoutFit]:
     """The best come first. Earlier estimates go on, and in an open race every layout starts."""
     going_on: dict[Layout, LayoutFit | None] = {each.model.layout: each for each in earlier}
     if not is_open:
         found = _heat(bins, going_on, 1)
         return _freed(bins, found) if found and _errors(found[0]).max() > _LARGE else found
-    every = list(layouts(bins.commands.shape[1], bins.levels.shape[1]))
-    usual = dict.fromkeys(each for each in every if each.emptied is None and not each.is_rare)
+    usual = dict.fromkeys(
+        each for each in every if len(every) == 1 or (each.emptied is None and not each.is_rare)
+    )
     found = _freed(bins, _heat(bins, usual | going_on, _FEWEST))
     if found:
         errors = _errors(found[0])

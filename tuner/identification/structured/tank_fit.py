@@ -17,6 +17,7 @@ from tankloop.tuner.identification.structured.elements import (
     without_near_pairs,
 )
 from tankloop.tuner.identification.structured.layout_fit import LayoutFit
+from tankloop.tuner.identification.structured.layouts import Layout, layouts
 from tankloop.tuner.identification.structured.linear_tanks import LinearTanks
 from tankloop.tuner.identification.structured.posterior import Posterior
 from tankloop.tuner.identification.structured.selection import race
@@ -35,12 +36,14 @@ def fit_tanks(
     scales: Scales | None = None,
     earlier: "TankFit | None" = None,
     is_open: bool = True,
+    layout: Layout | None = None,
     bins: int = 400,
 ) -> "TankFit | None":
     """None if no layout has that many pumps and sensors, or none can be simulated.
 
     The first outputs, one for each input, are to be held at `at`, or else at their means. The
     search goes on from an `earlier` fit, and keeps to that one's layouts unless it `is_open`.
+    A `layout` that is given has no rivals.
     """
     if np.isfinite(data.outputs).sum(axis=0).min() < _FEWEST_READINGS:
         return None
@@ -49,7 +52,8 @@ def fit_tanks(
         binned = Bins.of(data, scales or Scales.of(data), bins)
         if not np.isfinite(binned.levels.sum() + binned.commands.sum()):  # a signal never moves
             return None
-        found = race(binned, earlier.estimates if earlier else (), is_open=is_open)
+        every = [layout] if layout else list(layouts(len(data.input_names), len(data.output_names)))
+        found = race(binned, every, earlier.estimates if earlier else (), is_open=is_open)
         fitted = TankFit(data, found, levels[: len(data.input_names)]) if found else None
     return fitted if fitted and fitted.best.linear.is_sound else None
 
