@@ -27,9 +27,10 @@ from tankloop.tuner.autotune.plant_stand_in import period_for, stand_in
 from tankloop.tuner.autotune.profile_task import task_for
 from tankloop.tuner.autotune.task import levels_text
 from tankloop.tuner.design import require_suited
-from tankloop.tuner.methods.arguments import Numbers, numbers
+from tankloop.tuner.methods.arguments import numbers
 from tankloop.tuner.methods.options import Options
 from tankloop.tuner.methods.paired import pair
+from tankloop.tuner.option_values import Numbers
 from tankloop.window import open_window
 
 

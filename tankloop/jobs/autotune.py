@@ -7,8 +7,9 @@ from tankloop.config.files import PathLike
 from tankloop.config.plant import Plant
 from tankloop.config.profile import Profile
 from tankloop.tuner.autotune.methods import Method
-from tankloop.tuner.methods.arguments import Numbers, choice
+from tankloop.tuner.methods.arguments import choice
 from tankloop.tuner.methods.options import ControllerKind, DecouplerKind, Options
+from tankloop.tuner.option_values import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
