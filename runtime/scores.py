@@ -17,6 +17,7 @@ from tankloop.config.value import SECONDS_IN, TimeUnit
 _BATCH = 1024
 _SETTLED = 0.05  # of the step
 _NOISE_BAND = 4.5  # standard deviations, beyond what noise alone does
+_LEAST_STEP = 2.0  # standard deviations; a smaller one has no overshoot to speak of
 _AVERAGED = 10  # readings
 
 
@@ -60,7 +61,7 @@ class _Stretch:
         self.start = self.unsettled_until = self.end = start
         self.target, self.setpoint = target, math.nan
         self.change = 0.0 if target is None or math.isnan(before) else target - before
-        self.iae = self.peak = self.beyond = 0.0
+        self.iae = self.peak = self.beyond = self.noise = 0.0
         self.recent = np.empty((0, 2))  # the last few levels and set points
 
     def add(self, time: Floats, level: Floats, setpoint: Floats) -> None:
@@ -75,7 +76,7 @@ class _Stretch:
         mean_level, mean_setpoint = (sums[_AVERAGED:] - sums[:-_AVERAGED]).T / _AVERAGED
         # For white noise, the mean size of a fourth difference is 6.68 standard deviations.
         noise = np.mean(abs(np.diff(rows[:, 0], 4))) / 6.68 if len(rows) > 4 else 0.0
-        band = _NOISE_BAND * noise
+        self.noise, band = max(self.noise, float(noise)), _NOISE_BAND * noise
 
         def highest(single: Floats, mean: Floats) -> float:
             return float(np.max(mean, initial=np.max(single) - band))
@@ -93,7 +94,8 @@ class _Stretch:
                 self.unsettled_until = float(time[outside][-1])
 
     def score(self, sensor: str, unit: float) -> StepScore:
-        settled = self.change and self.unsettled_until < self.end
+        is_step = abs(self.change) > _LEAST_STEP * self.noise
+        settled = is_step and self.unsettled_until < self.end
         return StepScore(
             at=self.start / unit,
             sensor=sensor,
@@ -101,7 +103,7 @@ class _Stretch:
             change=self.change,
             iae=self.iae / unit,
             peak_error=self.peak,
-            overshoot=100 * self.beyond / abs(self.change) if self.change else None,
+            overshoot=100 * self.beyond / abs(self.change) if is_step else None,
             settling=(self.unsettled_until - self.start) / unit if settled else None,
             final_error=float(np.mean(np.diff(self.recent))),
         )

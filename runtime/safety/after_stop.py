@@ -16,7 +16,7 @@ _NOTICEABLE_CHANGES = 4  # that the watch leaves time for
 _FAR_BEHIND = 3  # noticeable changes
 _LEAST_DRIVE = 0.1  # of a pump's range
 _LEAST_TURN = 0.3  # of the change in rate that stopping the pump should make
-_NOT_SLOWING = 0.7
+_NOT_SLOWING = 0.45  # `late` spans 0.8 of the time of `early`, and an outlet slows any rise
 
 
 class Course(NamedTuple):

@@ -8,7 +8,7 @@ from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.trips import Trip
 from tankloop.runtime.safety.water_balance import Estimate
 
-_MOVED = 0.02  # of an actuator's range
+_MOVED, _CLEAR_OF_DEAD_ZONE = 0.02, 0.7  # of an actuator's range
 # Shares of a sensor's span.
 _MUCH, _MOST = 0.15, 0.55
 _CEILING = 0.8  # without a trip_high
@@ -132,10 +132,15 @@ class LowReadingRule:
                 self._is_full(highest) or highest.level > trend.level + most
             ):
                 self._trip(suspicion, highest)
-        if not (tank.is_working_harder and self._is_full(likely)):
+        if not tank.is_working_harder:
             return
-        if tank.ignores_its_pump:
+        if tank.ignores_its_pump and (self._is_full(likely) or self._is_far_behind(likely)):
             self._trip(f"{name} is frozen: it does not change at all", likely)
+        if self._is_full(likely):
+            self._check_other_tanks(likely)
+
+    def _check_other_tanks(self, likely: Estimate) -> None:
+        tank, name = self._tank, self._tank.sensor.name
         # A leak shows as a dip and a recovery, and its pump may feed the other tank too.
         if tank.trend.level > tank.balance.lowest + tank.trend.noticeable / 2:
             return
@@ -151,6 +156,13 @@ class LowReadingRule:
             return False
         is_plain = tank.ignores_its_pump and trend.has_moved
         return trend.is_stuck or (tank.has_stopped_short and (is_plain or self._is_full(highest)))
+
+    def _is_far_behind(self, likely: Estimate) -> bool:
+        """Not for a dead zone, and not for lack of water at the sensor."""
+        tank, trend = self._tank, self._tank.trend
+        unseen = likely.level - trend.level
+        is_pumped = tank.balance.drive > _CLEAR_OF_DEAD_ZONE and trend.has_moved
+        return is_pumped and unseen > max(self._much, _FROZEN_STEPS * trend.step)
 
     @property
     def _much(self) -> float:

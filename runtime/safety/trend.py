@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import combinations
 from operator import sub
 
 from tankloop.config.signals import Sensor
@@ -103,6 +104,15 @@ class Trend:
             _LEAST_NOTICEABLE * self.span, 1.5 * self.step, _NOISE_MARGIN * self._bend
         )
         self._measure_rate()
+
+    def steepest_rise(self) -> float:
+        """In all that it remembers, over any time that shows as much as `rate` needs."""
+        rises = (
+            (level - earlier) / (time - then)
+            for (time, level), (then, earlier) in combinations(self._history, 2)
+            if level - earlier > 2 * self.noticeable
+        )
+        return max(rises, default=0.0)
 
     def restart(self) -> None:
         """After a jump, which says nothing about how fast the tank fills."""

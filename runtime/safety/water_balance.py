@@ -201,7 +201,9 @@ class WaterBalance:
     def _learn_fill(self) -> None:
         drive = max(islice(self._drives, self.trend.lookback + _PUMP_LAG))
         if (push := drive - self._resting_drive) > _LEAST_PUSH:
-            self.fill = max(self.fill, self.trend.rate / max(push, _SURE_PUSH))
+            # A first rise may be noticed only after it has stopped, when the noise is known.
+            rate = self.trend.rate if self.fill else self.trend.steepest_rise()
+            self.fill = max(self.fill, rate / max(push, _SURE_PUSH))
             self.is_fill_sure |= drive >= HARD
 
     def _largest_change(self, seconds: float) -> float:

@@ -1,6 +1,7 @@
 import csv
 import errno
 import math
+import random
 import threading
 
 import pytest
@@ -16,7 +17,7 @@ from tankloop.config.record import read_record
 from tankloop.jobs.run import run
 from tankloop.rig.simulated.twin import TwinRig
 from tankloop.runtime import recorder
-from tankloop.runtime.scores import score_record
+from tankloop.runtime.scores import Scorer, score_record
 from tests.support.runs import FILL, TANK_PI, experiment, quiet, run_on
 
 PROFILE = load("two-tank", Profile)
@@ -151,3 +152,15 @@ def test_columns_that_stand_still_or_only_end_as_they_began_are_written_whole(tm
     assert writer.close() == ""
     lines = (tmp_path / "samples.csv").read_text().splitlines()
     assert lines[1:] == ["0,1.5,7,2,", "0.1,2.5,7,3,", "0.2,1.5,7,4,1e-09"]
+
+
+def test_a_set_point_within_the_noise_of_the_level_has_no_overshoot():
+    rig = load("two-tank", Profile)
+    scorer, draw = Scorer(rig), random.Random(1)
+    scorer.event({"kind": "start", "held": [0, 0], "levels": [14.01, 10.0]})
+    scorer.event({"kind": "step", "t": 0.0, "setpoint": {"level1": 14, "level2": 11}})
+    for tick in range(300):
+        scorer.sample((tick / 10, draw.gauss(14, 0.03), draw.gauss(11, 0.03), 14, 11, 0, 0))
+    within, beyond = scorer.scores().steps
+    assert (within.overshoot, within.settling) == (None, None)
+    assert beyond.overshoot < 5

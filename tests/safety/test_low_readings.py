@@ -29,7 +29,7 @@ def test_the_message_gives_the_reading_and_the_estimate():
     buckets = settled(noise=0.001)
     buckets.falsify = lambda time, readings: [2 + time % 2 / 1000]
     assert buckets.run(100).endswith(
-        "It reads 2 cm, but enough was pumped for about 18.7 cm. Check the sensor and its wire, "
+        "It reads 2 cm, but enough was pumped for about 18.8 cm. Check the sensor and its wire, "
         "the pump and its hose, and for a large leak."
     )
 

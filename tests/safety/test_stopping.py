@@ -199,6 +199,11 @@ def test_a_tank_that_is_still_being_fed_from_above_is_no_alarm(level):
     assert watched([level], [course(10, 0.06)], CONFIRMED)[0] == CONFIRMED
 
 
+def test_a_stuck_pump_is_an_alarm_although_the_outlet_slows_its_rise():
+    result, _ = watched([lambda t: 4 + 24 * -math.expm1(-t / 35)], [course(4, 0.7)], CONFIRMED)
+    assert result.problem.startswith("level1 goes on rising")
+
+
 @pytest.mark.parametrize("control", [False, True])
 def test_a_falling_tank_without_a_loop_explains_a_rise(control):
     profile = profile_of(2)
