@@ -134,6 +134,8 @@ class LowReadingRule:
                 self._trip(suspicion, highest)
         if not tank.is_working_harder:
             return
+        if trend.seems_empty and tank.balance.fill and self._is_pumped and self._is_full(likely):
+            self._trip(f"{name} may read too low: it stays all but empty", likely)
         if tank.ignores_its_pump and (self._is_full(likely) or self._is_far_behind(likely)):
             self._trip(f"{name} is frozen: it does not change at all", likely)
         if self._is_full(likely):
@@ -158,11 +160,14 @@ class LowReadingRule:
         return trend.is_stuck or (tank.has_stopped_short and (is_plain or self._is_full(highest)))
 
     def _is_far_behind(self, likely: Estimate) -> bool:
-        """Not for a dead zone, and not for lack of water at the sensor."""
-        tank, trend = self._tank, self._tank.trend
+        trend = self._tank.trend
         unseen = likely.level - trend.level
-        is_pumped = tank.balance.drive > _CLEAR_OF_DEAD_ZONE and trend.has_moved
-        return is_pumped and unseen > max(self._much, _FROZEN_STEPS * trend.step)
+        return self._is_pumped and unseen > max(self._much, _FROZEN_STEPS * trend.step)
+
+    @property
+    def _is_pumped(self) -> bool:
+        """So that neither a dead zone nor a sensor above the water explains the reading."""
+        return self._tank.balance.drive > _CLEAR_OF_DEAD_ZONE and self._tank.trend.has_moved
 
     @property
     def _much(self) -> float:

@@ -61,6 +61,14 @@ def test_a_small_fall_to_empty_counts_in_a_tank_that_was_rising():
     assert buckets.highest < 12
 
 
+def test_a_wire_that_comes_off_in_the_first_seconds_of_a_gentle_fill():
+    buckets = Buckets(profile_of(period=0.25), fill=1.4, kp=0.35, ki=0.004, setpoints=[18])
+    buckets.run(4)
+    buckets.floats(2.7)
+    assert "it stays all but empty" in buckets.run(300)
+    assert buckets.highest < 25
+
+
 def test_a_tank_that_only_crept_under_a_gentle_pump_may_be_a_quick_one():
     buckets = Buckets(fill=3, kp=0.1, ki=0.002, setpoints=[20])
     buckets.run(200)
