@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 _LONGEST_NAP = 0.05  # s; how long a stop request or a heartbeat may have to wait
-_SPIN = 0.0005  # s; sleep wakes a quarter of a millisecond late, so the last part is spun
+# Sleep wakes a quarter of a millisecond late, so the last part is spun. A longer spin would cost
+# the loop its turn on a busy PC.
+_SPIN = 0.0003  # s
 _GOOD_TIME = 0.4  # of a period
 
 Attend = Callable[[], None]

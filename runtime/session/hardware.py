@@ -14,6 +14,7 @@ from tankloop.runtime.awake import awake
 from tankloop.runtime.guardian.guard import Guard
 from tankloop.runtime.guardian.last_run import LastRun, read_note, write_note
 from tankloop.runtime.journal import Journal
+from tankloop.runtime.priority import prompt_wakeups
 from tankloop.runtime.safety.after_stop import Course
 from tankloop.runtime.safety.trips import Trip
 from tankloop.runtime.start_stop import SafeResult
@@ -36,6 +37,7 @@ class Hardware:
         self.rig = connect(profile)
         stack.callback(self.rig.close)
         stack.enter_context(awake())
+        stack.enter_context(prompt_wakeups())
 
     def begin(
         self, journal: Journal, folder: Path | None, courses: Callable[[], Sequence[Course]]
