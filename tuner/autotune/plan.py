@@ -131,7 +131,7 @@ class Procedure:
             if model.doubts.max() <= verdict.ROUGH and model.local:
                 self.tracker.linear = model.local
                 self.local = self.tracker.update()
-            if verdict.is_enough(model, self._spent):
+            if verdict.is_enough(model, noise, self._spent):
                 try:
                     return (yield from self._designed(model))
                 except verdict.TooUnsure:
@@ -155,7 +155,8 @@ class Procedure:
         holding = hold(self.local, "designing")
         yield from logbook.run(holding)
         basis = self._basis(model)
-        verdict.require_usable(task, model, logbook.swing(), is_repeat=self._has_restarted)
+        noise, swing = logbook.noise(), logbook.swing()
+        verdict.require_usable(task, model, noise, swing, is_repeat=self._has_restarted)
         for jitter in _JITTERS:
             try:
                 design = self.designer(replace(basis, rig=replace(basis.rig, jitter=jitter)))
@@ -177,7 +178,7 @@ class Procedure:
     def _require_confirmed(self, found: Confirmation, model: Model) -> None:
         """A loop that works is offered in the end, even if the rig never keeps still."""
         swing = self.logbook.swing()
-        usual = np.hypot(slow_part(model.errors), self.logbook.noise()[: self.task.size] / 3)
+        usual = np.hypot(slow_part(model.errors), self.logbook.noise()[: self.task.size] / 2)
         changed = change(self.task, found, swing, usual)
         may_restart = not self._has_restarted and self._spent < verdict.LATEST_RESTART
         if sign := failure(self.task, found, swing) or (changed if may_restart else None):

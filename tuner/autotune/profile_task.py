@@ -42,7 +42,7 @@ def task_for(profile: Profile, at: Sequence[float], band: Sequence[float]) -> Ta
         levels=tuple(at),
         band=(
             *map(_band, controlled, at, widths, spans),
-            *(_clear_of_trips(sensor, sensor.span or 0.0, 3) for sensor in others),
+            *(_clear_of_trips(sensor, sensor.span or 0.0) for sensor in others),
         ),
         widest_band=tuple(map(_band, controlled, at, widest, spans)),
         spans=(*spans, *(_span(sensor, max(spans) / 2) for sensor in others)),
@@ -76,8 +76,8 @@ def _span(sensor: Sensor, level: float) -> float:
     return span if 0 < span < math.inf else 2 * abs(level) or 1.0
 
 
-def _clear_of_trips(sensor: Sensor, span: float, margins: float = 1) -> tuple[float, float]:
-    room = margins * _TRIP_MARGIN * span
+def _clear_of_trips(sensor: Sensor, span: float) -> tuple[float, float]:
+    room = _TRIP_MARGIN * span
     top = sensor.valid[1] if sensor.valid else math.inf
     low = -math.inf if sensor.trip_low is None else sensor.trip_low + room
     return low, (top if sensor.trip_high is None else sensor.trip_high) - room

@@ -12,6 +12,7 @@ _SWING_OF_BAND = 0.32
 _SWING_OF_MARGIN = 0.37  # at most, of the way to the band's nearer edge
 _SWING_IN_NOISE = 9.0
 _FENCE_OF_MARGIN = 0.75  # the rest of the way to the band's edge is for stopping
+_STOPPING_ROOM = 0.04  # of a span; likewise, for a sensor that no loop reads
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,12 @@ class Task:
             (level + _FENCE_OF_MARGIN * (low - level), level + _FENCE_OF_MARGIN * (high - level))
             for level, (low, high) in zip(self.levels, self.band, strict=False)
         ]
-        return (*controlled, *self.band[self.size :])
+        watched = [
+            (low + _STOPPING_ROOM * span, high - _STOPPING_ROOM * span)
+            for (low, high), span in zip(self.band, self.spans, strict=True)
+        ]
+        seen = len(self.sensors)
+        return (*controlled, *watched[self.size : seen], *self.band[seen:])
 
     def beyond_fence(self, levels: Floats) -> Floats:
         """For each row of levels, how far the worst is outside, as a share of its span."""

@@ -11,8 +11,8 @@ from tankloop.tuner.autotune.task import Task
 
 # Standard errors of the least sure gain, as shares of it.
 _SHARP, ROUGH, _OPEN = 0.04, 0.12, 0.4
-_AMPLE, LONGEST = 5.5, 12.0  # time scales, after which a rough model will do, and then any
-LATEST_RESTART = 8.5  # time scales, for a rig that has only changed a little
+_AMPLE, LONGEST = 5.5, 10.5  # time scales, after which a rough model will do, and then any
+LATEST_RESTART = 7.5  # time scales, for a rig that has only changed a little
 _NOTICEABLE, _DISTURBED, _USELESS = 0.12, 0.2, 0.5  # misfits
 
 
@@ -24,10 +24,10 @@ class TooUnsure(UntrustworthyError):
     """No design is safe yet, but more of the same tests may help."""
 
 
-def is_enough(model: Model, spent: float) -> bool:
+def is_enough(model: Model, noise: Floats, spent: float) -> bool:
     """`spent` is in time scales."""
     wanted = _SHARP if spent < _AMPLE else ROUGH if spent < LONGEST else np.inf
-    return bool(model.doubts.max() <= wanted or model.misfits.max() > _DISTURBED)
+    return bool(model.doubts.max() <= wanted or _misses(model, noise, _DISTURBED))
 
 
 def require_undisturbed(task: Task, model: Model, noise: Floats) -> None:
@@ -36,8 +36,10 @@ def require_undisturbed(task: Task, model: Model, noise: Floats) -> None:
         raise RigChanged(f"the fit is poor, and {_missed(task, model)}")
 
 
-def require_usable(task: Task, model: Model, swing: Floats, *, is_repeat: bool) -> None:
-    if not model.misfits.max() <= (_USELESS if is_repeat else _DISTURBED):
+def require_usable(
+    task: Task, model: Model, noise: Floats, swing: Floats, *, is_repeat: bool
+) -> None:
+    if _misses(model, noise, _USELESS if is_repeat else _DISTURBED):
         raise RigChanged(f"the fit is poor, and {_missed(task, model)}")
     reach = (abs(model.gains) * task.widths / swing[:, None]).max(axis=0)
     if reach.min() < 1 and not model.integrates:
@@ -71,6 +73,12 @@ def certainty(task: Task, model: Model) -> tuple[str, ...]:
     if model.misfits.max() > _NOTICEABLE:
         notes.append(capitalised(_missed(task, model)))
     return tuple(notes)
+
+
+def _misses(model: Model, noise: Floats, share: float) -> bool:
+    """More than this share of a level's movement, and more than a coarse sensor's steps explain."""
+    errors = slow_part(model.errors)
+    return not np.all((model.misfits <= share) | (errors <= noise[: len(errors)]))
 
 
 def _missed(task: Task, model: Model) -> str:

@@ -13,8 +13,8 @@ from tankloop.tuner.identification.structured import TankFit
 _LATEST_BINS = 5
 _INTEGRATING_IN_FILLS = 1.5
 # A tank with no sensor can overflow. The record shows its volume but not its area, so its level is
-# known as a share of the level that it needs. In cm it is a guess, which may be half of the truth.
-_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.35
+# known as a share of the level that it needs. In cm it is a guess, which may be a third of it.
+_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.28
 
 
 class LocalTanks(LocalModel):

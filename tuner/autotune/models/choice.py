@@ -30,10 +30,8 @@ def best_model(logbook: Logbook, local: LocalModel, tanks: TankFit | None, began
         with suppress(UntrustworthyError):
             linear = _best_linear(logbook, local, began)
             is_as_sure = linear.doubts.max() < max(balance.doubts.max(), _CLOSE)
-            if is_as_sure:
-                margin = _CLEARLY if is_faithful else 1.0
-            else:  # it may only have absorbed a disturbance
-                margin = _CLEARLY if balance.misfits.max() > _FAR_OFF else _BY_FAR
+            # An unsure fit may only have absorbed a disturbance.
+            margin = _CLEARLY if is_as_sure or balance.misfits.max() > _FAR_OFF else _BY_FAR
             if margin * linear.misfits.max() < balance.misfits.max():
                 return linear
     return balance

@@ -22,7 +22,10 @@ from tankloop.tuner.autotune.task import Task, as_tuple
 PHASE = "confirming the design"
 _SHORTEST_STEP, _LONGEST_STEP = 0.5, 1.0  # time scales
 _LONGEST_IN_DELAYS = 3.0
-_SIZES = (1.5, 1.0, -1.0, 0.7, -0.7, 0.5, -0.5)  # swings, towards the operating point
+_SIZES = (1.5, 1.0, -1.0, 0.7, -0.7, 0.5, -0.5, 0.2, -0.2)  # swings, towards the operating point
+_RELUCTANCE = 0.2 * (
+    np.abs(_SIZES) < 0.5
+)  # as much clipping is better than a step that hardly shows
 _SLIGHT_CLIPPING = 0.05  # of the inputs' movement
 _FURTHEST = 1.4  # swings
 _FENCE_WEIGHT = 60.0  # for each span beyond it
@@ -111,7 +114,8 @@ def _steps(model: LocalModel, loop: PredictedLoop, swing: Floats, length: float)
 
     for index in range(task.size):
         choices = np.array(_SIZES) * swing[index] * (-1 if away[index] > 0 else 1)
-        steps[index] = choices[np.argmin([round(excess(index, step), 2) for step in choices])]
+        excesses = np.round([excess(index, step) for step in choices], 2)
+        steps[index] = choices[np.argmin(excesses + _RELUCTANCE)]
     return steps
 
 

@@ -45,7 +45,7 @@ def probe_pulses(logbook: Logbook, tracker: Tracker) -> Plan[float]:
         if max(len(answers.silent), len(answers.still)) < task.size:
             since_answer, strongest = since_answer + 1, _LAST_SHARE
             longest = min(longest, _PATIENCE * length)
-        is_promising = answers.is_rising and not answers.still
+        is_promising = (answers.is_rising or cut_short) and not answers.still
         is_risky = task.directions.all() and since_answer >= _LAST_ROUNDS and not is_promising
         is_last = answers.rise > _FAR or (share >= strongest and (length >= longest or is_risky))
         if not answers.still:

@@ -1,5 +1,7 @@
 """The most probable physics for one layout."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tankloop.tuner.identification.structured.bins import Bins
@@ -9,6 +11,8 @@ from tankloop.tuner.identification.structured.search import Estimate, most_proba
 from tankloop.tuner.identification.structured.simulation import Simulation
 
 LayoutFit = Estimate[Simulation]
+
+_FOR_A_RARE_LAYOUT = 20.0  # of the deviance; else its spare tank would stand in for a sensor's lag
 
 
 def fit_layout(
@@ -22,4 +26,5 @@ def fit_layout(
         physics = physics.with_values(prior.bounded(kept))
         guess = earlier.model.levels_at(bins.time)
     start = Simulation(layout, physics, bins, guess)
-    return most_probable(start, prior, steps, is_white=is_white) if start.has_converged else None
+    found = most_probable(start, prior, steps, is_white=is_white) if start.has_converged else None
+    return found and replace(found, deviance=found.deviance + _FOR_A_RARE_LAYOUT * layout.is_rare)
