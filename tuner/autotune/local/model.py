@@ -79,6 +79,10 @@ class LocalModel(ABC):
         """The holding inputs, as far as the actuators can deliver them."""
         return np.array(np.clip(self.holding, *self.ranges.T))
 
+    def holding_at(self, levels: Floats) -> Floats:
+        """As `holding`, for other controlled levels."""
+        return self.holding + np.linalg.lstsq(self.gains, levels - self.task.levels)[0]
+
     def course(self, times: Floats, inputs: Floats) -> Floats:
         """The levels, should these inputs be applied from now on."""
         return np.asarray(self.coast(times) + self.step(times) @ (inputs - self.inputs))

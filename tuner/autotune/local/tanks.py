@@ -13,8 +13,8 @@ from tankloop.tuner.identification.structured import TankFit
 _LATEST_BINS = 5
 _INTEGRATING_IN_FILLS = 1.5
 # A tank with no sensor can overflow. The record shows its volume but not its area, so its level is
-# known as a share of the level that it needs. In cm it is a guess, which may be a third of it.
-_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.28
+# known as a share of the level that it needs. In cm it is a guess, which may be a quarter of it.
+_UNSEEN_OF_HOLDING, _UNSEEN_OF_SPAN = 1.15, 0.2
 
 
 class LocalTanks(LocalModel):
@@ -61,6 +61,10 @@ class LocalTanks(LocalModel):
     @property
     def holding(self) -> Floats:
         return self.fit.best.holding
+
+    def holding_at(self, levels: Floats) -> Floats:
+        """Flows are curved, above all between joined tanks at equal levels."""
+        return self.fit.best.tanks.balance(levels, self.fit.best.levels)[1]
 
     def step(self, times: Floats) -> Floats:
         columns = zip(self._linear.b.T, self._dead_times, strict=True)

@@ -106,11 +106,15 @@ def _steps(model: LocalModel, loop: PredictedLoop, swing: Floats, length: float)
         levels, moves = (x[during] for x in loop.run(_staircase(loop.time, starts, steps), drift))
         lost = abs(held + moves - np.clip(held + moves, *model.ranges.T)).sum(axis=0)
         clipping = np.max(lost / (abs(moves).sum(axis=0) + 1e-12 * task.widths))
+        needed = model.holding_at(model.levels[: task.size] + steps)
+        lacking = np.max(abs(needed - np.clip(needed, *model.ranges.T)) / task.widths)
         straying = np.max(abs(away + levels) / swing)
         delivered = np.clip(held + moves, *model.ranges.T)[:-1] - held
         every = course[: len(delivered)] + model.forced(loop.time[during], delivered)
         fenced = _FENCE_WEIGHT * max(task.beyond_fence(every).max(), 0)
-        return float(max(clipping, _SLIGHT_CLIPPING) + 2 * max(straying, _FURTHEST) + fenced)
+        return float(
+            max(clipping, 5 * lacking, _SLIGHT_CLIPPING) + 2 * max(straying, _FURTHEST) + fenced
+        )
 
     for index in range(task.size):
         choices = np.array(_SIZES) * swing[index] * (-1 if away[index] > 0 else 1)
