@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 import tankloop
-from tests.support.other_devices import Water
 from tests.support.runs import FILL, experiment
 from tests.support.shipped_devices import build_firmata
+from tests.support.water import Water
 from tests.support.wire_runs import hold_levels, seconds_from_kill_to_safe
 from tests.support.wires import SHIPPED, WIRES, wired
 

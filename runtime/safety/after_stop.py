@@ -112,7 +112,8 @@ class AfterStop:
     @property
     def is_over(self) -> bool:
         rising = any(move.late > move.before.noticeable / 2 for move in self._moves)
-        return self._time >= max(self._patience, _WHILE_RISING * rising)
+        is_slow = any(1 < len(kept) < _FEWEST_READINGS for kept in self._readings)
+        return self._time >= max(self._patience, _WHILE_RISING * (rising or is_slow))
 
     def add(self, time: float, readings: Sequence[float]) -> None:
         self._time, self._moves = time, []

@@ -12,7 +12,7 @@ from tankloop.config.profile import Profile
 from tankloop.jobs.check import check
 from tests.support import boards
 from tests.support.links import PATIENT, example, pty_device, rtu_reply, tcp_device
-from tests.support.other_devices import Water
+from tests.support.water import Water
 from tests.support.wires import WIRES, wired
 
 pytestmark = pytest.mark.slow

@@ -30,12 +30,11 @@ def until(condition, patience=90):
 
 
 class Run:
-    def __init__(self, folder, profile, duration, levels, gains):
+    def __init__(self, folder, profile, duration, step, design):
         folder.mkdir()
-        step = {"at": 0, "setpoint": dict(zip(("level1", "level2"), levels, strict=True))}
         files = {
             "rig.toml": profile,
-            "design.toml": {"loop": [gains] * 2},
+            "design.toml": design,
             "experiment.toml": {"duration": duration, "step": [step]},
         }
         for name, content in files.items():
@@ -77,9 +76,10 @@ class Run:
 def start(tmp_path):
     runs = []
 
-    def start(profile, duration=300, levels=(14, 11), **gains):
-        folder = tmp_path / str(len(runs))
-        runs.append(Run(folder, profile, duration, levels, gains or {"kp": 3, "ki": 0.4}))
+    def start(profile, duration=300, levels=(14, 11), step=None, design=None, **gains):
+        step = step or {"setpoint": dict(zip(("level1", "level2"), levels, strict=True))}
+        design = {"loop": [gains or {"kp": 3, "ki": 0.4}] * 2} | (design or {})
+        runs.append(Run(tmp_path / str(len(runs)), profile, duration, {"at": 0} | step, design))
         return runs[-1]
 
     yield start
@@ -89,16 +89,22 @@ def start(tmp_path):
         run.process.stdout.close()
 
 
+def alarmed(start, board, fault):
+    """A run whose board gets this fault with both pumps at full flow."""
+    run = start(board.profile(trip_high=16), levels=(15, 15))
+    until(lambda: min(board.tanks.volts) > 10)
+    setattr(board, fault, True)
+    status, said = run.finish()
+    assert (status, run.summary["safe_confirmed"]) == (3, False)
+    assert BY_HAND in said
+    assert "on rising after the safe values" in said
+    return run
+
+
 def test_a_deaf_board_raises_the_alarm_and_is_stopped_once_it_hears(start):
     tanks = Tanks((8, 8))
     with streaming_sketch(tanks) as board:
-        run = start(board.profile(trip_high=16), levels=(15, 15))
-        until(lambda: min(tanks.volts) > 10)
-        board.deaf = True
-        status, said = run.finish()
-        assert (status, run.summary["safe_confirmed"]) == (3, False)
-        assert BY_HAND in said
-        assert "on rising after the safe values" in said
+        run = alarmed(start, board, "deaf")
         board.deaf = False
         until(lambda: not any(tanks.volts) and not run.is_guarded)
     assert "on rising after the safe values" in report(run.out).page.read_text("utf-8")
@@ -127,14 +133,8 @@ def test_falling_levels_confirm_a_board_that_acknowledges_nothing(start, killed)
 
 
 def test_a_stuck_pump_behind_an_obedient_device_raises_the_alarm(start):
-    tanks = Tanks((8, 8))
-    with modbus_plc(tanks) as board:
-        run = start(board.profile(trip_high=16), levels=(15, 15))
-        until(lambda: min(tanks.volts) > 10)
-        board.stuck = True
-        status, said = run.finish()
-    assert (status, run.summary["safe_confirmed"]) == (3, False)
-    assert BY_HAND in said
+    with modbus_plc(Tanks((8, 8))) as board:
+        assert alarmed(start, board, "stuck").summary["safe_state"] == "failed"
 
 
 def test_a_floating_sensor_trips_before_the_rim(start):
@@ -244,3 +244,33 @@ def test_a_run_without_trip_high_is_warned_about(start):
         profile = board.profile()
         del profile["sensor"][1]["trip_high"]
         assert start(profile, 0.2).finish()[1].count("no trip_high guards level2") == 1
+
+
+def test_a_design_of_the_wrong_sign_is_warned_about(start):
+    model = {"g": [["3 / (9s + 1)", "2 / (9s + 1)"], ["2 / (9s + 1)", "3 / (9s + 1)"]]}
+    with modbus_plc(Tanks()) as board:
+        run = start(board.profile(), 0.2, design={"model": model}, kp=-3, ki=-0.4)
+        assert "sign is wrong" in run.finish()[1]
+
+
+def test_manual_at_the_start_leaves_the_pumps_off(start):
+    tanks = Tanks((14, 11))
+    point = {"operating_point": {"inputs": [6, 3], "outputs": [14, 11]}}
+    manual = {"mode": {"level1": "manual", "level2": "manual"}}
+    with modbus_plc(tanks) as board:
+        tanks.falsify = lambda levels: [14, 11]  # however long the run takes to start
+        run = start(board.profile(), 1, step=manual, design=point)
+        assert run.finish()[0] == 0
+    assert tanks.highest_volts == 0
+
+
+def test_one_exception_01_does_not_keep_the_safe_values_away(start):
+    tanks = Tanks((10, 10))
+    with modbus_plc(tanks) as board:
+        board.refuses = {6}
+        run = start(board.profile(), duration=4)
+        until(lambda: any(tanks.volts))
+        board.refuses = {6, 16}
+        until(lambda: 6 in board.refused)
+        board.refuses = {6}
+        assert (run.finish()[0], tanks.volts) == (0, [0, 0])

@@ -159,6 +159,16 @@ def test_wild_and_invalid_readings_neither_confirm_nor_alarm():
     assert watched([level], [course(inflow=0.1)])[0].state == "sent"
 
 
+def test_a_board_that_seldom_reports_gets_the_time_to_show_a_fall():
+    class Seldom(Device):
+        def read(self, time):
+            levels = super().read(time)
+            return levels if round(5 * time) % 10 == 0 else Repeated(levels)
+
+    shutdown = Shutdown(Seldom(line(14, -0.35)), profile_of(), VirtualClock())
+    assert shutdown.watch(SENT, [course(inflow=0.7)]) == BY_LEVELS
+
+
 def test_a_repeated_sample_or_a_failed_read_is_no_evidence():
     class Stale(Device):
         def read(self, time):

@@ -1,8 +1,6 @@
 """Boards that fail as real ones do, with their own water. They share no code with the product."""
 
-import math
 import os
-import random
 import socket
 import struct
 import threading
@@ -11,31 +9,19 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
+from tests.support.water import Water
+
 RIM = 30.0
 
 
-class Tanks:
-    """Two joined tanks on the wall clock, which both pumps together fill in about 20 s."""
+class Tanks(Water):
+    """Both pumps together fill them in about 20 s."""
+
+    outlet, pipe, rim = 2.2, 1.5, RIM
 
     def __init__(self, levels=(0.0, 0.0)):
-        self.levels, self.volts = list(levels), [0.0, 0.0]
-        self.highest = max(levels)
+        super().__init__(14.0, levels)
         self.falsify = lambda readings: readings
-        self.random = random.Random(1)
-        self._time = time.perf_counter()
-
-    def flow(self):
-        now = time.perf_counter()
-        steps = math.ceil((now - self._time) / 0.02)
-        for _ in range(steps):
-            a, b = self.levels
-            across = math.copysign(1.5 * math.sqrt(abs(a - b)), a - b)
-            for tank, gained in enumerate((-across, across)):
-                level = self.levels[tank]
-                gained += 2.5 * max(self.volts[tank] - 1, 0) - 2.2 * math.sqrt(level)
-                level += gained * (now - self._time) / steps / 14
-                self.levels[tank] = min(max(level, 0), RIM)
-        self._time, self.highest = now, max(self.highest, *self.levels)
 
     def readings(self):
         return self.falsify([level + self.random.gauss(0, 0.03) for level in self.levels])
@@ -122,6 +108,7 @@ class _Plc(Board):
     def __init__(self, tanks):
         super().__init__(tanks)
         self.registers = [0] * 16
+        self.refuses, self.refused = set(), set()  # functions, by exception 01
 
     def place(self, number):
         return {"address": number - 1, "calibration": [[0, 0], [10, 0.1]]}
@@ -144,6 +131,9 @@ class _Plc(Board):
 
     def _answer(self, request):
         function, address, count = struct.unpack(">BHH", request[:5])
+        if function in self.refuses:
+            self.refused.add(function)
+            return bytes([0x80 | function, 1])
         if function in (3, 4):
             levels = [max(round(100 * level), 0) for level in self.tanks.readings()]
             words = (levels if function == 4 else self.registers)[address : address + count]

@@ -3,7 +3,6 @@
 import asyncio
 import math
 import os
-import random
 import select
 import struct
 import threading
@@ -13,37 +12,6 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
-
-
-class Water:
-    """Two joined tanks that follow the wall clock. Levels are in cm, and pumps in volts."""
-
-    def __init__(self, area=12.0, levels=(0.0, 0.0)):
-        self.area, self.levels, self.volts = area, list(levels), [0.0, 0.0]
-        self.highest_volts = 0.0
-        self._time = time.monotonic()
-        self._random = random.Random(1)
-
-    def flow(self):
-        now = time.monotonic()
-        steps = math.ceil((now - self._time) / 0.01)
-        for _ in range(steps):
-            a, b = self.levels
-            across = math.copysign(2.0 * math.sqrt(abs(a - b)), a - b)
-            for tank, gained in enumerate((-across, across)):
-                level = self.levels[tank]
-                gained += 2.5 * max(self.volts[tank] - 1.0, 0.0) - 2.6 * math.sqrt(level)
-                self.levels[tank] = max(level + gained * (now - self._time) / steps / self.area, 0)
-        self._time = now
-
-    def measure(self):
-        self.flow()
-        return [max(level + self._random.gauss(0, 0.02), 0.0) for level in self.levels]
-
-    def pump(self, index, volts):
-        self.flow()
-        self.volts[index] = volts
-        self.highest_volts = max(self.highest_volts, volts)
 
 
 @contextmanager

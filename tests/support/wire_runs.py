@@ -10,8 +10,8 @@ import numpy as np
 import tankloop
 from tankloop.config.design import Design, Loop
 from tests.support.links import eventually
-from tests.support.other_devices import Water
 from tests.support.runs import experiment
+from tests.support.water import Water
 from tests.support.wires import wired
 
 

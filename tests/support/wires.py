@@ -9,8 +9,8 @@ from pathlib import Path
 
 from tankloop.config.profile import Profile
 from tests.support import boards
-from tests.support.other_devices import Water
 from tests.support.shipped_devices import firmata_uno, opcua_plc
+from tests.support.water import Water
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -13,8 +13,9 @@ from tankloop.config.profile import Profile
 from tankloop.jobs.check import check
 from tankloop.jobs.run import run
 from tests.support.links import eventually
-from tests.support.other_devices import Water, modules, plc, sketch
+from tests.support.other_devices import modules, plc, sketch
 from tests.support.runs import FILL, experiment
+from tests.support.water import Water
 
 pytestmark = pytest.mark.slow
 
