@@ -23,7 +23,7 @@ TESTS = {
     "runtime/safety/[lfs]*.py": ["layer", "low_readings", "stopping"],
     "runtime/safety/trips.py": ["layer"],
     "runtime/safety/actuator_limits.py": ["layer"],
-    "runtime/safety/[tw]*.py": ["estimates", "low_readings", "layer", "stopping"],
+    "runtime/safety/[etw]*.py": ["estimates", "low_readings", "layer", "stopping"],
     "runtime/guardian/[a-z]*.py": ["takeover"],
     "runtime/session/hardware.py": ["takeover"],
 }

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 from tankloop.config.design import Design
 from tankloop.config.profile import Profile
+from tankloop.runtime.safety.low_reading_rule import LowReadingRule
 from tankloop.runtime.safety.tank import Tank
-from tankloop.runtime.safety.tank_rules import FrozenRule, LowReadingRule, NoResponseRule
+from tankloop.runtime.safety.timed_rules import FrozenRule, NoResponseRule
 from tankloop.runtime.safety.trend import UNBOUNDED
 from tankloop.runtime.safety.trips import Trip
 

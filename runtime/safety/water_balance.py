@@ -1,64 +1,26 @@
-"""How high a tank would stand by now, if its sensor had stopped telling the truth.
+"""Learns how fast a tank fills, and decides when its reading is to be believed.
 
-    d(level)/dt = fill · (drive − holding · √(level / anchor))
-
-`drive` is the pump's command as a share of its range, `fill` is how fast the run has seen the tank
-answer it, and `holding` is the drive that would hold the level at which the reading was last
-believed. That drive is known only roughly, so there are two estimates.
+The drive that holds a level is known only roughly, so there are two estimates.
 """
 
 import math
 from collections import deque
 from itertools import islice
 
+from tankloop.runtime.safety.estimate import WIDEST_DEAD_ZONE, Estimate
 from tankloop.runtime.safety.trend import Trend
 
-# Shares of the span.
-_LEAST_HEAD = 0.2  # added under the root, which is too steep near an empty tank to go by
-_LEAST_FALL = 0.1
+_LEAST_FALL = 0.1  # of the span
 # Spans each second.
 _FASTEST_DRAIN, _FASTEST_UNKNOWN_DRAIN = 1 / 20, 1 / 6
 _DRAIN_OVER_FILL = 1.5
 # Shares of the pump's range.
 _LEAST_PUSH, _SURE_PUSH = 0.1, 0.25
 _STEADY = 0.02
-_WIDEST_DEAD_ZONE = 0.4
 HARD = 0.9
 _BRISK = 0.5  # of the rise that its drive would make in an empty tank
 _PUMP_LAG = 5  # blocks
 _SHORTEST_REST, _LONGEST_REST = 5, 120  # blocks
-
-
-class Estimate:
-    """`outflow_grows` says whether the outflow follows the level, or stays as it was."""
-
-    def __init__(self, trend: Trend, outflow_grows: bool = True) -> None:
-        self._trend, self._outflow_grows = trend, outflow_grows
-        self.set(math.nan, 0.0)
-
-    def set(self, level: float, holding: float) -> None:
-        self.level = self.anchor = level
-        self.holding, self.rise, self.set_at = holding, 0.0, self._trend.time
-        self._outflow = 1.0  # over that at the anchor
-        self._pumped = 0.0  # s of drive from before the fill was known
-
-    def advance(self, seconds: float, drive: float, fill: float) -> None:
-        if not fill:
-            self.rise = 0.0
-            if drive - self.holding > _WIDEST_DEAD_ZONE:
-                self._pumped += (drive - self.holding) * seconds
-            return
-        trend = self._trend
-        self.rise = fill * (drive - self.holding * self._outflow)
-        self.level = max(self.level + self.rise * seconds + fill * self._pumped, trend.bottom)
-        self._pumped = 0.0
-        if self._outflow_grows:
-            floor = trend.bottom - (_LEAST_HEAD * trend.span or 1.0)
-            self._outflow = math.sqrt((self.level - floor) / max(self.anchor - floor, 1e-9))
-
-    def hold(self, drive: float) -> None:
-        """Something else explains this much drive, so it raises the level no further."""
-        self.holding = max(self.holding, drive / self._outflow)
 
 
 class WaterBalance:
@@ -139,7 +101,7 @@ class WaterBalance:
             self._believe(holding)
         self._note_pace(fill, is_low)
         if is_starved:
-            self.highest.holding = min(self.highest.holding, _WIDEST_DEAD_ZONE)
+            self.highest.holding = min(self.highest.holding, WIDEST_DEAD_ZONE)
             if self.has_risen:
                 self.highest.set(trend.level, self.highest.holding)
         elif not (trend.still_for and (trend.is_noisy or self.brisk_drive or self.drive >= HARD)):

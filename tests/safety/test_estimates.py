@@ -5,8 +5,9 @@ import random
 
 import pytest
 
+from tankloop.runtime.safety.estimate import Estimate
 from tankloop.runtime.safety.trend import Trend, working_range
-from tankloop.runtime.safety.water_balance import Estimate, WaterBalance
+from tankloop.runtime.safety.water_balance import WaterBalance
 from tests.support.safety import profile_of
 
 

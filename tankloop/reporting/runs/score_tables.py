@@ -8,7 +8,7 @@ from tankloop.config.wording import NOTHING, integral, quantity
 from tankloop.reporting.markup import Html, note, side_by_side, table
 from tankloop.reporting.runs.folder import Folder
 from tankloop.reporting.runs.overlay import Overlay
-from tankloop.runtime.scores import StepScore
+from tankloop.runtime.step_scores import StepScore
 
 _MOST_SCORE_ROWS, _WORST_SHOWN = 120, 40
 
