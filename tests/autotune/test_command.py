@@ -54,6 +54,13 @@ def test_a_plant_in_minutes_is_recovered(cli):
     assert outcome.json["evidence"]["at"] == [0, 0]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["hvac", "tyreus"])
+def test_larger_plants(cli, name):
+    assert cli("autotune", name, "--decoupler", "static", "-o", "tuned").status == 0
+    assert_tuned(Path("tuned"), load_target(name).in_unit("s"))
+
+
 @pytest.mark.parametrize(
     "g",
     ["-0.002 / (300s + 1)", "5 exp(-20s) / (4s + 1)", "exp(-0.5s) / (4s^2 + 1.2s + 1)"],

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tankloop.config.errors import UntrustworthyError
 from tankloop.tuner.analysis.integrators import integrator_count
+from tankloop.tuner.autotune import designing
+from tankloop.tuner.design import design_for
 from tests.support.odd_rigs import header_tank, heated_blocks
 from tests.support.population import Simulator, draw
 from tests.support.population.tank_rig import Gauge, Pipe, Pump, Tank, TankRig
@@ -52,6 +55,35 @@ def test_a_rig_that_fits_no_layout_gets_shared_poles(build):
     assert card.ms(card.tuned.design) < 2.2
     assert max(map(abs, card.gain_scores)) < 3
     assert not card.tuned.evidence.repeats
+
+
+def coarsely_read(seed):
+    rig = draw(seed)
+    gauges = [replace(gauge, step=1.0, white=0.2, coloured=0.12) for gauge in rig.gauges]
+    return replace(rig, gauges=tuple(gauges))
+
+
+def test_unsure_gains_get_a_static_decoupler_and_pi_loops():
+    card = autotuned(coarsely_read(77))
+    design = card.tuned.design
+    assert design.origin["options"] == {"decoupler": "static", "controller": "pi"}
+    assert not any(loop.kd for loop in design.loops)
+    assert "To sharpen it" in card.tuned.plant.doubts[1]
+    assert card.holds
+    assert card.ms(design) < 2.2
+
+
+def test_plain_pi_loops_are_confirmed_when_no_decoupler_is_safe(monkeypatch):
+    def only_plain(plant, method, options):
+        if options.decoupler != "none":
+            raise UntrustworthyError("no design keeps the limits.")
+        return design_for(plant, method, options)
+
+    monkeypatch.setattr(designing, "design_for", only_plain)
+    card = autotuned(draw(8))
+    assert card.tuned.design.origin["options"] == {"decoupler": "none", "controller": "pi"}
+    assert card.holds
+    assert card.ms(card.tuned.design) < 2
 
 
 def test_a_sensor_of_whole_centimetres_widens_the_band(cli):
@@ -119,8 +151,11 @@ INTEGRATING = {
 @pytest.mark.parametrize("kind", INTEGRATING)
 def test_tanks_that_integrate(kind):
     rig = TankRig(kind, 1, 0.5, 30.0, *INTEGRATING[kind])
-    card = autotuned(rig, **QUICK)
+    card = autotuned(rig)
     assert card.tuned, card.refusal
+    if kind != "closed":  # which can only rise, so noise fills it
+        assert card.holds
+        assert card.at_rest[1] < 0.04
     assert integrator_count(card.tuned.plant) == 1
     slopes = [abs(each.value) for each in card.tuned.evidence.parameters if each.name == "gain"]
     assert np.array(slopes) == pytest.approx(3 / sum(tank.area for tank in rig.tanks), rel=0.15)

@@ -24,6 +24,8 @@ from tests.support.population import Simulator, TankRig
 from tests.support.population.tank_rig import FULL_DRIVE
 from tests.support.population.wired import Wired
 
+_LONGEST = 300.0  # s, to stand for the time constant of tanks that integrate
+
 
 @dataclass
 class Scorecard:
@@ -74,12 +76,13 @@ class Scorecard:
         The design takes over the flawed rig, whose wild readings the safety layer would drop.
         """
         rig = replace(self.rig, gauges=tuple(replace(g, wild=0.0) for g in self.rig.gauges))
+        slowest = 1 / max(abs(np.linalg.eigvals(rig.state_space()[0]).real).min(), 1 / _LONGEST)
         size, design = len(rig.at), self.tuned.design
         simulator = Simulator(rig=rig, levels=rig.balance(self.duration)[0].tolist())
         simulator.time, wired, rows = self.duration, Wired(simulator), []
         controller = Controller(design, rig.period, [(0.0, FULL_DRIVE)] * size)
         controller.start(rig.at, rig.at, design.operating_point.inputs)
-        for time in np.arange(0, 5 * rig.time_constants()[0], rig.period).tolist():
+        for time in np.arange(0, 5 * slowest, rig.period).tolist():
             commands = controller.step(rig.at, wired.read(self.duration + time)[:size])
             commands = [min(max(value, 0.0), FULL_DRIVE) for value in commands]
             wired.write(commands)

@@ -11,14 +11,11 @@ from scipy.ndimage import median_filter
 from tankloop.config.arrays import Floats
 from tankloop.config.errors import UntrustworthyError
 from tankloop.config.trial import Plan, Relay, Result, Trial, TrialRecord, joined
+from tankloop.tuner.autotune.sensor_noise import sensor_noise
 from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification import Data
-from tankloop.tuner.identification.echoes import resolution
 
 Notify = Callable[[str, dict[str, Any]], None]
-
-_CUBIC_SAMPLES = 12  # fewer leave too little freedom to tell noise from the curve
-_RECENT_TRIALS = 8
 
 
 class Logbook:
@@ -33,9 +30,9 @@ class Logbook:
         self._records.append(record)
         self.__dict__.pop("record", None)
         if not self.keeps_band:
-            self._noise = self._measured_noise()
+            self._noise = sensor_noise(self._records)
             self.task = self._given.widened(self._noise)
-        if self.keeps_band:
+        else:
             self._require_band(record)
         return record
 
@@ -115,24 +112,3 @@ class Logbook:
 
     def swing(self) -> Floats:
         return self.task.swing(self._noise)
-
-    def _measured_noise(self) -> Floats:
-        """During the latest trials, which held their inputs.
-
-        Second differences see white noise on any smooth trend. Ripples and filtered sensors hide
-        from them, and show in the scatter about a cubic. A coarse sensor may show neither.
-        """
-        recent = self._records[-_RECENT_TRIALS:]
-        bends = abs(np.diff(joined(recent).levels, 2, axis=0))
-        typical = np.minimum(bends, 2 * np.quantile(bends, 0.9, axis=0))
-        white = np.sqrt(np.mean(typical**2, axis=0) / 6)
-        scatters = [_scatter(record) for record in recent if len(record.time) >= _CUBIC_SAMPLES]
-        steps = np.array([resolution(readings) for readings in self.record.levels.T])
-        scatter = np.median(scatters, axis=0) if scatters else white
-        return np.array(np.max([white, scatter, steps / np.sqrt(12)], axis=0))
-
-
-def _scatter(record: TrialRecord) -> Floats:
-    basis = np.vander(np.interp(record.time, record.time[[0, -1]], [-1, 1]), 4)
-    left = record.levels - basis @ np.linalg.lstsq(basis, record.levels)[0]
-    return np.array(np.sqrt(np.sum(left**2, axis=0) / (len(left) - 4)))

@@ -71,7 +71,7 @@ class Procedure:
         return self.logbook.task
 
     def run(self) -> Plan[Tuned]:
-        self._learn()
+        self._add_evidence()
         try:
             pulse = yield from probe_pulses(self.logbook, self.tracker)
             self.local = yield from approach(self.logbook, self.tracker, pulse)
@@ -80,7 +80,7 @@ class Procedure:
                 return (yield from self._attempt())
             except RigChanged as trouble:
                 self._repeat(str(trouble))
-                yield from self._return()
+                yield from self._approach_again()
                 self.tracker.forget(self.logbook.now, self.local.time_scale)
                 return (yield from self._attempt())
         except (InputError, np.linalg.LinAlgError) as error:
@@ -102,15 +102,15 @@ class Procedure:
         if self.logbook.time_in_trials - began < _SHORTEST_TEST * self.local.time_scale:
             yield from self._legs(2)
 
-    def _learn(self, **facts: Any) -> None:
+    def _add_evidence(self, **facts: Any) -> None:
         self.evidence = replace(self.evidence, **facts)
         self.logbook.note("evidence", evidence=self.evidence)
 
     def _repeat(self, reason: str) -> None:
-        self._learn(repeats=(*self.evidence.repeats, reason))
+        self._add_evidence(repeats=(*self.evidence.repeats, reason))
         self.logbook.note("repeat", reason=reason)
 
-    def _return(self) -> Plan[None]:
+    def _approach_again(self) -> Plan[None]:
         self.local = yield from approach(self.logbook, self.tracker, 0.1 * self.local.time_scale)
 
     def _attempt(self) -> Plan[Tuned]:
@@ -121,7 +121,7 @@ class Procedure:
         has_balanced = isinstance(self.local, LocalTanks)
         span = self.tracker.since if has_balanced else began, None
         facts = {"noise": as_tuple(noise[: task.size]), "hysteresis": as_tuple(self.hysteresis)}
-        self._learn(band=task.band[: task.size], span=span, confirmation=None, **facts)
+        self._add_evidence(band=task.band[: task.size], span=span, confirmation=None, **facts)
         logbook.note("noise", **facts)
         yield from self.first_tests()
         while True:
@@ -147,7 +147,7 @@ class Procedure:
             record = yield from self.logbook.run(replace(trial, progress=progress))
             if record.ending == "fence":
                 self._swing_share *= _GENTLER
-                yield from self._return()
+                yield from self._approach_again()
             self.local = self.tracker.update(is_fine=number == legs - 1)
 
     def _designed(self, model: Model) -> Plan[Tuned]:
@@ -165,7 +165,7 @@ class Procedure:
             yield from logbook.run(replace(holding, resume=True))
             self.local = self.tracker.update(is_fine=True)
             found = yield from confirm(logbook, self.local, basis.plant, design)
-            self._learn(confirmation=found)
+            self._add_evidence(confirmation=found)
             logbook.note("confirmation", **curves(task, found.time, found.closed_loop))
             self._require_confirmed(found, model)
             if max(found.jitter) <= self.most_jitter:
@@ -184,13 +184,13 @@ class Procedure:
         if sign := failure(self.task, found, swing) or (changed if may_restart else None):
             raise RigChanged(f"the confirmation failed: {sign}. {_SUSPECTS}")
         if changed:
-            self._learn(notes=(*self.evidence.notes, f"At the end, {changed}. {_SUSPECTS}"))
+            self._add_evidence(notes=(*self.evidence.notes, f"At the end, {changed}. {_SUSPECTS}"))
 
     def _basis(self, model: Model) -> DesignBasis:
         """The model goes into the evidence on the way."""
         task, details, errors = self.task, model.details(), model.errors
         certainty, doubt = verdict.certainty(task, model), float(model.doubts.max())
-        self._learn(
+        self._add_evidence(
             time_scale=self.local.time_scale,
             span=(float(model.data.time[0]), float(model.data.time[-1])),
             structure=model.structure,

@@ -83,7 +83,7 @@ class RoughModel(LocalModel):
         short = self.task.levels - self.coast(np.array([6 * self.lags.max()]))[0, :size]
         return np.array(self.inputs + np.linalg.lstsq(self._parts.sum(axis=-1)[:size], short)[0])
 
-    def evidence(self, actuator: int) -> Floats:
+    def worsening_without(self, actuator: int) -> Floats:
         """For each level, how many times worse the best fit is without this actuator."""
         ratios = []
         for sensor, delays in enumerate(self.delays[: self.task.size]):

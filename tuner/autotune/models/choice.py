@@ -10,9 +10,7 @@ from tankloop.tuner.autotune.models.free_elements import free_elements
 from tankloop.tuner.autotune.models.mass_balance import mass_balance
 from tankloop.tuner.autotune.models.model import Model
 from tankloop.tuner.autotune.models.shared_poles import shared_poles
-from tankloop.tuner.identification.structured import (
-    TankFit,
-)
+from tankloop.tuner.identification.structured import TankFit
 
 _CLOSE = 0.1  # a misfit that other models need not try to better
 _FAR_OFF = 0.35  # one at which a mass balance's errors mean nothing

@@ -37,5 +37,5 @@ def _details(task: Task, found: SharedPoleFit) -> Details:
         tuple(controlled_part(task, each) for each in found.plausible),
         found.parameters,
         tuple(ActuatorFindings(name, float(x), float(error)) for name, x, error in holding),
-        tuple(found.flaws),
+        (),
     )

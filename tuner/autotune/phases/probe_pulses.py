@@ -22,7 +22,8 @@ _FIRST_PERIODS = 4
 _PATIENCE = 16  # times the pulse length that another actuator needed
 _ROUNDS = 16
 _FIRST_SHARE, _SHARE_STEP = 0.4, 0.12  # of a pump's range
-_EVIDENCE, _SURELY = 3.0, 1.3
+_WORSENING = 3.0  # times the misfit without an actuator, if it has answered
+_SURELY = 1.3  # times a clear movement, for a mass balance to say so
 _TELLING, _FAR = 0.15, 0.35  # of a span: a rise that tells pumps apart, and the most to allow
 # Once a level has moved, a pump that shows nothing may be filling a tank whose sensor has failed.
 _LAST_ROUNDS, _LAST_SHARE = 3, 0.88
@@ -81,7 +82,9 @@ class _Answers:
         effects = abs(model.step(np.array([2 * length]))[0, :n] * pulses)
         shown = effects > np.maximum(self._clear, drift[:n])[:, None]
         self.silent = [
-            j for j in self.silent if not any(shown[:, j] & (model.evidence(j) > _EVIDENCE))
+            j
+            for j in self.silent
+            if not any(shown[:, j] & (model.worsening_without(j) > _WORSENING))
         ]
 
     def ask_the_mass_balance(self, tracker: Tracker) -> None:

@@ -6,11 +6,27 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.config.plant import Plant
+from tankloop.config.realisation import StateSpace
 from tankloop.config.transfer import Matrix, Transfer
+from tankloop.tuner.conversion.minimal import from_state_space
 from tankloop.tuner.identification.estimates import LOOSE, Parameter
 
 _NEAR = 0.03
-_SLIGHT_CURVE = 0.1  # for the log of a power
+
+
+def elements_of(a: Floats, b: Floats, c: Floats, lags: Floats, delays: Floats) -> Matrix:
+    """Of a state space behind each pump's lag and delay. A lag of 0 is none."""
+    pumps = [
+        Transfer.lags(1.0, [lag] if lag else [], delay=delay)
+        for lag, delay in zip(lags.tolist(), delays.tolist(), strict=True)
+    ]
+    return tuple(
+        tuple(
+            from_state_space(StateSpace(a, column, row, 0.0)) * pump
+            for column, pump in zip(b.T, pumps, strict=True)
+        )
+        for row in c
+    )
 
 
 def without_near_pairs(element: Transfer) -> Transfer:
@@ -34,13 +50,6 @@ def without_near_pairs(element: Transfer) -> Transfer:
     poles[0] *= shift
     shape = Transfer.from_roots(zeros, poles, 1.0, term.delay)
     return shape * (element.dc_gain / shape.dc_gain)
-
-
-def curved_pumps(names: Sequence[str], log_curves: Floats, errors: Floats) -> Iterator[str]:
-    for name, log_curve, error in zip(names, log_curves, errors, strict=True):
-        if abs(log_curve) > max(3 * error, _SLIGHT_CURVE):
-            power = np.exp(log_curve)
-            yield f"{name} is not linear: its flow is the drive to the power {power:.2g}."
 
 
 def parameters_of(

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from tankloop.config.arrays import Complexes, Floats
-from tankloop.config.realisation import StateSpace
-from tankloop.config.transfer import Matrix, Transfer
-from tankloop.tuner.conversion.minimal import from_state_space
+from tankloop.config.transfer import Matrix
+from tankloop.tuner.identification.structured.elements import elements_of
 from tankloop.tuner.identification.structured.flows import shares
 from tankloop.tuner.identification.structured.layouts import Layout
 
@@ -91,14 +90,5 @@ class LinearTanks:
 
     def elements(self) -> Matrix:
         shortest = _NO_LAG / max(abs(self.a).max(), abs(self.b).max())
-        pumps = [
-            Transfer.lags(1.0, [lag] if lag > shortest else [], delay=delay)
-            for lag, delay in zip(self.lags.tolist(), self.delays.tolist(), strict=True)
-        ]
-        return tuple(
-            tuple(
-                from_state_space(StateSpace(self.a, b, c, 0.0)) * pump
-                for b, pump in zip(self.b.T, pumps, strict=True)
-            )
-            for c in np.eye(len(self.a))[list(self.layout.read)]
-        )
+        read = np.eye(len(self.a))[list(self.layout.read)]
+        return elements_of(self.a, self.b, read, self.lags * (self.lags > shortest), self.delays)

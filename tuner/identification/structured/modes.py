@@ -14,18 +14,17 @@ import numpy as np
 from scipy.signal import lfilter
 
 from tankloop.config.arrays import Floats
-from tankloop.config.realisation import StateSpace
-from tankloop.config.transfer import Matrix, Transfer
-from tankloop.tuner.conversion.minimal import from_state_space
+from tankloop.config.transfer import Matrix
 from tankloop.tuner.identification.structured import flows
 from tankloop.tuner.identification.structured.bins import Bins
+from tankloop.tuner.identification.structured.elements import elements_of
 
 _NUDGE = 1e-5
 _NO_LAG = 0.02  # bins
 
 
-class Numbers(NamedTuple):
-    """The readings are linear in the first three. Times are in bins."""
+class ModeNumbers(NamedTuple):
+    """Times are in bins."""
 
     drives: Floats  # [mode, pump]
     starts: Floats  # by mode
@@ -38,16 +37,21 @@ class Numbers(NamedTuple):
     def packed(self) -> Floats:
         return np.concatenate([part.ravel() for part in self])
 
-    def with_values(self, packed: Floats) -> "Numbers":
+    @property
+    def linear(self) -> int:
+        """How many of the packed numbers the readings are linear in."""
+        return self.drives.size + self.starts.size + self.offsets.size
+
+    def with_values(self, packed: Floats) -> "ModeNumbers":
         parts = np.split(packed, np.cumsum([part.size for part in self])[:-1])
-        return Numbers(*(new.reshape(old.shape) for new, old in zip(parts, self, strict=True)))
+        return ModeNumbers(*(new.reshape(old.shape) for new, old in zip(parts, self, strict=True)))
 
 
 @dataclass(eq=False)
 class Modes:
     """The levels of `bins` are 0 at the operating point. One of theirs is `units` of the rig's."""
 
-    numbers: Numbers
+    numbers: ModeNumbers
     bins: Bins
     units: Floats  # by sensor
     mean: Floats  # of each command, scaled as in `Bins`
@@ -135,14 +139,6 @@ class Modes:
     def elements(self) -> Matrix:
         width, (into, out_of) = self.bins.width, self._ends()
         rates = np.exp(-self.numbers.log_lags) / width
-        pumps = [
-            Transfer.lags(1.0, [lag * width] if lag > _NO_LAG else [], delay=delay * width)
-            for lag, delay in self.numbers.pumps[2:].T.tolist()
-        ]
-        return tuple(
-            tuple(
-                from_state_space(StateSpace(-np.diag(rates), rates * b, c, 0.0)) * pump
-                for b, pump in zip(into.T, pumps, strict=True)
-            )
-            for c in out_of
-        )
+        lags, delays = self.numbers.pumps[2:]
+        lags = width * lags * (lags > _NO_LAG)
+        return elements_of(-np.diag(rates), rates[:, None] * into, out_of, lags, width * delays)

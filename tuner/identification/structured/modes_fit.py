@@ -4,7 +4,7 @@ import numpy as np
 
 from tankloop.config.arrays import Floats
 from tankloop.tuner.identification.structured.bins import Bins
-from tankloop.tuner.identification.structured.modes import Modes, Numbers
+from tankloop.tuner.identification.structured.modes import ModeNumbers, Modes
 from tankloop.tuner.identification.structured.search import Estimate, Prior, most_probable
 
 _SLOWEST, _RATIOS = (
@@ -26,7 +26,7 @@ def fit_modes(
     for lags in (first / ratio ** np.arange(order) for first in _SLOWEST for ratio in _RATIOS):
         blank = np.zeros((order, len(mean))), np.zeros(order), np.zeros(sensors)
         log_lags = np.log(np.maximum(lags * slowest / bins.width, 1.0))
-        numbers = Numbers(*blank, np.zeros((sensors, order)), log_lags, pumps)
+        numbers = ModeNumbers(*blank, np.zeros((sensors, order)), log_lags, pumps)
         guesses.append(_first_guess(Modes(numbers, bins, units, mean, commands.std(axis=0))))
     start = min(guesses, key=lambda each: np.sum((each.readings - bins.levels) ** 2))
     prior = _prior(start)
@@ -44,7 +44,7 @@ def _first_guess(blank: Modes) -> Modes:
     shapes = np.linalg.svd(parts)[2][:, 0].T
     shapes /= shapes[abs(shapes).argmax(axis=0), np.arange(order)]
     shaped = blank.moved(blank.numbers._replace(shapes=shapes).packed)
-    packed, linear = shaped.packed, sum(part.size for part in shaped.numbers[:3])
+    packed, linear = shaped.packed, shaped.numbers.linear
     packed[:linear] = _ridge(shaped.slopes(linear).reshape(-1, linear), blank.bins.levels.ravel())
     return shaped.moved(packed)
 

@@ -1,6 +1,6 @@
 """A record's best state space, as a linear plant with its errors and its plausible rivals."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,7 +13,7 @@ from tankloop.config.trial import Bounds
 from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.structured.bins import Bins, Scales
-from tankloop.tuner.identification.structured.elements import curved_pumps, parameters_of
+from tankloop.tuner.identification.structured.elements import parameters_of
 from tankloop.tuner.identification.structured.flows import PUMP_LAW_ERROR
 from tankloop.tuner.identification.structured.modes import Modes
 from tankloop.tuner.identification.structured.modes_fit import fit_modes
@@ -21,7 +21,8 @@ from tankloop.tuner.identification.structured.search import Estimate
 
 _BINS, _DRAWS = 400, 30
 _HIDDEN = 2  # the most states beyond one for each sensor
-_NUDGE = 1e-3  # standard errors
+_SHARES = (1.0, 0.7, 0.5, 0.25, 0.1)  # of a draw, to try in turn
+_NUDGE, _FURTHEST = 1e-3, 3.0  # standard errors
 
 
 def fit_shared_poles(
@@ -85,27 +86,34 @@ class SharedPoleFit:
 
     @cached_property
     def plausible(self) -> list[Plant]:
-        """Lags and drives trade along a curved ridge, so each draw is led back on to it."""
-        best, estimate, dice = self.best, self._estimates[0], np.random.default_rng(0)
-        linear, slopes, plants = sum(part.size for part in best.numbers[:3]), best.slopes(), []
-        for change in dice.normal(size=(_DRAWS, len(estimate.factor))) @ estimate.factor.T:
-            packed = estimate.prior.bounded(best.packed + change)
-            drawn = best.moved(packed.copy())
-            missed = best.readings + slopes @ (packed - best.packed) - drawn.readings
-            rows = drawn.slopes(linear).reshape(-1, linear)
-            packed[:linear] += np.linalg.lstsq(rows, missed.ravel(), rcond=1e-4)[0]
-            plants.append(self._plant(best.moved(packed)))
+        """A draw whose gains are far beyond their errors has left the ridge, and is drawn in."""
+        dice, factor, plants = np.random.default_rng(0), self._estimates[0].factor, []
+        for change in dice.normal(size=(_DRAWS, len(factor))) @ factor.T:
+            for share in _SHARES:
+                drawn = self._moved(share * change)
+                if np.all(abs(drawn.gains - self.best.gains) < _FURTHEST * self.gain_errors):
+                    break
+            plants.append(self._plant(drawn))
         return plants
+
+    def _moved(self, change: Floats) -> Modes:
+        """Lags and drives trade along a curved ridge, so the linear numbers are solved anew."""
+        best, linear = self.best, self.best.numbers.linear
+        packed = self._estimates[0].prior.bounded(best.packed + change)
+        drawn = best.moved(packed.copy())
+        missed = best.readings + self._slopes @ (packed - best.packed) - drawn.readings
+        rows = drawn.slopes(linear).reshape(-1, linear)
+        packed[:linear] += np.linalg.lstsq(rows, missed.ravel(), rcond=1e-4)[0]
+        return best.moved(packed)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        return self.best.slopes()
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         rivals = [each.g for each in self.plausible]
         return tuple(parameters_of(self.plant, self.best.gains, self.gain_errors, rivals))
-
-    @property
-    def flaws(self) -> Iterator[str]:
-        errors = self.best.numbers.with_values(np.linalg.norm(self._estimates[0].factor, axis=1))
-        return curved_pumps(self._data.input_names, self.best.numbers.pumps[1], errors.pumps[1])
 
     def straightened(self, data: Data) -> Data:
         """With the inputs that would give the same flows, were the pumps as linear as the plant."""

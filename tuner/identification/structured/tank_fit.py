@@ -12,7 +12,6 @@ from tankloop.tuner.identification.data import Data
 from tankloop.tuner.identification.estimates import Parameter
 from tankloop.tuner.identification.structured.bins import Bins, Scales
 from tankloop.tuner.identification.structured.elements import (
-    curved_pumps,
     parameters_of,
     without_near_pairs,
 )
@@ -26,7 +25,7 @@ from tankloop.tuner.identification.structured.simulation import Simulation
 _DRAWS = 30
 _FEWEST_READINGS = 20
 _LEAST_ODDS = 0.05
-_SLIGHT_FLARE = 0.2
+_SLIGHT_CURVE, _SLIGHT_FLARE = 0.1, 0.2
 
 
 def fit_tanks(
@@ -141,7 +140,10 @@ class TankFit:
     def flaws(self) -> Iterator[str]:
         """What the record surely shows of the rig that a linear model cannot hold."""
         found, errors = self.best.tanks.physics, self.best.physics_errors
-        yield from curved_pumps(self.data.input_names, found.log_curve, errors.log_curve)
+        for j, name in enumerate(self.data.input_names):
+            if abs(found.log_curve[j]) > max(3 * errors.log_curve[j], _SLIGHT_CURVE):
+                power = np.exp(found.log_curve[j])
+                yield f"{name} is not linear: its flow is the drive to the power {power:.2g}."
         for name, tank in zip(self.data.output_names, self.best.tanks.layout.read, strict=True):
             if abs(found.flare[tank]) > max(3 * errors.flare[tank], _SLIGHT_FLARE):
                 way = "wider" if found.flare[tank] > 0 else "narrower"
