@@ -40,7 +40,9 @@ def test_an_upper_tank_with_no_sensor_stays_near_the_level_that_it_needs(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [5119, 5125, 165], ids=["slow pump", "inverse response", "and unseen tanks"]
+    "seed",
+    [5119, 5125, 165, 9147, 9134],
+    ids=["slow pump", "inverse response", "and unseen tanks", "slow ripple", "no dead zone"],
 )
 def test_a_rig_that_is_hard_to_start_is_not_refused(seed):
     card = autotuned(draw(seed), **QUICK)

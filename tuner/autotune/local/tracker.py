@@ -16,6 +16,7 @@ _QUICK_BINS, _FINE_BINS = 160, 480
 # Of a span: the slow error that a mass balance may leave. One that has failed before must do
 # better, since with enough tries the wrong layout can mimic a rig.
 _FAITHFUL, _FAITHFUL_AGAIN = 0.008, 0.002
+_FAIR_TRY = 0.12  # of a span; until the levels have moved that far, a failure does not count
 _SLOWER = 3.0  # with no fill to go by, a mass balance can follow the record and still be absurd
 
 
@@ -46,7 +47,9 @@ class Tracker:
         if self.tanks:
             error = slow_part(self.tanks.data.outputs - self.tanks.predicted)
             if not np.all(error < self._allowed * np.array(task.spans) + noise):
-                self._allowed = _FAITHFUL if self._layout else _FAITHFUL_AGAIN
+                rise = np.ptp(logbook.record.levels, axis=0) / task.spans
+                if rise.max() > _FAIR_TRY and not self._layout:
+                    self._allowed = _FAITHFUL_AGAIN
             elif (tanks := LocalTanks(task, self.tanks)).time_scale < self._slowest:
                 self._faithful = self.tanks.best.tanks.layout
                 return tanks

@@ -54,10 +54,11 @@ def approach(logbook: Logbook, tracker: Tracker, length: float) -> Plan[LocalMod
         distance = _distance(model.levels, task.levels, swing)
         furthest = max(furthest, distance)
         dither = dice.choice([-1, 1], task.size) * _dither(model, swing, length)
+        inputs = _past_dead_zones(model, move) if states[-1] is State.AT_A_LIMIT else move.inputs
         record = yield from logbook.run(
             Trial(
                 PHASE,
-                as_tuple(np.clip(move.inputs + dither, *np.transpose(task.ranges))),
+                as_tuple(np.clip(inputs + dither, *np.transpose(task.ranges))),
                 length,
                 fence=_fence(logbook, model),
                 retreat=task.rest,
@@ -108,6 +109,13 @@ def _dither(model: LocalModel, swing: Floats, length: float) -> Floats:
     pulse = (model.step(times) - model.step(times - length))[:, : len(swing)]
     peaks = (abs(pulse) / swing[:, None]).max(axis=(0, 1)) + 1e-12
     return np.array(np.minimum(_DITHER / peaks, 0.08 * model.task.widths))
+
+
+def _past_dead_zones(model: LocalModel, move: Move) -> Floats:
+    """A dead zone is only estimated, so a pump that is held at its edge is tried at rest."""
+    task = model.task
+    room = abs(move.inputs - task.rest) - model.dead_zones
+    return np.where(abs(task.directions) * (room < 0.01 * task.widths), task.rest, move.inputs)
 
 
 def _fence(logbook: Logbook, model: LocalModel) -> Bounds:
