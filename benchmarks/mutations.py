@@ -11,6 +11,7 @@ import os
 import random
 import signal
 import sys
+import traceback
 import types
 from pathlib import Path
 
@@ -34,6 +35,7 @@ SWAPS = {
     ast.NotIn: ast.In,
 }  # fmt: skip
 CALLS = {"min": "max", "max": "min", "any": "all", "all": "any", "abs": "float"}
+NOT_PLANTED = 99  # an exit status
 PATIENCE = 40  # s of CPU time, after which a mutant counts as hung
 
 
@@ -86,20 +88,31 @@ def plant(path, owner, function, node, mutant):
         def visit(self, each):
             return mutant if each is node else self.generic_visit(each)
 
-    tree = ast.fix_missing_locations(ast.Module([Swap().visit(function)], []))
-    constants = compile(tree, str(path), "exec").co_consts
-    code = next(c for c in constants if getattr(c, "co_name", None) == function.name)
     module = importlib.import_module(".".join(["tankloop", *path.relative_to(ROOT).parts])[:-3])
     target = vars(getattr(module, owner) if owner else module)[function.name]
     while not isinstance(target, types.FunctionType) or hasattr(target, "__wrapped__"):
         target = getattr(target, "fget", None) or target.__wrapped__
+    function = Swap().visit(function)
+    if target.__code__.co_freevars:  # it calls super(), and has to keep that cell
+        function.body.append(ast.Expr(ast.Name("__class__", ast.Load())))
+    tree = ast.parse("class Owner: pass")
+    tree.body[0].body = [function]
+    code = compile(ast.fix_missing_locations(tree), str(path), "exec")
+    for name in "Owner", function.name:
+        code = next(c for c in code.co_consts if getattr(c, "co_name", None) == name)
     target.__code__ = code
 
 
 def passes(tests, prepare):
     if pid := os.fork():
-        return os.waitpid(pid, 0)[1] == 0
-    prepare()
+        status = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+        assert status != NOT_PLANTED, "a mutant could not be planted"
+        return status == 0
+    try:
+        prepare()
+    except Exception:
+        traceback.print_exc()
+        os._exit(NOT_PLANTED)
     for descriptor in 1, 2:
         os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)

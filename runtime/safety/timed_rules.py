@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from tankloop.config.signals import Actuator
+from tankloop.runtime.safety.estimate import WIDEST_DEAD_ZONE
 from tankloop.runtime.safety.tank import Tank
 from tankloop.runtime.safety.trips import Trip
 
@@ -38,8 +39,10 @@ class FrozenRule:
     def _is_stirring(self, index: int) -> bool:
         drive, actuator = self._tank.drives[index], self._actuators[index]
         low, high = actuator.range
-        is_off = drive * (high - low) <= max(actuator.dead_zone - low, 0.0)
-        if is_off and self._tank.trend.seems_empty:
+        dead_zone = max(actuator.dead_zone - low, 0.0) / (high - low)
+        if not dead_zone and self._tank.trend.has_moved:  # it ran empty, on a pump not calibrated
+            dead_zone = WIDEST_DEAD_ZONE
+        if drive <= dead_zone and self._tank.trend.seems_empty:
             return False  # an empty tank with its pump off has every reason to stay as it is
         return abs(drive - self._drives_then[index]) > _MOVED or not 0 < drive < 1
 

@@ -16,6 +16,8 @@ def test_a_random_fault_schedule_does_no_harm(seed, tmp_path):
     assert not verdict.is_harmful, verdict
 
 
-@pytest.mark.parametrize("seed", [*range(40), 160, 275, 435, 810, 1004, 1202, 1360, 1929, 120_239])
+@pytest.mark.parametrize(
+    "seed", [*range(40), 160, 275, 435, 810, 1004, 1202, 1360, 1929, 120_239, 400_635]
+)
 def test_a_sound_run_on_a_noisy_coarse_or_slow_rig_does_not_trip(seed):
     assert try_faultless(seed).false_trip == ""
