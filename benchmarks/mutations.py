@@ -21,6 +21,9 @@ ROOT = Path(__file__).parents[1]
 TESTS = {
     "runtime/safety/after_stop.py": ["stopping"],
     "runtime/start_stop.py": ["stopping", "takeover"],
+    "runtime/safety/low*.py": ["rules", "low_readings"],
+    "runtime/safety/timed*.py": ["rules", "low_readings"],
+    "runtime/safety/tank*.py": ["rules", "low_readings", "layer", "stopping"],
     "runtime/safety/[lfs]*.py": ["layer", "low_readings", "stopping"],
     "runtime/safety/trips.py": ["layer"],
     "runtime/safety/actuator_limits.py": ["layer"],

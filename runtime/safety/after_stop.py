@@ -35,7 +35,7 @@ class Course(NamedTuple):
         is_stale = trend.lookback > _RECENT and trend.rate > 0
         can_tell = balance.fell_from is None and not trend.seems_empty
         inflow = balance.fill * balance.drive if can_tell and balance.drive > _LEAST_DRIVE else 0.0
-        rate = 0.0 if is_stale else trend.rate
+        rate = min(0.0 if is_stale else trend.rate, trend.latest_fall() or math.inf)
         is_behind = balance.likely.level > trend.level + _FAR_BEHIND * trend.noticeable
         is_suspect = is_behind and tank.sensor.control
         return cls(trend.level, rate, trend.noticeable, trend.empty_below, inflow, is_suspect)

@@ -58,6 +58,8 @@ class LowReadingRule:
                 self._trip(suspicion, likely)
             # The fill may be another tank's, and this one quicker, so it trips well short of full.
             most = max(_MOST * trend.span, _MOST_NOTICEABLE * trend.noticeable)
+            if likely.anchor > trend.level + self._much:
+                most = self._much  # it has sunk against its pump
             if not tank.is_halfway and (
                 self._is_full(highest) or highest.level > trend.level + most
             ):

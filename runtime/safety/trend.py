@@ -21,6 +21,7 @@ _FEWEST_READINGS = 3  # in a median
 _STUCK, _CHANGE_MEMORY = 15, 30  # readings
 _RESTLESS = 0.75
 _STEP_RECOVERY = 1.2  # so that one wild reading between the steps is soon forgotten
+_LATEST = 6  # blocks
 _LOOKBACKS = (1, 2, 4, 8, 16, 32, 64, 128)  # blocks
 
 
@@ -113,6 +114,14 @@ class Trend:
             if level - earlier > 2 * self.noticeable
         )
         return max(rises, default=0.0)
+
+    def latest_fall(self) -> float | None:
+        """The rate of the last few blocks, if they fell by half of what is noticeable."""
+        latest = list(self._history)[: _LATEST + 1]  # a copy, since another thread may ask
+        if not latest or latest[0][1] >= latest[-1][1] - self.noticeable / 2:
+            return None
+        (time, level), (then, earlier) = latest[0], latest[-1]
+        return (level - earlier) / (time - then)
 
     def restart(self) -> None:
         """After a jump, which says nothing about how fast the tank fills."""

@@ -92,6 +92,19 @@ def test_a_rate_is_measured_over_the_fewest_blocks_that_show_it(rate, blocks, lo
     assert (trend.rate, trend.lookback) == (pytest.approx(rate * bool(lookback)), lookback)
 
 
+@pytest.mark.parametrize(("rate", "expected"), [(-0.06, -0.06), (-0.04, None), (0.5, None)])
+def test_a_fall_too_small_for_a_rate_shows_in_the_latest_blocks(rate, expected):
+    trend = trend_of([*[about(15)] * 9, *(about(15 + rate * k) for k in range(1, 7))])
+    assert trend.latest_fall() == pytest.approx(expected)
+    assert Trend(sensor()).latest_fall() is None
+
+
+def test_the_steepest_rise_leaves_out_the_stillness_round_it():
+    levels = [*[2] * 9, 2.5, 3, 3.5, *[3.5] * 9]
+    assert trend_of(map(about, levels)).steepest_rise() == pytest.approx(0.5)
+    assert trend_of(map(about, [2, 2.5, 3, 3])).steepest_rise() == 0
+
+
 def test_a_restart_forgets_the_rate():
     trend = trend_of([about(2 * time) for time in range(5)])
     trend.restart()

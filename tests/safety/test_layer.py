@@ -245,3 +245,66 @@ def test_limits_of_range_and_rate():
 def test_a_command_that_is_no_number_trips(value):
     with pytest.raises(Trip, match="asked pump2 for"):
         ActuatorLimits(profile_of(2), [0, 0]).apply([1, value])
+
+
+def test_a_small_step_beyond_the_range_is_cut_too():
+    limits = ActuatorLimits(
+        profile_of(2, pump={"range": (2, 10), "safe": 2, "rate_limit": 4}), [2, 2]
+    )
+    assert limits.apply([1, 2]) == [2, 2]
+    limits = ActuatorLimits(profile_of(pump={"range": (-10, 10), "rate_limit": 4}), [-3])
+    assert limits.apply([3]) == [1]
+
+
+def test_a_fault_from_the_first_tick_gets_the_same_grace():
+    ticker = Ticker(profile_of(period=0.1), first=[10])
+    assert ticker.layer.healthy
+    with pytest.raises(Trip):
+        for _ in range(30):
+            ticker.tick([NAN])
+    assert ticker.time == pytest.approx(2)
+
+
+def test_a_jump_gets_no_more_time_beside_another_fault():
+    assert trips_at([{"raw": [0, NAN]}], 1, grace=2)[0] == 3
+
+
+def test_the_pumps_stir_by_their_share_of_the_range():
+    def is_taken(level):
+        ticker = Ticker(profile_of(period=0.1, pump={"range": (2, 10), "safe": 2}), first=[10])
+        ticker.tick([10.001], applied=[6])
+        return ticker.tick([level], applied=[6]) == [level]
+
+    assert is_taken(10.74)
+    assert not is_taken(10.78)
+
+
+@pytest.mark.parametrize(("bend", "believed"), [(1.1, True), (1.2, False)])
+def test_a_course_may_bend_by_twice_the_allowance(bend, believed):
+    assert passed([None] * 3 + [15, 15, 15, 15 + 2 * bend])[-1] is believed
+
+
+def test_a_believed_jump_goes_on_at_its_latest_rate():
+    assert passed([15, 15.2, 16, 17.5, 19])[-2:] == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("start", "echo", "believed"),
+    [(30, 21.1, False), (30, 21.3, True), (30, 48.9, False), (30, 48.7, True), (22.9, 20, True)],
+)
+def test_a_lost_echo_on_a_scale_that_does_not_start_at_zero(start, echo, believed):
+    first = (start, start + 0.001, start)
+    assert any(passed([echo] * 12, first=first, valid=(20, 50), trip_high=None)) is believed
+
+
+def test_a_jump_on_a_sensor_without_ends_is_no_lost_echo():
+    assert passed([0] * 4, valid=None, spike=1)[-1]
+
+
+def test_a_first_step_downwards_shows_the_resolution_too():
+    assert passed([9, *[9] * 200, 8, 6], first=(10, 10, 10))[-2:] == [True, False]
+
+
+def test_a_reading_that_is_not_valid_is_named_when_it_came_last():
+    with pytest.raises(Trip, match="reads 33"):
+        Ticker(profile_of()).layer.prime([[31], [32], [33]])

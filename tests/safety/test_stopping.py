@@ -297,3 +297,19 @@ def test_a_rig_that_gives_no_reading_does_not_start():
     rig = Reader(*["lost"] * 19, "still lost", [1.0])
     with pytest.raises(Trip, match="gave no reading, so the run cannot start: still lost"):
         first_readings(rig, profile_of(), VirtualClock())
+
+
+def test_readings_outside_valid_cannot_confirm():
+    assert watched([lambda time: -2 - time], [course()])[0].state == "sent"
+    unbounded = profile_of(valid=None)
+    assert watched([line(14, -0.35)], [course()], profile=unbounded)[0] == BY_LEVELS
+
+
+def test_a_level_that_had_just_begun_to_fall_confirms_nothing():
+    buckets = Buckets(setpoints=[20])
+    buckets.run(300)
+    buckets.manual, buckets.leaks = {0: buckets.volts[0]}, [0.15]
+    buckets.run(7)
+    (falling,) = buckets.ticker.layer.courses()
+    assert falling.rate == pytest.approx(-0.11, abs=0.03)
+    assert watched([line(falling.level, -0.15)], [falling])[0].state == "sent"
