@@ -26,9 +26,10 @@ def each_seed(work, count):
     return joblib.Parallel(-1)(joblib.delayed(work)(seed) for seed in seeds)
 
 
-def main(schedules=10_000, faultless=1_000):
+def main(schedules=10_000, faultless=1_600):
     verdicts, sound = each_seed(verdict_of, schedules), each_seed(try_faultless, faultless)
     overflows = Counter(verdict.overflow for verdict in verdicts if verdict.overflow)
+    tight, leaky = ([v for v in sound if v.has_leak is leaks] for leaks in (False, True))
     rows = {
         "Tripped": sum(v.ending == "tripped" for v in verdicts),
         "Overflows that the PC could have prevented": overflows.pop("preventable", 0),
@@ -36,8 +37,9 @@ def main(schedules=10_000, faultless=1_000):
         "Confirmed as safe with a pump still commanded": sum(v.false_confirmed for v in verdicts),
         "Non-finite or out-of-range outputs": sum(v.bad_output for v in verdicts),
         "Unreadable or incomplete records": sum(v.unreadable for v in verdicts),
-        f"False trips in {faultless} faultless runs": sum(bool(v.false_trip) for v in sound),
-        "True trips in those, with the water at trip_high": sum(v.true_trip for v in sound),
+        f"False trips in {len(tight)} faultless runs": sum(bool(v.false_trip) for v in tight),
+        f"Trips in {len(leaky)} runs with only a leak": sum(bool(v.false_trip) for v in leaky),
+        "True trips in both, with the water at trip_high": sum(v.true_trip for v in sound),
     }
     print(f"| Of {schedules} schedules | Runs |\n|---|---|")
     for name, count in rows.items():

@@ -149,12 +149,12 @@ def test_drive_that_is_explained_raises_an_estimate_no_further():
     assert estimate.level == pytest.approx(18)
 
 
-def balance_of(blocks, fill=0.0, period=1.0):
+def balance_of(blocks, fill=0.0, period=1.0, is_low=False):
     """`blocks` has a level and a drive for each."""
     balance = WaterBalance(Trend(sensor()))
     for index, (level, drive) in enumerate(blocks):
         balance.trend.add(index * period, about(level))
-        balance.advance(drive, balance.fill or fill, is_starved=False)
+        balance.advance(drive, balance.fill or fill, is_starved=False, is_low=is_low)
     return balance
 
 
@@ -244,3 +244,108 @@ def test_the_highest_estimate_goes_on_at_the_last_rate():
     balance = balance_of([*rising(0, 0.8, 1), *rising(9.6, 0.2, 0.9, 30)])
     assert (balance.pace, balance.highest.holding) == pytest.approx((0.25, 0.65))
     assert math.isclose(balance.highest.level, 15.6)
+
+
+def test_a_trend_starts_with_nothing_known():
+    trend = Trend(sensor(valid=None, trip_high=None))
+    assert (trend.span, trend.rate, trend.lookback, trend.still_for) == (0, 0, 0, 0)
+    assert not (trend.is_stuck or trend.seems_empty or trend.has_moved)
+
+
+def test_the_primed_level_outvotes_one_wild_first_reading_but_not_two():
+    trend = Trend(sensor())
+    trend.prime(5)
+    trend.add(0, [29])
+    assert trend.level == 5
+    trend.add(1, [28])
+    assert trend.level == 28
+    assert trend_of([[1, 1, 1], [9, 9]]).level == 9
+
+
+@pytest.mark.parametrize(
+    ("block", "is_fine", "is_noisy"),
+    [
+        ([9, 9.05, 9.1, 9.15, 9.2, 9.25], True, False),
+        ([9, 9.07, 9.14, 9.21, 9.28, 9.35], False, False),
+        ([9, 9, 9, 9.05, 9.05, 9.05], False, False),
+        ([9, 9.05, 9.15, 9.0, 9.1, 9.0], True, True),
+        ([9, 9.05, 9.15, 9.0, 9.05, 9.0], True, False),
+        ([9, 9, 9.05, 9.05, 9.25, 9.05], False, False),
+    ],
+)
+def test_which_sensors_are_fine_and_which_noisy(block, is_fine, is_noisy):
+    trend = trend_of([block] * 60)
+    assert (trend.is_fine, trend.is_noisy) == (is_fine, is_noisy)
+
+
+@pytest.mark.parametrize(("drive", "level"), [(0.55, 10), (0.7, 10 + 0.5 * 6 * 0.8)])
+def test_water_pumped_before_the_fill_was_known_counts_once_it_is(drive, level):
+    estimate = Estimate(trend_of([about(10)]))
+    estimate.set(10, 0.2)
+    estimate.advance(6, drive, 0)
+    assert (estimate.level, estimate.rise) == (10, 0)
+    for _ in range(2):
+        estimate.advance(0, drive, 0.8)
+        assert estimate.level == pytest.approx(level)
+
+
+def standing(after, before=None, is_low=True, is_starved=False):
+    """A balance whose reading rose at 0.5 a second and then stood still, under these drives."""
+    balance = balance_of(before or rising(0, 0.5, 0.6), is_low=True)
+    level = balance.trend.level
+    for drive in after:
+        balance.trend.add(balance.trend.time + 1, [level] * 4)
+        balance.advance(drive, balance.fill, is_starved, is_low)
+    return balance
+
+
+SLOWED = [*rising(0, 0.5, 0.6), *rising(6, 0.15, 0.6, 30)]
+
+
+@pytest.mark.parametrize(
+    ("options", "brisk_drive", "goes_on"),
+    [
+        ({"after": [0.6] * 8}, 0.6, True),
+        ({"after": [0.6, 0.6, *[0.59] * 6]}, 0.6, True),
+        ({"after": [0.6, 0.6, 0.57, *[0.6] * 5]}, None, False),
+        ({"after": [0.6] * 8, "is_low": False}, None, False),
+        ({"after": [0.9] * 8, "is_low": False}, 0.6, True),
+        ({"after": [0.6] * 8, "before": SLOWED}, None, False),
+        ({"after": [0.9] * 8, "before": SLOWED}, None, True),
+    ],
+)
+def test_the_highest_estimate_goes_on_past_a_reading_that_stopped_dead(
+    options, brisk_drive, goes_on
+):
+    balance = standing(**options)
+    assert balance.brisk_drive == brisk_drive
+    assert (balance.highest.level > balance.trend.level + 0.5) is goes_on
+
+
+def test_a_starved_tank_is_not_at_rest_and_its_pump_is_past_any_dead_zone():
+    balance = standing([1.0] * 60, SLOWED, is_starved=True)
+    assert (balance.highest.holding, balance.likely.holding) == (0.4, 0.6)
+
+
+@pytest.mark.parametrize(("drive", "holding"), [(0.61, 0.6), (0.59, 0.59)])
+def test_a_still_reading_lets_no_pump_creep_upwards(drive, holding):
+    assert standing([drive] * 80, SLOWED).likely.holding == pytest.approx(holding)
+
+
+@pytest.mark.parametrize(("drive", "is_sure"), [(0.89, False), (0.9, True)])
+def test_only_a_hard_pump_shows_the_fill_for_sure(drive, is_sure):
+    assert balance_of(rising(0, 0.5, drive)).is_fill_sure is is_sure
+    assert not balance_of([(10, drive)] * 20).is_fill_sure
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "has_fallen"),
+    [
+        (rising(0, 0.5, 0.6, 9), (3, 0.6), True),
+        (rising(0, 0.5, 0.6, 9), (3, 0.5), False),
+        ([(4.5, 0.6)] * 9, (3, 0.6), False),
+        (rising(2, 0.5, 0.6, 9), (5, 0.6), False),
+    ],
+)
+def test_a_small_fall_counts_only_from_a_rise_to_empty(before, after, has_fallen):
+    assert (balance_of([*before, after]).fell_from is not None) is has_fallen

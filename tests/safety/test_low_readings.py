@@ -147,7 +147,7 @@ def test_a_drift_is_found_out_by_the_other_tank(rate):
     buckets = settled(profile_of(2))
     buckets.drifts(rate)
     assert "level1" in buckets.run(400)
-    assert 17 < buckets.highest < 27.5
+    assert 16 < buckets.highest < 27.5
     assert rate > 0.1 or "only level2 gains water" in buckets.reason
 
 

@@ -1,6 +1,7 @@
 """Each rule on the water, at its edges. The tanks' figures are set by hand."""
 
 import math
+from contextlib import nullcontext
 
 import pytest
 
@@ -8,6 +9,7 @@ from tankloop.config.design import Design, Loop
 from tankloop.config.plant import Plant
 from tankloop.runtime.safety.low_reading_rule import LowReadingRule
 from tankloop.runtime.safety.tank import Tank
+from tankloop.runtime.safety.tank_watch import TankWatch
 from tankloop.runtime.safety.timed_rules import FrozenRule, NoResponseRule
 from tankloop.runtime.safety.trips import Trip
 from tests.support.safety import design_of, profile_of
@@ -272,3 +274,48 @@ def test_what_the_other_tank_gives_away(own, other, trips, holding):
         vars(kept).update(vars(tank_of(kept.loop, **figures)))
     assert ("only level2 gains water" in said(rule)) is trips
     assert tank.balance.likely.holding == holding
+
+
+def watch_of(profile):
+    watch = TankWatch(profile)
+    watch.follow(design_of(len(profile.controlled)))
+    return watch
+
+
+def test_a_drive_is_a_share_of_the_pumps_range():
+    watch = watch_of(profile_of(2, pump={"range": (2, 10), "safe": 2}))
+    watch.add(0, [5, 5], [14, 11], [4, 8])
+    assert [(tank.drives, tank.setpoint) for tank in watch.tanks] == [
+        ([0.25, 0.75], 14),
+        ([0.25, 0.75], 11),
+    ]
+
+
+def test_a_plant_with_any_unbounded_input_has_no_tanks():
+    profile = profile_of(2)
+    wide = profile.actuators[1].changed(range=(-1e12, 1e12))
+    assert not TankWatch(profile.changed(actuators=[profile.actuators[0], wide])).tanks
+
+
+@pytest.mark.parametrize(
+    ("own", "level", "drive", "fill"),
+    [(0, 10, 5, 0.9), (0.1, 10, 10, 0.1), (0.1, 5, 5, 0.1), (0.1, 5, 10, 0.9), (2, 5, 10, 2)],
+)
+def test_a_tank_that_has_shown_too_little_goes_by_the_quickest_loop(own, level, drive, fill):
+    profile = profile_of(4)
+    sensors = [*profile.sensors[:3], profile.sensors[3].changed(control=False)]
+    watch = watch_of(profile.changed(sensors=sensors, actuators=profile.actuators[:3]))
+    for tank, known in zip(watch.tanks, (own, 0.3, 0.9, 5), strict=True):
+        tank.balance.fill = known
+    for time in 0, 1, 2:
+        watch.add(time, [level] * 4, [14] * 3, [0 if time == 0 else drive] * 3)
+    assert watch.tanks[0].balance.likely.rise == pytest.approx(fill * drive / 10)
+
+
+@pytest.mark.parametrize(("time", "trips"), [(109, False), (111, True)])
+def test_a_missing_level_is_taken_to_rise_on(time, trips):
+    watch = watch_of(profile_of())
+    vars(watch.tanks[0].trend).update(time=100, level=22, rate=0.5)
+    with pytest.raises(Trip, match="no good reading for 11 s") if trips else nullcontext():
+        watch.add(time, [math.nan], [14], [5])
+    assert watch.tanks[0].trend.level == 22

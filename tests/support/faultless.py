@@ -12,6 +12,7 @@ class Faultless(NamedTuple):
     seed: int
     rig: str
     steps: tuple
+    has_leak: bool
     false_trip: str
     true_trip: bool  # the water really stood at a trip_high
     missing: float  # the share of readings that were dropped
@@ -39,6 +40,7 @@ def try_faultless(seed):
         seed,
         case.name,
         (*steps, *leaks),
+        has_leak=bool(leaks),
         false_trip="" if is_high else result.reason,
         true_trip=is_high and result.ending == "tripped",
         missing=float((readings != readings).mean()),
