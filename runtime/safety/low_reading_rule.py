@@ -64,6 +64,8 @@ class LowReadingRule:
                 self._is_full(highest) or highest.level > trend.level + most
             ):
                 self._trip(suspicion, highest)
+        if tank.should_have_doubled and self._is_full(likely):
+            self._trip(f"{name} is frozen: it does not change at all", likely)
         if not tank.is_working_harder:
             return
         if trend.seems_empty and tank.balance.fill and self._is_pumped and self._is_full(likely):

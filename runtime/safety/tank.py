@@ -10,7 +10,8 @@ from tankloop.config.profile import Profile
 from tankloop.runtime.safety.trend import Trend
 from tankloop.runtime.safety.water_balance import HARD, WaterBalance
 
-_PUSHED_ON = 0.1  # of a pump's range
+_PUSHED_ON, _LEAST_HOLDING = 0.1, 0.15  # of a pump's range
+_DOUBLING = 1.45  # times the drive, for twice the level
 _FAR = 0.1  # of a sensor's span
 _UNSEEN_STEPS = 8
 _HARDER, _HARDER_FOR_A_STEP = 0.15, 5  # of a pump's range; times a step's share of the span
@@ -83,6 +84,13 @@ class Tank:
         """Whether the reading has not changed at all, while its pump came to work much harder."""
         since = max(self._drive_at_change, self.balance.likely.holding)
         return self._was_still and self._works_harder_than(since)
+
+    @property
+    def should_have_doubled(self) -> bool:
+        """The same for a strong pump, of whose range a small share is much more than it gave."""
+        since = max(self._drive_at_change, self.balance.likely.holding)
+        is_pushed = self.is_paired and self.balance.drive > _DOUBLING * since
+        return self._was_still and since > _LEAST_HOLDING and is_pushed
 
     @property
     def has_stopped_short(self) -> bool:
