@@ -17,6 +17,7 @@ _FIRST_READINGS = 5
 _PAUSE = 0.05  # s between tries
 _WATCH_PERIOD = 0.2  # s
 _RESEND = 1.0  # s
+_LONGEST_OUTAGE = 2.0  # s
 
 State = Literal["confirmed", "sent", "failed"]
 
@@ -81,12 +82,13 @@ class Shutdown:
     clock: Clock
     now: float = 0.0
     attend: Callable[[], None] = lambda: None
+    _outage: float = 0.0  # s that the last `send` had to wait
 
     def send(self, retry: float) -> SafeResult:
         """Send the safe values, and keep trying for `retry` seconds if the link is down."""
         ticks = self._ticks(_PAUSE)
         while True:
-            waited = next(ticks)
+            self._outage = waited = next(ticks)
             result = self._send_once()
             if result.state != "failed":
                 return result
@@ -105,6 +107,8 @@ class Shutdown:
         """Let the levels confirm what the device did not, or contradict what it did."""
         if sent.state == "failed" or not isinstance(self.rig, Device) or not courses:
             return sent
+        if self._outage > _LONGEST_OUTAGE:  # anything may have happened to the water meanwhile
+            courses = [course._replace(inflow=0.0) for course in courses]
         levels, resend_at = AfterStop(self.profile.sensors, courses), _RESEND
         for waited in self._ticks(_WATCH_PERIOD):
             acknowledged = sent.state == "confirmed"

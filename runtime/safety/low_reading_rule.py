@@ -64,7 +64,8 @@ class LowReadingRule:
                 self._is_full(highest) or highest.level > trend.level + most
             ):
                 self._trip(suspicion, highest)
-        if tank.should_have_doubled and self._is_full(likely):
+        is_far_above = likely.level > trend.level + 2 * self._much
+        if tank.has_a_creeping_pump and (is_far_above or self._is_full(likely)):
             self._trip(f"{name} is frozen: it does not change at all", likely)
         if not tank.is_working_harder:
             return

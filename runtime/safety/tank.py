@@ -11,7 +11,6 @@ from tankloop.runtime.safety.trend import Trend
 from tankloop.runtime.safety.water_balance import HARD, WaterBalance
 
 _PUSHED_ON, _LEAST_HOLDING = 0.1, 0.15  # of a pump's range
-_DOUBLING = 1.45  # times the drive, for twice the level
 _FAR = 0.1  # of a sensor's span
 _UNSEEN_STEPS = 8
 _HARDER, _HARDER_FOR_A_STEP = 0.15, 5  # of a pump's range; times a step's share of the span
@@ -86,11 +85,12 @@ class Tank:
         return self._was_still and self._works_harder_than(since)
 
     @property
-    def should_have_doubled(self) -> bool:
-        """The same for a strong pump, of whose range a small share is much more than it gave."""
+    def has_a_creeping_pump(self) -> bool:
+        """Whether the reading has not changed at all, while a running pump came to give more."""
         since = max(self._drive_at_change, self.balance.likely.holding)
-        is_pushed = self.is_paired and self.balance.drive > _DOUBLING * since
-        return self._was_still and since > _LEAST_HOLDING and is_pushed
+        is_pushed = self.is_paired and self.balance.drive > since + _PUSHED_ON
+        has_dipped = self.trend.level < self.balance.likely.anchor  # as for a leak
+        return self._was_still and since > _LEAST_HOLDING and is_pushed and not has_dipped
 
     @property
     def has_stopped_short(self) -> bool:

@@ -7,7 +7,7 @@ from tests.support.faultless import try_faultless
 
 pytestmark = pytest.mark.slow
 HARD_SCHEDULES = [949, 101_183, 120_212, 130_781, 300_345, 300_677, 301_301, 301_594, 302_007]
-HARD_SCHEDULES += [302_280, 306_178, 307_078, 309_727, 403_875, 403_971, 502_369]
+HARD_SCHEDULES += [302_280, 306_178, 307_078, 309_727, 403_875, 403_971, 502_369, 505_715, 506_396]
 
 
 @pytest.mark.parametrize("seed", [*range(60), *HARD_SCHEDULES])

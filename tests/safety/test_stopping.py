@@ -313,3 +313,10 @@ def test_a_level_that_had_just_begun_to_fall_confirms_nothing():
     (falling,) = buckets.ticker.layer.courses()
     assert falling.rate == pytest.approx(-0.11, abs=0.03)
     assert watched([line(falling.level, -0.15)], [falling])[0].state == "sent"
+
+
+@pytest.mark.parametrize(("outage", "state"), [(1.5, "confirmed"), (2.5, "sent")])
+def test_after_an_outage_the_levels_confirm_nothing(outage, state):
+    device = Device(line(14, -0.35), answer=down_until(outage, None))
+    shutdown = Shutdown(device, profile_of(), VirtualClock())
+    assert shutdown.watch(shutdown.send(10), [course()]).state == state
