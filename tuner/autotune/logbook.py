@@ -67,7 +67,8 @@ class Logbook:
             if not low <= levels.min() <= levels.max() <= high:
                 raise UntrustworthyError(
                     f"{name} left its band of {low:.4g} to {high:.4g}, so the tests were stopped. "
-                    "Look for a leak or a pump that has stopped or stuck, or widen --band."
+                    "Look for a leak or a pump that has stopped or stuck. If there is none, the "
+                    "model was still too rough for so narrow a band: widen --band."
                 )
 
     def note(self, kind: str, **data: Any) -> None:
