@@ -111,6 +111,7 @@ def test_sequential_gives_its_own_design_with_the_fitted_model():
     assert found.beyond_band <= 0
     assert found.tuned.design.origin["method"] == "sequential"
     assert sorted(found.tuned.design.origin["order"]) == [1, 2]
+    assert not any("did not answer" in note for note in found.tuned.evidence.notes)
 
 
 @pytest.mark.slow

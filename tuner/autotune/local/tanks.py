@@ -11,6 +11,7 @@ from tankloop.tuner.autotune.task import Task
 from tankloop.tuner.identification.structured import TankFit
 
 _LATEST_BINS = 5
+_USUAL_RECORD = 12.0  # time scales; the bins of a longer one would blur a step
 _INTEGRATING_IN_FILLS = 1.5
 # A tank with no sensor can overflow. The record shows its volume but not its area, so its level is
 # known as a share of the level that it needs. In cm it is a guess, which may be a quarter of it.
@@ -87,7 +88,8 @@ class LocalTanks(LocalModel):
             inputs=np.concatenate([past.inputs, later.inputs]),
             outputs=np.concatenate([past.outputs, later.levels]),
         )
-        levels = self.fit.predict(whole)[len(past.time) :]
+        finer = 2 * max(round(whole.duration / (_USUAL_RECORD * self.time_scale)), 1)
+        levels = self.fit.predict(whole, finer)[len(past.time) :]
         return np.asarray(levels - levels[0] + self.levels[: levels.shape[1]])
 
     def _moved(self, times: Floats, rises: Floats) -> Floats:

@@ -114,10 +114,10 @@ class TankFit:
         """For each row of the record."""
         return self._readings(self.estimates[0].model, self.data.time)
 
-    def predict(self, longer: Data) -> Floats:
-        """For each row of a record that goes on from the fitted one. It is not fitted to that."""
+    def predict(self, longer: Data, finer: int) -> Floats:
+        """For each row of a record that goes on from the fitted one, in so many times the bins."""
         fitted = self.estimates[0].model
-        bins = Bins.of(longer, fitted.bins.scales, 2 * len(fitted.bins.time))
+        bins = Bins.of(longer, fitted.bins.scales, finer * len(fitted.bins.time))
         guess = fitted.levels_at(bins.time)
         return self._readings(Simulation(fitted.layout, fitted.physics, bins, guess), longer.time)
 
