@@ -13,7 +13,7 @@ import joblib
 from tests.support.campaign import try_schedule
 from tests.support.faultless import try_faultless
 
-FIRST_SEED = 600_000  # clear of those in the tests
+FIRST_SEED = 700_000  # clear of those in the tests
 
 
 def verdict_of(seed):

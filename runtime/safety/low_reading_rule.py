@@ -64,14 +64,14 @@ class LowReadingRule:
                 self._is_full(highest) or highest.level > trend.level + most
             ):
                 self._trip(suspicion, highest)
-        is_far_above = likely.level > trend.level + 2 * self._much
-        if tank.has_a_creeping_pump and (is_far_above or self._is_full(likely)):
+        enough = self._much if self._is_full(likely) else 2 * self._much
+        if tank.has_a_creeping_pump and tank.unseen_while_still > enough:
             self._trip(f"{name} is frozen: it does not change at all", likely)
         if not tank.is_working_harder:
             return
         if trend.seems_empty and tank.balance.fill and self._is_pumped and self._is_full(likely):
             self._trip(f"{name} may read too low: it stays all but empty", likely)
-        if tank.ignores_its_pump and (self._is_full(likely) or self._is_far_behind(likely)):
+        if tank.ignores_its_pump and (self._is_full(likely) or self._is_far_behind):
             self._trip(f"{name} is frozen: it does not change at all", likely)
         if self._is_full(likely):
             self._check_other_tanks(likely)
@@ -94,9 +94,9 @@ class LowReadingRule:
         is_plain = tank.ignores_its_pump and trend.has_moved
         return trend.is_stuck or (tank.has_stopped_short and (is_plain or self._is_full(highest)))
 
-    def _is_far_behind(self, likely: Estimate) -> bool:
-        trend = self._tank.trend
-        unseen = likely.level - trend.level
+    @property
+    def _is_far_behind(self) -> bool:
+        trend, unseen = self._tank.trend, self._tank.unseen_while_still
         return self._is_pumped and unseen > max(self._much, FROZEN_STEPS * trend.step)
 
     @property

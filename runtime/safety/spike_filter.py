@@ -83,7 +83,7 @@ class SpikeFilter(ValidityFilter):
         change = value - self._last
         surprise = change - self._trend * gap
         size = surprise if surprise > 0.0 else -surprise
-        if value >= self._trip_high > self._last and self._margin and not self._suspects:
+        if value >= self._trip_high > self._last and self._margin and not self._was_high:
             # One wild reading must not end the run, however slow the period.
             is_true = size <= max(self._margin * self._surprise, 1.5 * self._step)
         else:
@@ -100,6 +100,10 @@ class SpikeFilter(ValidityFilter):
         if self._suspects:
             self._suspects = []
         return value
+
+    @property
+    def _was_high(self) -> bool:
+        return bool(self._suspects) and self._suspects[-1] >= self._trip_high
 
     def _allowed(self, gap: float) -> float:
         unseen = min(gap, _LONGEST_GAP)

@@ -32,6 +32,7 @@ class Tank:
         self.drives: Sequence[float] = ()  # each actuator's share of its range, in the last block
         self.is_starved = False  # its pump is driven hard, and it still reads far too low
         self._was_still, self._drive_at_change = False, 0.0
+        self._likely_at_change = math.nan
         self.follow(None)
 
     def follow(self, design: Design | None) -> None:
@@ -65,7 +66,7 @@ class Tank:
         else:
             self.is_starved = is_low and drive >= HARD
         if not self._was_still:  # also one block on, for the controller's answer to that change
-            self._drive_at_change = drive
+            self._drive_at_change, self._likely_at_change = drive, self.balance.likely.level
         self._was_still = bool(self.trend.still_for)
         self.balance.advance(drive, fill, self.is_starved, is_low)
 
@@ -73,6 +74,12 @@ class Tank:
     def is_halfway(self) -> bool:
         """To its set point."""
         return self.trend.level > (self.setpoint + self.trend.bottom) / 2
+
+    @property
+    def unseen_while_still(self) -> float:
+        """How far the likely level has risen above the reading, since that last changed."""
+        start = self._likely_at_change
+        return self.balance.likely.level - (start if start > self.trend.level else self.trend.level)
 
     @property
     def is_working_harder(self) -> bool:

@@ -21,6 +21,7 @@ _FEWEST_READINGS = 3  # in a median
 _STUCK, _CHANGE_MEMORY = 15, 30  # readings
 _RESTLESS = 0.75
 _STEP_RECOVERY = 1.2  # so that one wild reading between the steps is soon forgotten
+_WILD_STEPS = 4  # the most that one reading adds to the scatter
 _LATEST = 6  # blocks
 _LOOKBACKS = (1, 2, 4, 8, 16, 32, 64, 128)  # blocks
 
@@ -149,8 +150,11 @@ class Trend:
             bend *= 1.5
         self._bend += ((bend if bend < most else most) - self._bend) / self._blocks
         if not self.still_for:
-            scatter = abs(readings[-1] - 2 * readings[-2] + readings[-3]) / 2
-            self._scatter += ((scatter if scatter < most else most) - self._scatter) / self._blocks
+            early, late = readings[-2] - readings[-3], readings[-1] - readings[-2]
+            # Noise turns back, where the curve of a slowly sampled rise does not.
+            scatter = abs(late - early) / 2 if early * late <= 0 else 0.0
+            wild = max(_WILD_STEPS * self.step, _LEAST_NOTICEABLE * self.span)
+            self._scatter += (min(scatter, most, wild) - self._scatter) / self._blocks
 
     def _measure_rate(self) -> None:
         history, level, enough = self._history, self.level, 2 * self.noticeable

@@ -99,22 +99,22 @@ class WaterBalance:
         self._look_for_a_rise(is_starved)
         if (holding := self._holding_drive(fill, is_starved)) is not None:
             self._believe(holding)
-        self._note_pace(fill, is_low)
+        self._note_pace(fill)
+        should_rise = self.drive >= HARD or (is_low and self.brisk_drive)
         if is_starved:
             self.highest.holding = min(self.highest.holding, WIDEST_DEAD_ZONE)
             if self.has_risen:
                 self.highest.set(trend.level, self.highest.holding)
-        elif not (trend.still_for and (trend.is_noisy or self.brisk_drive or self.drive >= HARD)):
+        elif not (trend.still_for and (trend.is_noisy or should_rise)):
             self.highest.set(trend.level, max(self.drive - self.pace, 0.0))
 
-    def _note_pace(self, fill: float, is_low: bool) -> None:
+    def _note_pace(self, fill: float) -> None:
         """A coarse sensor's first rise may stand out from its steps only after it has stopped."""
         trend = self.trend
         if not (trend.still_for and self.pace):
             self.pace = trend.rate / (self.fill or fill or math.inf) if trend.rate > 0 else 0.0
             self.brisk_drive = self.drive if self.pace > _BRISK * self.drive > 0 else None
-        is_meant_to_rise = is_low or self.drive >= HARD
-        if self.brisk_drive and not (is_meant_to_rise and self.drive > self.brisk_drive - _STEADY):
+        elif self.brisk_drive and self.drive < self.brisk_drive - _STEADY:
             self.brisk_drive = None
 
     def _look_for_a_rise(self, is_starved: bool) -> None:

@@ -308,7 +308,7 @@ SLOWED = [*rising(0, 0.5, 0.6), *rising(6, 0.15, 0.6, 30)]
         ({"after": [0.6] * 8}, 0.6, True),
         ({"after": [0.6, 0.6, *[0.59] * 6]}, 0.6, True),
         ({"after": [0.6, 0.6, 0.57, *[0.6] * 5]}, None, False),
-        ({"after": [0.6] * 8, "is_low": False}, None, False),
+        ({"after": [0.6] * 8, "is_low": False}, 0.6, False),
         ({"after": [0.9] * 8, "is_low": False}, 0.6, True),
         ({"after": [0.6] * 8, "before": SLOWED}, None, False),
         ({"after": [0.9] * 8, "before": SLOWED}, None, True),

@@ -212,6 +212,8 @@ FAST, DEAD, FROZEN = "faster than a tank drains", "driven hard", "is frozen"
         (STILL | {"drive": 0.61, "likely": {"level": 22.9}}, ""),
         (STILL | {"drive": 0.61, "likely": FULL, "level": 19}, FROZEN),
         (STILL | {"drive": 0.59, "likely": FULL}, ""),
+        (STILL | {"drive": 0.61, "likely": FULL, "_likely_at_change": 20.1}, ""),
+        (STILL | HARDER | {"likely": {"level": 20}, "_likely_at_change": 15.6}, ""),
         (STILL | {"drive": 0.61, "likely": FULL, "level": 13.5}, ""),
         (STILL | {"drive": 0.3, "likely": FULL | {"holding": 0.14}}, ""),
         (STILL | {"drive": 0.61, "likely": FULL, "is_paired": False}, ""),
