@@ -17,7 +17,7 @@ from tankloop.tuner.analysis.round_numbers import round_down
 
 # Holding a sample delays the loop by half a period. These are radians of the fastest crossover.
 _FAITHFUL = 0.02
-_TOO_SLOW = 0.35
+_TOO_SLOW, _TOO_SLOW_IF_ALLOWED_FOR = 0.35, 0.7
 _SAMPLES_PER_INTEGRAL_TIME = 4
 _SPEED_UP = 4
 _TICKS = (1_000, 500_000)  # the fewest and the most in a run whose period is left to us
@@ -36,7 +36,8 @@ def slow_period_warning(target: Profile | Plant, design: Design, period: float) 
     plant = target if isinstance(target, Plant) else _model_of(target, design)
     crossover = _fastest_crossover(plant, design) if plant else 0.0
     if crossover:
-        longest = _TOO_SLOW / crossover
+        is_allowed_for = period <= (design.period or 0.0)
+        longest = (_TOO_SLOW_IF_ALLOWED_FOR if is_allowed_for else _TOO_SLOW) / crossover
     else:
         # Without a model, the loops' own time constants are all there is to go by.
         times = [loop.integral_time for loop in design.loops if loop.integral_time]

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tankloop import Design, Loop, TankloopWarning, linearise, load, read_record, run
+from tankloop import Design, Loop, Plant, TankloopWarning, linearise, load, read_record, run
 from tankloop.assembly.run import prepare_run
+from tankloop.tuner.sampling_period import slow_period_warning
 from tests.support.runs import FILL, TANK_PI, experiment
 
 RIG = load("two-tank-tcp")
@@ -92,3 +93,10 @@ def test_a_warning_is_given_and_recorded_before_the_start(tmp_path):
     with pytest.warns(TankloopWarning, match="sign is wrong"):
         run(RIG, pi(-1, -1), experiment(1, FILL), tmp_path, sim=True)
     assert [event["kind"] for event in read_record(tmp_path).events[:2]] == ["warning", "start"]
+
+
+def test_a_design_that_allows_for_its_period_may_use_more_of_it():
+    lag, design = Plant(g=[["1 / (10s + 1)"]]), Design(loops=[Loop(kp=5, ti=10)])  # 0.5 rad/s
+    assert "too slow" in slow_period_warning(lag, design, 1)
+    assert slow_period_warning(lag, design.made_for(lag, 1), 1) is None
+    assert "too slow" in slow_period_warning(lag, design.made_for(lag, 1.5), 1.5)
