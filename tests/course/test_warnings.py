@@ -96,7 +96,7 @@ def test_a_warning_is_given_and_recorded_before_the_start(tmp_path):
 
 
 def test_a_design_that_allows_for_its_period_may_use_more_of_it():
-    lag, design = Plant(g=[["1 / (10s + 1)"]]), Design(loops=[Loop(kp=5, ti=10)])  # 0.5 rad/s
-    assert "too slow" in slow_period_warning(lag, design, 1)
-    assert slow_period_warning(lag, design.made_for(lag, 1), 1) is None
+    lag, design = Plant(g=[["1 / (10s + 1)"]]), Design(loops=[Loop(kp=5, ti=10)])
+    assert "too slow" in slow_period_warning(lag, design, 0.8)
+    assert slow_period_warning(lag, design.made_for(lag, 0.8), 0.8) is None
     assert "too slow" in slow_period_warning(lag, design.made_for(lag, 1.5), 1.5)
