@@ -170,7 +170,7 @@ class WaterBalance:
 
     def _largest_change(self, seconds: float) -> float:
         trend, falls = self.trend, self.trend.level < self._last
-        if falls and self._has_emptied and self.drive >= self._drives[1]:
+        if falls and self._has_emptied:
             speed = 0.0
         elif self.fill or (falls and self.drive >= self._resting_drive - _STEADY > 0):
             speed = max(_FASTEST_DRAIN * trend.span, _DRAIN_OVER_FILL * self.fill)
@@ -180,5 +180,6 @@ class WaterBalance:
 
     @property
     def _has_emptied(self) -> bool:
-        """Whether it reads empty, though it was last seen to rise."""
-        return self.trend.seems_empty and self.pace > 0
+        """Whether it reads empty, though it was last seen to rise and its pump has not eased."""
+        is_pumped = self.drive > max(_LEAST_PUSH, max(islice(self._drives, _PUMP_LAG)) - _STEADY)
+        return self.trend.seems_empty and self.pace > 0 and is_pumped

@@ -343,6 +343,7 @@ def test_only_a_hard_pump_shows_the_fill_for_sure(drive, is_sure):
     [
         (rising(0, 0.5, 0.6, 9), (3, 0.6), True),
         (rising(0, 0.5, 0.6, 9), (3, 0.5), False),
+        ([*rising(0, 0.5, 0.6, 8), (4.5, 0.0)], (3, 0.0), False),
         ([(4.5, 0.6)] * 9, (3, 0.6), False),
         (rising(2, 0.5, 0.6, 9), (5, 0.6), False),
     ],
